@@ -1,0 +1,107 @@
+// Every step on the coarse levels, the direct solve included: a block-sparse product and what is done with it.
+//
+// A team of threads shares one scalar row. Neighbouring threads take neighbouring rows, whose values lie side by side.
+
+const THREADS = 64u;
+
+// As in the solver's `Operation`. Restriction and interpolation are both ASSIGN.
+const SCALE = 0u;
+const RELAX = 1u;
+const RESIDUAL = 2u;
+const ASSIGN = 3u;
+const CORRECT = 4u;
+
+struct Product {
+    // Rows and columns of a block.
+    height: u32,
+    width: u32,
+    // The scalar rows of this part of the matrix.
+    first_row: u32,
+    rows: u32,
+    // One slot's vectors.
+    input_length: u32,
+    output_length: u32,
+    // A power of two.
+    team: u32,
+    operation: u32,
+    weight: f32,
+    // Whether the values are f16. Unpacking them needs no shader feature.
+    halved: u32,
+}
+
+@group(0) @binding(0) var<uniform> job: Product;
+// Where each block row starts, then the column of each block; the starts index this same array.
+@group(0) @binding(2) var<storage, read> pattern: array<u32>;
+// [block][column][row]
+@group(0) @binding(3) var<storage, read> values: array<u32>;
+// For f16 values, [block row]: a factor, then the block that restores what rounding took.
+@group(0) @binding(4) var<storage, read> rests: array<f32>;
+@group(0) @binding(5) var<storage, read> scale: array<f32>;
+@group(0) @binding(6) var<storage, read> input: array<f32>;
+@group(0) @binding(7) var<storage, read> load: array<f32>;
+@group(0) @binding(8) var<storage, read_write> output: array<f32>;
+
+var<workgroup> shares: array<f32, THREADS>;
+
+fn read_value(at: u32) -> f32 {
+    if job.halved == 0u {
+        return bitcast<f32>(values[at]);
+    }
+    return unpack2x16float(values[at / 2u] >> (16u * (at % 2u))).x;
+}
+
+fn row_share(slot: u32, row: u32, member: u32) -> f32 {
+    let node = row / job.height;
+    let size = job.height * job.width;
+    let vector = slot * job.input_length;
+    let origin = pattern[0];
+    let end = pattern[node + 1u];
+    var sum = 0.0;
+    for (var block = pattern[node] + member; block < end; block += job.team) {
+        let column = vector + pattern[block] * job.width;
+        let first = (block - origin) * size + row % job.height;
+        for (var j = 0u; j < job.width; j++) {
+            sum += read_value(first + j * job.height) * input[column + j];
+        }
+    }
+    if job.halved != 0u {
+        let rest = node * (size + 1u);
+        sum *= rests[rest];
+        for (var j = member; j < job.width; j += job.team) {
+            sum += rests[rest + 1u + j * job.height + row % job.height] * input[vector + job.first_row + node * job.width + j];
+        }
+    }
+    return sum;
+}
+
+@compute @workgroup_size(THREADS)
+fn main(
+    @builtin(workgroup_id) group: vec3<u32>,
+    @builtin(num_workgroups) groups: vec3<u32>,
+    @builtin(local_invocation_index) thread: u32,
+) {
+    let slot = slot_of(group);
+    let teams = THREADS / job.team;
+    let row = group_number(group, groups) * teams + thread % teams;
+    var product = 0.0;
+    if row < job.rows && job.operation != SCALE {
+        product = row_share(slot, row, thread / teams);
+    }
+    shares[thread] = product;
+    workgroupBarrier();
+    if thread >= teams || row >= job.rows {
+        return;
+    }
+    for (var other = thread + teams; other < THREADS; other += teams) {
+        product += shares[other];
+    }
+    let unknown = job.first_row + row;
+    let at = slot * job.output_length + unknown;
+    switch job.operation {
+        case SCALE: { output[at] = job.weight * scale[unknown] * input[at]; }
+        case RELAX: { output[at] = input[at] + job.weight * scale[unknown] * (load[at] - product); }
+        case RESIDUAL: { output[at] = load[at] - product; }
+        case CORRECT: { output[at] += product; }
+        default: { output[at] = product; }
+    }
+}

@@ -1,0 +1,55 @@
+// The first coarse load: each thread weighs the defect on the nodes of one piece.
+
+@group(0) @binding(8) var<storage, read_write> load: array<f32>;
+
+// The weight at index `at` of a window along one axis.
+fn hat_weight(at: u32, below: u32, above: u32) -> f32 {
+    let width = f32(select(above, below, at < 4u));
+    return (width - abs(f32(at) - 4.0)) / width;
+}
+
+// The node at index `at` of a window. A node with weight is less than one period away.
+fn window_node(peak: u32, at: u32, nodes: u32) -> u32 {
+    let ahead = peak + at + select(0u, nodes, peak + at < 4u) - 4u;
+    return ahead - select(0u, nodes, ahead >= nodes);
+}
+
+@compute @workgroup_size(64)
+fn main(
+    @builtin(workgroup_id) group: vec3<u32>,
+    @builtin(num_workgroups) groups: vec3<u32>,
+    @builtin(local_invocation_index) thread: u32,
+) {
+    let own = group_number(group, groups) * 64u + thread;
+    if own >= job.pieces {
+        return;
+    }
+    let slot = slot_of(group);
+    let piece = job.first_piece + own;
+    let owner = tables[job.owners_at + piece];
+    let hat = vec3(owner % job.hats.x, owner / job.hats.x % job.hats.y, owner / (job.hats.x * job.hats.y));
+    let peak = peak_of(hat);
+    let below = width_of((hat + job.hats - 1u) % job.hats);
+    let above = width_of(hat);
+
+    var total = vec3(0.0);
+    for (var through = 5u - below.z; through < 4u + above.z; through++) {
+        let layer = i32(peak.z + through) - 4 - i32(job.grid.first_layer);
+        for (var down = 5u - below.y; down < 4u + above.y; down++) {
+            let row = window_node(peak.y, down, job.grid.rows);
+            var sum = vec3(0.0);
+            for (var bits = mask_byte(piece, through, down); bits != 0u; bits &= bits - 1u) {
+                let across = firstTrailingBit(bits);
+                let x = window_node(peak.x, across, job.grid.columns);
+                sum += hat_weight(across, below.x, above.x) * read_source(job.grid, slot, layer, row, x);
+            }
+            total += hat_weight(through, below.z, above.z) * hat_weight(down, below.y, above.y) * sum;
+        }
+    }
+    let at = slot * job.coarse_length + piece * DIMENSION;
+    load[at] = total.x;
+    load[at + 1u] = total.y;
+    if DIMENSION == 3u {
+        load[at + 2u] = total.z;
+    }
+}

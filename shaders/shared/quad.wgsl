@@ -1,0 +1,22 @@
+// The forces of a bilinear quad, from the coefficients of x, y and xy in its displacement.
+// Taking differences first keeps a grain's translation out of the rounding.
+
+const TILE = vec2(128u, 1u);
+
+// An edge of the element is the first two columns. The lower edge's forces come first.
+fn element_forces(law: Law, slopes: vec3<f32>, lower: mat4x3<f32>, upper: mat4x3<f32>) -> array<mat4x3<f32>, 2> {
+    let plane = vec3(1.0, 1.0, 0.0);
+    let none = vec3(0.0);
+    let along = (upper[1] - upper[0]) * plane;
+    let before = (lower[1] - lower[0]) * plane;
+    let across = ((upper[0] - lower[0]) + (upper[1] - lower[1])) * plane;
+    let twist = along - before;
+
+    let mean = stress(law, false, (along + before) * slopes.x, across * slopes.y, none);
+    let x = mean[0] * slopes.x;
+    let y = mean[1] * slopes.y;
+    let xy = (stress(law, true, twist * slopes.x, none, none)[0] * slopes.x
+        + stress(law, true, none, twist * slopes.y, none)[1] * slopes.y) * (1.0 / 3.0);
+
+    return array(mat4x3(-y - (x - xy), -y + (x - xy), none, none), mat4x3(y - (x + xy), y + (x + xy), none, none));
+}

@@ -1,0 +1,173 @@
+//! Element forces without an element matrix, one element per SIMD lane.
+//!
+//! Sums and differences of the corner values give the coefficients of 1, x, y, xy and so on. Those monomials are
+//! orthogonal, so each one's strain meets only its own stress. Taking differences first also keeps a grain's large
+//! translation out of the rounding.
+
+use fearless_simd::prelude::*;
+
+use crate::fem::layout::LANES;
+use crate::material::voigt;
+
+/// Expands the body once per value, with `$index` a constant, so that conditions on it cost nothing.
+macro_rules! unroll {
+    ($index:ident in [$($value:literal),*] below $limit:expr => $body:block) => {
+        $({
+            let $index: usize = $value;
+            if $index < $limit $body
+        })*
+    };
+}
+pub(super) use unroll;
+
+pub type Tensor<S, const D: usize> = [[<S as Simd>::f32s; D]; D];
+
+/// What turns a displacement gradient into a stress, for a vector of elements.
+pub trait Response<S: Simd, const D: usize> {
+    /// The stress of one monomial's coefficients. `gradient[i][a]` is zero where `monomial` holds axis `a`.
+    fn stress(&self, monomial: usize, gradient: &Tensor<S, D>) -> Tensor<S, D>;
+}
+
+/// Lamé's constants for each degree of monomial, times its mean square.
+pub struct Isotropic<S: Simd> {
+    lambda: [S::f32s; 3],
+    mu: [S::f32s; 3],
+}
+
+impl<S: Simd> Isotropic<S> {
+    /// The varying strain's lambda is `blend[0] lambda + blend[1] mu`.
+    #[inline(always)]
+    pub fn new(lambda: S::f32s, mu: S::f32s, blend: [f32; 2]) -> Self {
+        let third = lambda.mul_add(blend[0] * (1.0 / 3.0), mu * (blend[1] * (1.0 / 3.0)));
+        Self { lambda: [lambda, third, third * (1.0 / 3.0)], mu: [mu, mu * (1.0 / 3.0), mu * (1.0 / 9.0)] }
+    }
+}
+
+impl<S: Simd, const D: usize> Response<S, D> for Isotropic<S> {
+    #[inline(always)]
+    fn stress(&self, monomial: usize, gradient: &Tensor<S, D>) -> Tensor<S, D> {
+        let degree = monomial.count_ones() as usize;
+        let (lambda, mu) = (self.lambda[degree], self.mu[degree]);
+        let first = monomial.trailing_ones() as usize;
+        let mut trace = gradient[first][first];
+        unroll!(a in [1, 2] below D => {
+            if a > first && monomial >> a & 1 == 0 {
+                trace += gradient[a][a];
+            }
+        });
+        let pressure = lambda * trace;
+        let mut stress = *gradient;
+        unroll!(a in [0, 1, 2] below D => {
+            unroll!(i in [0, 1, 2] below D => {
+                stress[i][a] = if i == a {
+                    gradient[a][a].mul_add(mu + mu, pressure)
+                } else if monomial >> i & 1 == 0 {
+                    mu * (gradient[i.min(a)][i.max(a)] + gradient[i.max(a)][i.min(a)])
+                } else {
+                    mu * gradient[i][a]
+                };
+            });
+        });
+        stress
+    }
+}
+
+/// Any stiffness: the lower triangle in Voigt order, row by row, against the mean strain and against the rest.
+pub struct General<'a, S: Simd> {
+    pub simd: S,
+    pub constants: [&'a [[f32; LANES]; 21]; 2],
+}
+
+impl<S: Simd, const D: usize> Response<S, D> for General<'_, S> {
+    #[inline(always)]
+    fn stress(&self, monomial: usize, gradient: &Tensor<S, D>) -> Tensor<S, D> {
+        let constants = self.constants[usize::from(monomial != 0)];
+        let weight = [1.0, 1.0 / 3.0, 1.0 / 9.0][monomial.count_ones() as usize];
+        let mut stress = *gradient;
+        unroll!(i in [0, 1, 2] below D => {
+            unroll!(a in [0, 1, 2] below i + 1 => {
+                let mut sum = S::f32s::splat(self.simd, 0.0);
+                unroll!(j in [0, 1, 2] below D => {
+                    unroll!(b in [0, 1, 2] below j + 1 => {
+                        let (row, column) = (voigt::index(i, a), voigt::index(j, b));
+                        let constant = &constants[row.max(column) * (row.max(column) + 1) / 2 + row.min(column)];
+                        let strain = if j == b { gradient[j][j] } else { gradient[j][b] + gradient[b][j] };
+                        sum = S::f32s::from_slice(self.simd, &constant[..S::f32s::LEN]).mul_add(strain, sum);
+                    });
+                });
+                (stress[i][a], stress[a][i]) = (sum * weight, sum * weight);
+            });
+        });
+        stress
+    }
+}
+
+/// Turns corner displacements `[corner][component]` into corner forces in place, and returns the mean stress.
+///
+/// `slopes` holds `2 / (corners * side)` for each axis. Without it the sides are equal, and the response must include
+/// the square of their slope. `strain` is added to the mean gradient.
+#[inline(always)]
+pub fn forces<S: Simd, const D: usize>(
+    simd: S,
+    values: &mut [[S::f32s; D]; 8],
+    slopes: Option<[f32; 3]>,
+    strain: Option<&[[f32; 3]; 3]>,
+    response: &impl Response<S, D>,
+) -> Tensor<S, D> {
+    let zero = S::f32s::splat(simd, 0.0);
+    unroll!(axis in [0, 1, 2] below D => {
+        unroll!(low in [0, 1, 2, 3, 4, 5, 6] below 1 << D => {
+            if low >> axis & 1 == 0 {
+                unroll!(i in [0, 1, 2] below D => {
+                    let (near, far) = (values[low][i], values[low | 1 << axis][i]);
+                    (values[low][i], values[low | 1 << axis][i]) = (far + near, far - near);
+                });
+            }
+        });
+    });
+    let mut modal = [[zero; D]; 8];
+    let mut mean_stress = [[zero; D]; D];
+    unroll!(monomial in [0, 1, 2, 3, 4, 5, 6] below (1 << D) - 1 => {
+        let mut gradient = [[zero; D]; D];
+        unroll!(a in [0, 1, 2] below D => {
+            if monomial >> a & 1 == 0 {
+                unroll!(i in [0, 1, 2] below D => {
+                    let mode = values[monomial | 1 << a][i];
+                    gradient[i][a] = match (slopes, strain) {
+                        (None, _) => mode,
+                        (Some(slopes), Some(strain)) if monomial == 0 => mode.mul_add(slopes[a], strain[i][a]),
+                        (Some(slopes), _) => mode * slopes[a],
+                    };
+                });
+            }
+        });
+        let stress = response.stress(monomial, &gradient);
+        if monomial == 0 {
+            mean_stress = stress;
+        }
+        unroll!(a in [0, 1, 2] below D => {
+            if monomial >> a & 1 == 0 {
+                let mode = monomial | 1 << a;
+                // A mode hears first from the monomial that lacks its highest axis.
+                let first = monomial >> a == 0;
+                unroll!(i in [0, 1, 2] below D => {
+                    let force = if let Some(slopes) = slopes { stress[i][a] * slopes[a] } else { stress[i][a] };
+                    modal[mode][i] = if first { force } else { modal[mode][i] + force };
+                });
+            }
+        });
+    });
+    unroll!(axis in [0, 1, 2] below D => {
+        unroll!(low in [0, 1, 2, 3, 4, 5, 6] below 1 << D => {
+            if low >> axis & 1 == 0 {
+                unroll!(i in [0, 1, 2] below D => {
+                    let (sum, difference) = (modal[low][i], modal[low | 1 << axis][i]);
+                    (modal[low][i], modal[low | 1 << axis][i]) =
+                        if axis + low == 0 { (-difference, difference) } else { (sum - difference, sum + difference) };
+                });
+            }
+        });
+    });
+    *values = modal;
+    mean_stress
+}

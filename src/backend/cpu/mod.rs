@@ -1,0 +1,108 @@
+//! Single precision on threads, with the SIMD width chosen at run time.
+
+mod coarse;
+mod element;
+mod operator;
+mod pipeline;
+mod row;
+mod slot;
+mod transfer;
+mod vectors;
+
+use rayon::prelude::*;
+
+use crate::error::Result;
+use crate::solver::multigrid::cycle::{Step, Vector};
+use crate::solver::{Kernels, Products, System};
+use coarse::Coarse;
+pub use operator::Operator;
+use slot::{Shared, Slot};
+
+pub struct Cpu<'a> {
+    shared: Shared<'a>,
+    slots: Vec<Slot>,
+    coarse: Coarse,
+    /// Ascending.
+    selected: Vec<usize>,
+}
+
+impl<'a> Cpu<'a> {
+    pub fn new(system: &'a System<'a>, operator: &'a Operator<'a>, width: usize) -> Self {
+        let layout = &system.mesh.layout;
+        let mut starts = system.slab_bounds();
+        starts.pop();
+        let shared = Shared { system, operator, slabs: operator::slabs(layout, &starts, rayon::current_num_threads()) };
+        let slots = (0..width).map(|_| Slot::new(&shared)).collect();
+        Self { shared, slots, coarse: Coarse::new(system.hierarchy.as_ref(), width), selected: Vec::new() }
+    }
+
+    fn each(&mut self, work: impl Fn(usize, &mut Slot, &Shared, &Coarse) + Sync) {
+        let slots: Vec<_> =
+            self.slots.iter_mut().enumerate().filter(|(index, _)| self.selected.contains(index)).collect();
+        slots.into_par_iter().for_each(|(index, slot)| work(index, slot, &self.shared, &self.coarse));
+    }
+}
+
+impl Kernels for Cpu<'_> {
+    type Real = f32;
+
+    fn width(&self) -> usize {
+        self.slots.len()
+    }
+
+    fn burst(&self) -> usize {
+        1
+    }
+
+    fn load(&mut self, slot: usize, fill: impl FnOnce(&mut [f32], &mut [f32])) -> Result<()> {
+        let slot = &mut self.slots[slot];
+        fill(&mut slot.x, &mut slot.r);
+        Ok(())
+    }
+
+    fn inspect(&mut self, slot: usize, look: impl FnOnce(&[f32], &mut [f32])) -> Result<()> {
+        let slot = &mut self.slots[slot];
+        look(&slot.x, &mut slot.z);
+        Ok(())
+    }
+
+    fn select(&mut self, slots: &[usize]) {
+        self.selected = slots.to_vec();
+    }
+
+    fn forget_direction(&mut self, slot: usize) {
+        self.slots[slot].forget_direction();
+    }
+
+    fn scale(&mut self) {
+        self.each(|_, slot, shared, _| slot.scale(shared));
+    }
+
+    fn descend(&mut self, weights: &[f32]) {
+        let Some(hierarchy) = &self.shared.system.hierarchy else { return };
+        self.each(|_, slot, shared, _| slot.descend(shared, &hierarchy.pieces, weights));
+        for &index in &self.selected {
+            self.slots[index].hand_down(&self.shared, &hierarchy.pieces, &mut self.coarse, index);
+        }
+    }
+
+    fn coarse(&mut self, steps: &[Step]) {
+        let Some(hierarchy) = &self.shared.system.hierarchy else { return };
+        steps.iter().for_each(|step| self.coarse.run(hierarchy, step));
+    }
+
+    fn ascend(&mut self, correction: Vector, weights: &[f32]) {
+        let Some(hierarchy) = &self.shared.system.hierarchy else { return };
+        self.each(|index, slot, shared, coarse| {
+            slot.ascend(shared, &hierarchy.pieces, coarse.lane(correction, index), weights)
+        });
+    }
+
+    fn advance(&mut self) {
+        self.each(|_, slot, shared, _| slot.advance(shared));
+    }
+
+    fn take_products(&mut self) -> Result<Vec<Vec<Products>>> {
+        Ok(self.selected.iter().map(|&slot| std::mem::take(&mut self.slots[slot].unread)).collect())
+    }
+}

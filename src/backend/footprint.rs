@@ -1,0 +1,41 @@
+//! How much memory a solve takes, known before any is allocated.
+
+use crate::fem::layout::Layout;
+use crate::material::voigt;
+use crate::settings::{Backend, Preconditioner, Settings};
+
+/// Below this many values per vector, the CPU solves all load cases together.
+const TOGETHER_BELOW: usize = 1 << 20;
+
+/// Whether the CPU solves all load cases together, or one after another.
+pub fn runs_together(layout: &Layout) -> bool {
+    layout.len() < TOGETHER_BELOW
+}
+
+/// The coarse levels of a densely packed cell. Few interfaces need less.
+fn hierarchy_bytes(layout: &Layout, preconditioner: Preconditioner) -> u64 {
+    let per_node = match (preconditioner, layout.dimension) {
+        (Preconditioner::Jacobi, _) => 0,
+        (_, 2) => 44,
+        _ => 60,
+    };
+    per_node * layout.nodes() as u64
+}
+
+/// An estimate of the peak in main memory.
+pub fn host_bytes(layout: &Layout, settings: &Settings, with_fields: bool) -> u64 {
+    let (vector, cases) = (4 * layout.len() as u64, voigt::pairs(layout.dimension).len() as u64);
+    let double = settings.backend == Backend::Reference;
+    // Tight tolerances keep every load case in double precision.
+    let kept = if double || settings.tolerance < 1e-6 { 2 * (cases + 1) } else { cases.div_ceil(2) };
+    let working = if double { 14 } else { 4 } * if runs_together(layout) { cases } else { 1 };
+    let (fields, materials) =
+        (if with_fields { 2 * cases + 4 } else { 0 }, 16 * (layout.len() / layout.components) as u64);
+    (kept + working + fields) * vector + materials + hierarchy_bytes(layout, settings.preconditioner)
+}
+
+/// An estimate of what a solve takes on a card.
+pub fn device_bytes(layout: &Layout, preconditioner: Preconditioner) -> u64 {
+    let width = if super::gpu::runs_together(layout) { voigt::pairs(layout.dimension).len() } else { 1 };
+    (4 * 5 * width * layout.len() + 6 * layout.nodes()) as u64 + hierarchy_bytes(layout, preconditioner)
+}

@@ -1,0 +1,159 @@
+//! The coarse levels on the device.
+
+use std::ops::Range;
+
+use bytemuck::Pod;
+
+use super::allocator::Allocator;
+use super::fine::words;
+use super::recorder::{Job, Pass, Recorder};
+use super::shaders::Kernel;
+use crate::error::Result;
+use crate::solver::multigrid::Hierarchy;
+use crate::solver::multigrid::cycle::{Operation, ROLES, Step, Vector};
+use crate::solver::multigrid::matrix::Matrix;
+use crate::solver::multigrid::sparse::Sparse;
+
+/// A workgroup of `coarse.wgsl`.
+const THREADS: usize = 64;
+/// Rows get larger teams until a product has about this many threads.
+const BUSY_THREADS: usize = 1 << 14;
+
+/// Consecutive block rows that fit a buffer.
+struct Part {
+    rows: Range<usize>,
+    blocks: usize,
+    pattern: wgpu::Buffer,
+    values: wgpu::Buffer,
+    rests: wgpu::Buffer,
+}
+
+pub struct Coarse<'a> {
+    hierarchy: &'a Hierarchy,
+    width: usize,
+    /// Each matrix of the hierarchy, with its parts.
+    matrices: Vec<(&'a Matrix, Vec<Part>)>,
+    scales: Vec<wgpu::Buffer>,
+    /// Each is `[slot][unknown]`.
+    vectors: Vec<wgpu::Buffer>,
+    unused: wgpu::Buffer,
+}
+
+fn upload_parts<T: Pod + Default + Send + Sync>(
+    allocator: &mut Allocator,
+    matrix: &Sparse<T>,
+    limit: usize,
+    rest: impl Fn(usize) -> Vec<f32>,
+) -> Result<Vec<Part>> {
+    let (mut parts, mut row) = (Vec::new(), 0);
+    while row < matrix.shape.0 {
+        let (first, mut ends, mut columns, mut values) = (row, vec![0], Vec::new(), Vec::new());
+        while row < matrix.shape.0
+            && (row == first || size_of::<T>() * (values.len() + matrix.row(row).1.len()) <= limit)
+        {
+            columns.extend_from_slice(matrix.row(row).0);
+            values.extend_from_slice(matrix.row(row).1);
+            ends.push(columns.len() as u32);
+            row += 1;
+        }
+        let pattern: Vec<u32> = ends.iter().map(|end| end + ends.len() as u32).chain(columns.iter().copied()).collect();
+        parts.push(Part {
+            rows: first..row,
+            blocks: columns.len(),
+            pattern: allocator.filled(&pattern)?,
+            values: allocator.filled(&values)?,
+            rests: allocator.filled(&(first..row).flat_map(&rest).collect::<Vec<f32>>())?,
+        });
+    }
+    Ok(parts)
+}
+
+impl<'a> Coarse<'a> {
+    pub fn new(allocator: &mut Allocator, hierarchy: &'a Hierarchy, width: usize, buffer_limit: u64) -> Result<Self> {
+        // A third of the limit leaves room for a part's pattern and rests, even with one block to a row.
+        let limit = (buffer_limit as usize / 3).min(64 << 20);
+        let (mut matrices, mut scales) = (Vec::new(), Vec::new());
+        for level in &hierarchy.levels {
+            let smoother = level.smoother.as_ref();
+            scales.push(allocator.filled(smoother.map_or(&[][..], |smoother| &smoother.scale))?);
+            for matrix in smoother
+                .map(|smoother| &smoother.operator)
+                .into_iter()
+                .chain([&level.restriction, &level.interpolation])
+            {
+                let parts = match matrix {
+                    Matrix::Single(single) => upload_parts(allocator, single, limit, |_| Vec::new())?,
+                    Matrix::Half(half) => upload_parts(allocator, &half.blocks, limit, |row| {
+                        [&[half.factors[row]], half.rest(row)].concat()
+                    })?,
+                };
+                matrices.push((matrix, parts));
+            }
+        }
+        let sizes = hierarchy.sizes().into_iter().flat_map(|size| [size; ROLES]);
+        let vectors = sizes.map(|size| allocator.zeroed(width * size)).collect::<Result<_>>()?;
+        Ok(Self { hierarchy, width, matrices, scales, vectors, unused: allocator.zeroed(0)? })
+    }
+
+    pub fn vector(&self, vector: Vector) -> &wgpu::Buffer {
+        &self.vectors[vector.index()]
+    }
+
+    pub fn passes(&self, recorder: &Recorder, step: &Step) -> Vec<Pass> {
+        let sizes = self.hierarchy.sizes();
+        let (input_length, output_length) = (sizes[step.input.level], sizes[step.output.level]);
+        // The code in the shader, the weight, and how many vectors of the output's length it moves.
+        let (operation, weight, vectors) = match step.operation {
+            Operation::Scale(weight) => (0, weight, 2),
+            Operation::Relax(weight) => (1, weight, 3),
+            Operation::Residual => (2, 0.0, 2),
+            Operation::Restrict | Operation::Interpolate => (3, 0.0, 1),
+            Operation::Correct => (4, 0.0, 2),
+        };
+        let scale = self.scales.get(step.output.level).unwrap_or(&self.unused);
+        let load = if step.output == Vector::load(step.output.level) {
+            &self.unused
+        } else {
+            self.vector(Vector::load(step.output.level))
+        };
+        let pass = |(height, width): (usize, usize),
+                    rows: Range<usize>,
+                    blocks: usize,
+                    halved: bool,
+                    [pattern, values, rests]: [&wgpu::Buffer; 3]| {
+            let wanted =
+                (BUSY_THREADS / (self.width * output_length).max(1)).min(blocks * height / rows.len().max(1) / 2);
+            let team = wanted.clamp(1, 16).next_power_of_two();
+            let sizes = words([height, width, rows.start, rows.len(), input_length, output_length, team, operation]);
+            let parameters = sizes.chain([f32::to_bits(weight), halved.into()]).collect();
+            let buffers = [pattern, values, rests, scale, self.vector(step.input), load, self.vector(step.output)];
+            let matrix = blocks * (4 + height * width * if halved { 2 } else { 4 })
+                + usize::from(halved) * 4 * rows.len() * width;
+            let bytes = matrix + 4 * rows.len() * vectors + 4 * input_length * rows.len() / output_length.max(1);
+            recorder.prepare(Job {
+                kernel: Kernel::Coarse,
+                parameters,
+                buffers: &buffers.map(Some),
+                workgroups: (rows.len() * team).div_ceil(THREADS),
+                bytes,
+            })
+        };
+        let Some(wanted) = step.matrix(self.hierarchy) else {
+            return vec![pass((1, 1), 0..output_length, 0, false, [&self.unused; 3])];
+        };
+        let (block, halved) = (wanted.block(), matches!(wanted, Matrix::Half(_)));
+        let parts =
+            self.matrices.iter().filter(|(matrix, _)| std::ptr::eq(*matrix, wanted)).flat_map(|(_, parts)| parts);
+        parts
+            .map(|part| {
+                pass(
+                    block,
+                    part.rows.start * block.0..part.rows.end * block.0,
+                    part.blocks,
+                    halved,
+                    [&part.pattern, &part.values, &part.rests],
+                )
+            })
+            .collect()
+    }
+}

@@ -1,0 +1,172 @@
+//! Adapters, and the devices opened on them. A device and its pipelines last as long as the process.
+
+use std::collections::HashMap;
+use std::sync::{Arc, LazyLock, Mutex};
+
+use serde::Serialize;
+
+use super::shaders::{self, Kernel, Variant};
+use crate::error::{Error, Result, bad_input};
+use crate::sync::lock;
+
+/// The storage buffers that the operator's kernel binds.
+const STORAGE_BUFFERS: u32 = 9;
+/// No buffer is larger, so that no dispatch runs long.
+const LARGEST_BUFFER: u64 = 1 << 29;
+
+/// What `moduli devices` lists.
+#[derive(Debug, Clone, Serialize)]
+pub struct AdapterSummary {
+    pub name: String,
+    pub kind: &'static str,
+    pub api: &'static str,
+    pub driver: String,
+    pub hardware: bool,
+    pub max_binding_bytes: u64,
+    pub max_buffer_bytes: u64,
+    pub max_workgroups: u32,
+    pub f16: bool,
+}
+
+fn rank(kind: wgpu::DeviceType) -> (u8, &'static str) {
+    match kind {
+        wgpu::DeviceType::DiscreteGpu => (0, "discrete"),
+        wgpu::DeviceType::IntegratedGpu => (1, "integrated"),
+        wgpu::DeviceType::VirtualGpu => (2, "virtual"),
+        wgpu::DeviceType::Other => (3, "other"),
+        wgpu::DeviceType::Cpu => (4, "software"),
+    }
+}
+
+/// The adapters that can run the kernels, best first.
+static ADAPTERS: LazyLock<Vec<wgpu::Adapter>> = LazyLock::new(|| {
+    let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle();
+    descriptor.flags = wgpu::InstanceFlags::empty();
+    // Turns a nearly full card into an error, where the driver would otherwise page.
+    descriptor.memory_budget_thresholds.for_resource_creation = Some(95);
+    let descriptor = descriptor.with_env();
+    let backends = descriptor.backends;
+    let mut adapters = pollster::block_on(wgpu::Instance::new(descriptor).enumerate_adapters(backends));
+    adapters.retain(|adapter| adapter.limits().max_storage_buffers_per_shader_stage >= STORAGE_BUFFERS);
+    adapters.sort_by_key(|adapter| rank(adapter.get_info().device_type).0);
+    adapters
+});
+
+pub fn adapters() -> Vec<AdapterSummary> {
+    let summary = |adapter: &wgpu::Adapter| {
+        let (info, limits) = (adapter.get_info(), adapter.limits());
+        AdapterSummary {
+            name: info.name,
+            kind: rank(info.device_type).1,
+            api: info.backend.to_str(),
+            driver: format!("{} {}", info.driver, info.driver_info),
+            hardware: info.device_type != wgpu::DeviceType::Cpu,
+            max_binding_bytes: limits.max_storage_buffer_binding_size,
+            max_buffer_bytes: limits.max_buffer_size,
+            max_workgroups: limits.max_compute_workgroups_per_dimension,
+            f16: adapter.features().contains(wgpu::Features::SHADER_F16),
+        }
+    };
+    ADAPTERS.iter().map(summary).collect()
+}
+
+#[derive(Clone)]
+pub struct Device {
+    pub(super) device: wgpu::Device,
+    pub(super) queue: wgpu::Queue,
+    pipelines: Arc<Mutex<HashMap<(Kernel, Variant), wgpu::ComputePipeline>>>,
+    /// The first error that the device reported.
+    failure: Arc<Mutex<Option<String>>>,
+    pub name: String,
+    /// The most bytes in one buffer.
+    pub buffer_limit: u64,
+    /// The most bytes for one solve. The API does not tell a card's size, so this is only what the user allows.
+    pub memory_limit: u64,
+    pub(super) workgroup_limit: u32,
+}
+
+impl Device {
+    /// The device on adapter number `index`.
+    pub fn shared(index: usize) -> Result<Self> {
+        static OPEN: LazyLock<Mutex<HashMap<usize, Device>>> = LazyLock::new(Mutex::default);
+        let mut open = lock(&OPEN);
+        if let Some(device) = open.get(&index).filter(|device| device.check().is_ok()) {
+            return Ok(device.clone());
+        }
+        let device = Self::open(index)?;
+        open.insert(index, device.clone());
+        Ok(device)
+    }
+
+    pub(super) fn open(index: usize) -> Result<Self> {
+        let adapter = ADAPTERS.get(index).ok_or_else(|| match ADAPTERS.len() {
+            0 => Error::Device("no GPU adapter was found; install the card's driver, or use --backend cpu".into()),
+            count => bad_input!("there is no adapter {index}, only {count} from 0 on; see 'moduli devices'"),
+        })?;
+        let (name, limits) = (adapter.get_info().name, adapter.limits());
+        let descriptor = wgpu::DeviceDescriptor { required_limits: limits.clone(), ..Default::default() };
+        let (device, queue) = pollster::block_on(adapter.request_device(&descriptor)).map_err(|cause| {
+            Error::Device(format!("cannot open {name} ({cause}); update its driver, or use --backend cpu"))
+        })?;
+        let failure = Arc::new(Mutex::new(None));
+        let (on_error, on_loss) = (Arc::clone(&failure), Arc::clone(&failure));
+        device.on_uncaptured_error(Arc::new(move |error: wgpu::Error| {
+            lock(&on_error).get_or_insert(error.to_string());
+        }));
+        device.set_device_lost_callback(move |_, message| {
+            lock(&on_loss).get_or_insert(format!("the device was lost. {message}"));
+        });
+        let memory_limit = match std::env::var("MODULI_GPU_MEMORY") {
+            Ok(text) => text
+                .trim()
+                .parse::<u64>()
+                .map_err(|_| bad_input!("MODULI_GPU_MEMORY is '{text}'; set it to a number of MiB"))?,
+            Err(_) => u64::MAX,
+        };
+        Ok(Self {
+            device,
+            queue,
+            pipelines: Arc::default(),
+            failure,
+            name,
+            buffer_limit: limits.max_storage_buffer_binding_size.min(limits.max_buffer_size).min(LARGEST_BUFFER),
+            memory_limit: memory_limit.saturating_mul(1 << 20),
+            workgroup_limit: limits.max_compute_workgroups_per_dimension,
+        })
+    }
+
+    pub(super) fn pipeline(&self, kernel: Kernel, variant: Variant) -> wgpu::ComputePipeline {
+        let compile = || {
+            let source = wgpu::ShaderSource::Wgsl(shaders::source(kernel, variant).into());
+            let module = self.device.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source });
+            self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+                label: None,
+                layout: None,
+                module: &module,
+                entry_point: None,
+                // Every kernel writes its workgroup memory before it reads it.
+                compilation_options: wgpu::PipelineCompilationOptions {
+                    zero_initialize_workgroup_memory: false,
+                    ..Default::default()
+                },
+                cache: None,
+            })
+        };
+        lock(&self.pipelines).entry((kernel, variant)).or_insert_with(compile).clone()
+    }
+
+    pub(super) fn failed(&self, cause: impl std::fmt::Display) -> Error {
+        Error::Device(format!("{} failed during the solve ({cause}); run it again, or use --backend cpu", self.name))
+    }
+
+    pub(super) fn check(&self) -> Result<()> {
+        lock(&self.failure).as_ref().map_or(Ok(()), |cause| Err(self.failed(cause)))
+    }
+
+    /// Waits until the device has done all that was submitted.
+    pub(super) fn wait(&self) -> Result<()> {
+        self.check()?;
+        self.device.poll(wgpu::PollType::wait_indefinitely()).map_err(|cause| self.failed(cause))?;
+        self.check()
+    }
+}

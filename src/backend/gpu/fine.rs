@@ -1,0 +1,239 @@
+//! The fine grid on the device: its slabs of vectors, and the passes over them.
+
+use std::ops::Range;
+
+use super::Device;
+use super::allocator::{Allocator, too_large};
+use super::recorder::{Job, Pass, Recorder};
+use super::shaders::Kernel;
+use crate::error::Result;
+use crate::fem::law::Law;
+use crate::fem::layout::{Layout, wrap};
+use crate::solver::System;
+
+/// The nodes that a workgroup of `apply.wgsl` owns in one layer, in 2D and in 3D.
+const OWNED: [[usize; 2]; 2] = [[127, 1], [31, 7]];
+/// The values that a workgroup of `vectors.wgsl` updates.
+const UPDATED: usize = 4 * 4 * 256;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Field {
+    X,
+    R,
+    P,
+    /// `z` and `A p` take turns in these two.
+    Even,
+    Odd,
+}
+
+impl Field {
+    pub fn other(self) -> Self {
+        if self == Self::Even { Self::Odd } else { Self::Even }
+    }
+}
+
+/// As in `apply.wgsl`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Stage {
+    Relax,
+    Defect,
+    Product,
+}
+
+/// The bits of `vectors.wgsl`.
+pub const TURN: u32 = 1;
+pub const STEP: u32 = 2;
+pub const SCALE: u32 = 4;
+
+pub struct Slab {
+    pub layers: Range<usize>,
+    /// By `Field`, each `[slot][layer][row][component][x]`.
+    fields: Vec<wgpu::Buffer>,
+    phases: wgpu::Buffer,
+    pub scale: wgpu::Buffer,
+}
+
+impl Slab {
+    pub fn field(&self, field: Field) -> &wgpu::Buffer {
+        &self.fields[field as usize]
+    }
+}
+
+pub struct Fine {
+    pub layout: Layout,
+    pub slabs: Vec<Slab>,
+    pub scale_components: usize,
+    slopes: [f32; 3],
+    /// Layers per workgroup of the operator.
+    march: usize,
+    laws: wgpu::Buffer,
+    pub scalars: wgpu::Buffer,
+    /// `[slot][workgroup]`
+    pub partials: wgpu::Buffer,
+    pub partials_per_slot: usize,
+}
+
+/// The fewest slabs whose vectors each fit a buffer.
+fn cut_slabs(device: &Device, system: &System, width: usize) -> Result<Vec<Range<usize>>> {
+    let most = device.buffer_limit as usize / (4 * width * system.mesh.layout.layer_len());
+    let mut slabs: Vec<Range<usize>> = Vec::new();
+    for band in system.slab_bounds().windows(2) {
+        match slabs.last_mut() {
+            Some(slab) if band[1] - slab.start <= most => slab.end = band[1],
+            _ if band[1] - band[0] <= most => slabs.push(band[0]..band[1]),
+            _ => return Err(too_large(device, "a few slices already exceed its largest buffer")),
+        }
+    }
+    Ok(slabs)
+}
+
+impl Fine {
+    pub fn new(device: &Device, allocator: &mut Allocator, system: &System, width: usize) -> Result<Self> {
+        let (mesh, scale) = (system.mesh, &system.inverse_diagonal);
+        let (layout, area) = (mesh.layout, mesh.layout.columns * mesh.layout.rows);
+        let mut slab = |layers: Range<usize>| -> Result<Slab> {
+            let below = wrap(layers.start as isize - 1, layout.layers);
+            let phases = [&mesh.phases[below * area..][..area], &mesh.phases[layers.start * area..layers.end * area]];
+            Ok(Slab {
+                fields: (0..=Field::Odd as usize)
+                    .map(|_| allocator.zeroed(width * layers.len() * layout.layer_len()))
+                    .collect::<Result<_>>()?,
+                phases: allocator.filled(&phases.concat())?,
+                scale: allocator.filled(
+                    &scale.values[layers.start * scale.layout.layer_len()..layers.end * scale.layout.layer_len()],
+                )?,
+                layers,
+            })
+        };
+        let slabs = cut_slabs(device, system, width)?.into_iter().map(&mut slab).collect::<Result<Vec<_>>>()?;
+        let constants = |law: &Law| match mesh.is_isotropic() {
+            true => vec![law.lame()[0], law.lame()[1], law.varying[(0, 1)], 0.0],
+            false => [law.mean.as_slice(), law.varying.as_slice()].concat(),
+        };
+        let laws: Vec<f32> = mesh.laws.iter().flat_map(constants).map(|constant| constant as f32).collect();
+        let mut fine = Self {
+            layout,
+            slabs,
+            scale_components: scale.layout.components,
+            slopes: mesh.slopes(),
+            // A longer march repeats fewer layers, but a small grid needs more workgroups to fill a card.
+            march: (width * layout.nodes() / 65_536).clamp(4, 16),
+            laws: allocator.filled(&laws)?,
+            scalars: allocator.zeroed(3 * width)?,
+            partials: allocator.zeroed(0)?,
+            partials_per_slot: 0,
+        };
+        fine.partials_per_slot = fine.partial_count(Kernel::Apply).max(fine.partial_count(Kernel::Vectors));
+        fine.partials = allocator.zeroed(width * fine.partials_per_slot)?;
+        Ok(fine)
+    }
+
+    fn tiles(&self) -> [usize; 2] {
+        let [across, down] = OWNED[self.layout.dimension - 2];
+        [self.layout.columns.div_ceil(across), self.layout.rows.div_ceil(down)]
+    }
+
+    fn workgroups(&self, kernel: Kernel, slab: &Slab) -> usize {
+        match kernel {
+            Kernel::Apply => self.tiles()[0] * self.tiles()[1] * slab.layers.len().div_ceil(self.march),
+            _ => (slab.layers.len() * self.layout.layer_len()).div_ceil(UPDATED),
+        }
+    }
+
+    /// How many partial sums a kernel leaves for one slot.
+    pub fn partial_count(&self, kernel: Kernel) -> usize {
+        self.slabs.iter().map(|slab| self.workgroups(kernel, slab)).sum()
+    }
+
+    /// The slab at `index`, the one below it and the one above it.
+    pub fn around(&self, index: usize) -> [&Slab; 3] {
+        [0, -1, 1].map(|step| &self.slabs[wrap(index as isize + step, self.slabs.len())])
+    }
+
+    /// The words of the shaders' `Grid`.
+    pub fn grid(&self, index: usize) -> Vec<u32> {
+        let Layout { columns, rows, layers, pitch, .. } = self.layout;
+        let [own, below, above] = self.around(index).map(|slab| &slab.layers);
+        words([columns, rows, layers, pitch, own.start, own.len(), below.len(), above.len()]).collect()
+    }
+
+    /// The bytes of one slot's vector in a slab, and of its scale.
+    pub fn bytes(&self, slab: &Slab) -> (usize, usize) {
+        let per_component = 4 * slab.layers.len() * self.layout.rows * self.layout.columns;
+        (per_component * self.layout.components, per_component * self.scale_components)
+    }
+
+    /// The last words of both kernels' parameters, for each slab.
+    fn tails(&self, kernel: Kernel, sums: bool) -> impl Iterator<Item = (usize, impl Iterator<Item = u32>)> {
+        self.slabs.iter().scan(0, move |first, slab| {
+            let count = self.workgroups(kernel, slab);
+            *first += count;
+            Some((
+                count,
+                words([self.scale_components, count, *first - count, usize::from(sums) * self.partials_per_slot]),
+            ))
+        })
+    }
+
+    pub fn apply(
+        &self,
+        recorder: &Recorder,
+        stage: Stage,
+        weight: f32,
+        [input, output]: [Field; 2],
+        sums: bool,
+    ) -> Vec<Pass> {
+        let pass = |(index, (workgroups, tail))| {
+            let around @ [slab, ..] = self.around(index);
+            let [own, below, above] = around.map(|slab| slab.field(input));
+            let mut parameters = self.grid(index);
+            parameters.extend(self.slopes.into_iter().chain([weight]).map(f32::to_bits));
+            parameters.extend(words([self.tiles()[0], self.tiles()[1], self.march, stage as usize]).chain(tail));
+            let buffers = [
+                own,
+                below,
+                above,
+                &slab.scale,
+                &slab.phases,
+                &self.laws,
+                slab.field(Field::R),
+                slab.field(output),
+                &self.partials,
+            ];
+            let (vector, scale) = self.bytes(slab);
+            let phases = vector / (2 * self.layout.components);
+            let bytes = 2 * vector + phases + if stage == Stage::Product { 0 } else { vector + scale };
+            recorder.prepare(Job { kernel: Kernel::Apply, parameters, buffers: &buffers.map(Some), workgroups, bytes })
+        };
+        self.tails(Kernel::Apply, sums).enumerate().map(pass).collect()
+    }
+
+    /// `z` is in `field`, and `A p` in the other.
+    pub fn update(&self, recorder: &Recorder, tasks: u32, weight: f32, field: Field, sums: bool) -> Vec<Pass> {
+        let pass = |(slab, (workgroups, tail)): (&Slab, _)| {
+            let lengths = words([self.layout.pitch / 4, slab.layers.len() * self.layout.layer_len() / 4]);
+            let parameters = lengths.chain([tasks, weight.to_bits()]).chain(tail).collect();
+            let [x, r, p, z, q] = [Field::X, Field::R, Field::P, field, field.other()].map(|field| slab.field(field));
+            let buffers = [x, r, p, z, q, &slab.scale, &self.scalars, &self.partials];
+            let (vector, scale) = self.bytes(slab);
+            let bytes = match tasks {
+                TURN => 3 * vector,
+                STEP => 6 * vector,
+                SCALE => 2 * vector + scale,
+                _ => 7 * vector + scale,
+            };
+            recorder.prepare(Job {
+                kernel: Kernel::Vectors,
+                parameters,
+                buffers: &buffers.map(Some),
+                workgroups,
+                bytes,
+            })
+        };
+        self.slabs.iter().zip(self.tails(Kernel::Vectors, sums)).map(pass).collect()
+    }
+}
+
+pub fn words<const N: usize>(values: [usize; N]) -> impl Iterator<Item = u32> {
+    values.into_iter().map(|value| value as u32)
+}

@@ -1,0 +1,242 @@
+//! Plain scalar double precision: the backend that the others are checked against.
+
+use nalgebra::DVector;
+
+use crate::error::Result;
+use crate::fem::boundary::Load;
+use crate::fem::mesh::Mesh;
+use crate::solver::multigrid::cycle::{Operation, ROLES, Step, Vector};
+use crate::solver::multigrid::matrix::Matrix;
+use crate::solver::{Kernels, Products, System};
+
+/// Writes the nodal forces of `displacement` under an optional load. Returns the summed element forces of each law.
+pub fn internal_force(mesh: &Mesh, load: Option<Load>, displacement: &[f64], force: &mut [f64]) -> Vec<DVector<f64>> {
+    let layout = mesh.layout;
+    let (dimension, size) = (layout.dimension, layout.dimension * layout.corners());
+    let imposed: Vec<_> =
+        mesh.laws.iter().map(|law| load.map_or_else(|| DVector::zeros(size), |load| mesh.imposed(load, law))).collect();
+    force.fill(0.0);
+    let (mut unknowns, mut local) = (vec![0; size], vec![0.0; size]);
+    let mut sums = vec![DVector::zeros(size); mesh.laws.len()];
+    for (place, law) in layout.places().zip(mesh.phases.iter().map(|&phase| usize::from(phase))) {
+        for (corner, unknowns) in unknowns.chunks_mut(dimension).enumerate() {
+            let node = layout.corner(place, corner);
+            for (component, unknown) in unknowns.iter_mut().enumerate() {
+                *unknown = layout.index(node, component);
+            }
+        }
+        // Relative to the first corner, so that a large translation leaves no rounding behind.
+        for (at, local) in local.iter_mut().enumerate() {
+            *local = displacement[unknowns[at]] - displacement[unknowns[at % dimension]] + imposed[law][at];
+        }
+        for (at, row) in mesh.matrices[law].as_slice().chunks(size).enumerate() {
+            let nodal: f64 = row.iter().zip(&local).map(|(stiffness, moved)| stiffness * moved).sum();
+            force[unknowns[at]] += nodal;
+            sums[law][at] += nodal;
+        }
+    }
+    sums
+}
+
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+fn multiply(matrix: &Matrix, input: &[f64]) -> Vec<f64> {
+    let (height, width) = matrix.block();
+    let mut output = vec![0.0; matrix.unknowns()];
+    for row in 0..matrix.shape().0 {
+        let (columns, values) = matrix.row(row);
+        for (&column, block) in columns.iter().zip(values.chunks(height * width)) {
+            for (at, &value) in block.iter().enumerate() {
+                output[row * height + at % height] += f64::from(value) * input[column as usize * width + at / height];
+            }
+        }
+    }
+    output
+}
+
+#[derive(Clone)]
+struct Slot {
+    x: Vec<f64>,
+    r: Vec<f64>,
+    z: Vec<f64>,
+    p: Vec<f64>,
+    coarse: Vec<Vec<f64>>,
+    latest: Products,
+    unread: Vec<Products>,
+}
+
+pub struct Reference<'a> {
+    system: &'a System<'a>,
+    /// The inverse diagonal, one entry per unknown.
+    scale: Vec<f64>,
+    slots: Vec<Slot>,
+    selected: Vec<usize>,
+}
+
+impl<'a> Reference<'a> {
+    pub fn new(system: &'a System<'a>, width: usize) -> Self {
+        let layout = system.mesh.layout;
+        let mut scale = vec![0.0; layout.len()];
+        for place @ [x, row, layer] in layout.places() {
+            for component in 0..layout.components {
+                scale[layout.index(place, component)] = system.inverse_diagonal.line(row, layer, component)[x].into();
+            }
+        }
+        let sizes = system.hierarchy.iter().flat_map(|hierarchy| hierarchy.sizes());
+        let coarse = sizes.flat_map(|size| vec![vec![0.0; size]; ROLES]).collect();
+        let zero = || vec![0.0; layout.len()];
+        let slot = Slot {
+            x: zero(),
+            r: zero(),
+            z: zero(),
+            p: zero(),
+            coarse,
+            latest: Products::default(),
+            unread: Vec::new(),
+        };
+        Self { system, scale, slots: vec![slot; width], selected: Vec::new() }
+    }
+
+    fn apply(&self, input: &[f64]) -> Vec<f64> {
+        let mut output = vec![0.0; input.len()];
+        internal_force(self.system.mesh, None, input, &mut output);
+        output
+    }
+
+    fn defect(&self, slot: usize) -> Vec<f64> {
+        let Slot { r, z, .. } = &self.slots[slot];
+        r.iter().zip(self.apply(z)).map(|(r, force)| r - force).collect()
+    }
+
+    fn smooth(&mut self, slot: usize, weights: &[f32]) {
+        for &weight in weights {
+            let defect = self.defect(slot);
+            for (at, z) in self.slots[slot].z.iter_mut().enumerate() {
+                *z += f64::from(weight) * self.scale[at] * defect[at];
+            }
+        }
+    }
+
+    /// Calls `visit` with the fine unknown, the coarse unknown and the weight of each entry of the interpolation.
+    fn for_each_weight(system: &System, scale: &[f64], mut visit: impl FnMut(usize, usize, f64)) {
+        let Some(pieces) = system.hierarchy.as_ref().map(|hierarchy| &hierarchy.pieces) else { return };
+        let layout = system.mesh.layout;
+        for (piece, owner) in pieces.owners().into_iter().enumerate() {
+            let hat = pieces.hats.place(owner as usize);
+            for (at, weight) in pieces.members(hat, piece) {
+                let node = [0, 1, 2].map(|axis| pieces.hats.axes[axis].node(hat[axis], at[axis]));
+                for component in 0..layout.components {
+                    let fine = layout.index(node, component);
+                    if scale[fine] != 0.0 {
+                        visit(fine, piece * layout.components + component, weight.into());
+                    }
+                }
+            }
+        }
+    }
+}
+
+impl Kernels for Reference<'_> {
+    type Real = f64;
+
+    fn width(&self) -> usize {
+        self.slots.len()
+    }
+
+    fn burst(&self) -> usize {
+        1
+    }
+
+    fn load(&mut self, slot: usize, fill: impl FnOnce(&mut [f64], &mut [f64])) -> Result<()> {
+        let slot = &mut self.slots[slot];
+        fill(&mut slot.x, &mut slot.r);
+        Ok(())
+    }
+
+    fn inspect(&mut self, slot: usize, look: impl FnOnce(&[f64], &mut [f64])) -> Result<()> {
+        let slot = &mut self.slots[slot];
+        look(&slot.x, &mut slot.z);
+        Ok(())
+    }
+
+    fn select(&mut self, slots: &[usize]) {
+        self.selected = slots.to_vec();
+    }
+
+    fn forget_direction(&mut self, slot: usize) {
+        self.slots[slot].latest = Products::default();
+    }
+
+    fn scale(&mut self) {
+        for &slot in &self.selected {
+            self.slots[slot].z = self.slots[slot].r.iter().zip(&self.scale).map(|(r, scale)| r * scale).collect();
+        }
+    }
+
+    fn descend(&mut self, weights: &[f32]) {
+        for slot in self.selected.clone() {
+            self.slots[slot].z.fill(0.0);
+            self.smooth(slot, weights);
+            let defect = self.defect(slot);
+            let load = &mut self.slots[slot].coarse[Vector::load(0).index()];
+            load.fill(0.0);
+            Self::for_each_weight(self.system, &self.scale, |fine, coarse, weight| {
+                load[coarse] += weight * defect[fine]
+            });
+        }
+    }
+
+    fn coarse(&mut self, steps: &[Step]) {
+        let Some(hierarchy) = &self.system.hierarchy else { return };
+        for &slot in &self.selected {
+            let vectors = &mut self.slots[slot].coarse;
+            for step in steps {
+                let (input, old) = (&vectors[step.input.index()], &vectors[step.output.index()]);
+                let load = &vectors[Vector::load(step.output.level).index()];
+                let product = step.matrix(hierarchy).map(|matrix| multiply(matrix, input)).unwrap_or_default();
+                let scale = |at: usize| f64::from(step.scale(hierarchy)[at]);
+                let entry = |at: usize| match step.operation {
+                    Operation::Scale(weight) => f64::from(weight) * scale(at) * input[at],
+                    Operation::Relax(weight) => input[at] + f64::from(weight) * scale(at) * (load[at] - product[at]),
+                    Operation::Residual => load[at] - product[at],
+                    Operation::Restrict | Operation::Interpolate => product[at],
+                    Operation::Correct => old[at] + product[at],
+                };
+                vectors[step.output.index()] = (0..old.len()).map(entry).collect();
+            }
+        }
+    }
+
+    fn ascend(&mut self, correction: Vector, weights: &[f32]) {
+        for slot in self.selected.clone() {
+            let Slot { z, coarse: vectors, .. } = &mut self.slots[slot];
+            let correction = &vectors[correction.index()];
+            Self::for_each_weight(self.system, &self.scale, |fine, coarse, weight| {
+                z[fine] += weight * correction[coarse]
+            });
+            self.smooth(slot, weights);
+        }
+    }
+
+    fn advance(&mut self) {
+        for index in self.selected.clone() {
+            let slot = &mut self.slots[index];
+            let rz = dot(&slot.r, &slot.z);
+            let beta = slot.latest.beta(rz);
+            slot.p = slot.z.iter().zip(&slot.p).map(|(z, p)| z + beta * p).collect();
+            let q = self.apply(&self.slots[index].p);
+            let slot = &mut self.slots[index];
+            slot.latest = Products { rz, pq: dot(&slot.p, &q) };
+            let alpha = slot.latest.alpha();
+            slot.x.iter_mut().zip(&slot.p).for_each(|(x, p)| *x += alpha * p);
+            slot.r.iter_mut().zip(&q).for_each(|(r, q)| *r -= alpha * q);
+            slot.unread.push(slot.latest);
+        }
+    }
+
+    fn take_products(&mut self) -> Result<Vec<Vec<Products>>> {
+        Ok(self.selected.iter().map(|&slot| std::mem::take(&mut self.slots[slot].unread)).collect())
+    }
+}

@@ -1,0 +1,108 @@
+//! The inverse of an assembled diagonal, for Jacobi and for smoothing.
+
+use rayon::prelude::*;
+
+use super::boundary::Supports;
+use super::element;
+use super::layout::{Layout, wrap};
+use super::mesh::Mesh;
+use crate::buffer::Buffer;
+
+/// One over the summed element weights at each unknown. Zero marks an unknown that is fixed or touches only voids.
+pub struct InverseDiagonal {
+    /// Like a vector's, but with a single component where all are equal.
+    pub layout: Layout,
+    pub values: Buffer<f32>,
+}
+
+/// What an element of one law gives each component at its corners.
+#[derive(Clone, Copy, Default)]
+struct Weight {
+    /// Summed over the elements at a node.
+    summed: f32,
+    /// Of these, a node takes only the largest.
+    largest: f32,
+}
+
+impl Weight {
+    fn and(self, other: Self) -> Self {
+        Self {
+            summed: self.summed + other.summed,
+            largest: if self.largest > other.largest { self.largest } else { other.largest },
+        }
+    }
+}
+
+impl InverseDiagonal {
+    /// The inverse of the operator's own diagonal.
+    pub fn exact(mesh: &Mesh, supports: Supports) -> Self {
+        let weights = |matrix| {
+            element::corner_diagonal(matrix, mesh.layout.dimension)
+                .map(|entry| Weight { summed: entry as f32, largest: 0.0 })
+        };
+        Self::assemble(mesh, supports, &mesh.matrices.iter().map(weights).collect::<Vec<_>>())
+    }
+
+    /// The inverse of a diagonal that is nowhere softer than the operator, so that smoothing needs no eigenvalue.
+    ///
+    /// It blends two such bounds. The one per element is tight for a lone voxel and twice too high inside a grain; the
+    /// one of a uniform grid is tight inside, and too high on the corners that make up most of a 3D interface.
+    pub fn dominating(mesh: &Mesh, supports: Supports) -> Self {
+        let dimension = mesh.layout.dimension;
+        let uniform_share = if dimension == 2 { 0.75 } else { 0.0 };
+        let weights = |matrix| {
+            let diagonal = element::dominating_diagonal(matrix, dimension);
+            let uniform = if dimension == 2 { element::uniform_bound(matrix, diagonal, dimension) } else { 0.0 };
+            diagonal.map(|entry| Weight {
+                summed: ((1.0 - uniform_share) * entry) as f32,
+                largest: (uniform_share * uniform * entry) as f32,
+            })
+        };
+        Self::assemble(mesh, supports, &mesh.matrices.par_iter().map(weights).collect::<Vec<_>>())
+    }
+
+    fn assemble(mesh: &Mesh, supports: Supports, weights: &[[Weight; 3]]) -> Self {
+        let dimension = mesh.layout.dimension;
+        let alike = |weights: &[Weight; 3]| {
+            weights[..dimension].iter().all(|w| (w.summed - weights[0].summed).abs() <= 1e-6 * w.summed)
+        };
+        let shared = weights.iter().all(alike) && supports.0.iter().all(|&bits| bits == 0 || bits == 0b111);
+        let layout = Layout { components: if shared { 1 } else { dimension }, ..mesh.layout };
+        let mut values = Buffer::zeroed(layout.len());
+        let columns = layout.columns;
+        let fill_line = |gathered: &mut Vec<Weight>, (index, line): (usize, &mut [f32])| {
+            let (component, at) = (index % layout.components, index / layout.components);
+            let (row, layer) = (at % layout.rows, at / layout.rows);
+            gathered.fill(Weight::default());
+            for back in 0..1 << (dimension - 1) {
+                let phases = mesh.line(
+                    wrap(row as isize - (back >> 1), layout.rows),
+                    wrap(layer as isize - (back & 1), layout.layers),
+                );
+                for (gathered, &phase) in gathered[1..].iter_mut().zip(phases) {
+                    *gathered = gathered.and(weights[usize::from(phase)][component]);
+                }
+            }
+            gathered[0] = gathered[columns];
+            for (value, pair) in line.iter_mut().zip(gathered.windows(2)) {
+                let Weight { summed, largest } = pair[0].and(pair[1]);
+                *value = if summed > 0.0 { 1.0 / (summed + largest) } else { 0.0 };
+            }
+            for (x, value) in line[..columns].iter_mut().enumerate().take_while(|_| supports.any()) {
+                if supports.fixed(&layout, [x, row, layer]) >> component & 1 == 1 {
+                    *value = 0.0;
+                }
+            }
+        };
+        let lines = values.par_chunks_mut(layout.pitch).enumerate().with_min_len(16);
+        lines.for_each_init(|| vec![Weight::default(); columns + 1], fill_line);
+        Self { layout, values }
+    }
+
+    /// The padded row of values for one component.
+    #[inline]
+    pub fn line(&self, row: usize, layer: usize, component: usize) -> &[f32] {
+        let start = self.layout.index([0, row, layer], component.min(self.layout.components - 1));
+        &self.values[start..start + self.layout.pitch]
+    }
+}

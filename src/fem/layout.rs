@@ -1,0 +1,94 @@
+//! Where each unknown sits in a flat vector.
+
+/// Rows are padded to a multiple of this, so that vector loads never straddle two rows.
+pub const LANES: usize = 16;
+
+/// A periodic grid of nodes, with one element above and beyond each node.
+///
+/// A vector is `[layer][row][component][x]`, with zeros in the padding. The last axis is always the layer axis, so a
+/// 2D grid has one row per layer and both dimensions split into slabs alike.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Layout {
+    pub dimension: usize,
+    /// Unknowns per node.
+    pub components: usize,
+    pub columns: usize,
+    pub rows: usize,
+    pub layers: usize,
+    /// Columns, padding included.
+    pub pitch: usize,
+}
+
+impl Layout {
+    pub fn new(shape: &[usize]) -> Self {
+        let dimension = shape.len();
+        Self {
+            dimension,
+            components: dimension,
+            columns: shape[0],
+            rows: if dimension == 3 { shape[1] } else { 1 },
+            layers: shape[dimension - 1],
+            pitch: shape[0].next_multiple_of(LANES),
+        }
+    }
+
+    /// Columns, rows and layers. A place is a triple in this order.
+    pub fn extent(&self) -> [usize; 3] {
+        [self.columns, self.rows, self.layers]
+    }
+
+    /// Which of a place's three coordinates runs along `axis`.
+    pub fn coordinate(&self, axis: usize) -> usize {
+        if axis + 1 == self.dimension { 2 } else { axis }
+    }
+
+    pub fn nodes(&self) -> usize {
+        self.columns * self.rows * self.layers
+    }
+
+    pub fn corners(&self) -> usize {
+        1 << self.dimension
+    }
+
+    pub fn row_len(&self) -> usize {
+        self.components * self.pitch
+    }
+
+    pub fn layer_len(&self) -> usize {
+        self.rows * self.row_len()
+    }
+
+    pub fn len(&self) -> usize {
+        self.layers * self.layer_len()
+    }
+
+    pub fn index(&self, [x, row, layer]: [usize; 3], component: usize) -> usize {
+        (layer * self.rows + row) * self.row_len() + component * self.pitch + x
+    }
+
+    /// The position in an unpadded `[layer][row][x]` array.
+    pub fn element(&self, [x, row, layer]: [usize; 3]) -> usize {
+        (layer * self.rows + row) * self.columns + x
+    }
+
+    /// Every place, x fastest.
+    pub fn places(&self) -> impl Iterator<Item = [usize; 3]> + use<> {
+        let [columns, rows, layers] = self.extent();
+        (0..layers).flat_map(move |layer| (0..rows).flat_map(move |row| (0..columns).map(move |x| [x, row, layer])))
+    }
+
+    /// The node at a corner of an element. Bit `a` of `corner` is the step along axis `a`.
+    pub fn corner(&self, mut place: [usize; 3], corner: usize) -> [usize; 3] {
+        for axis in (0..self.dimension).filter(|axis| corner >> axis & 1 == 1) {
+            let coordinate = self.coordinate(axis);
+            place[coordinate] = (place[coordinate] + 1) % self.extent()[coordinate];
+        }
+        place
+    }
+}
+
+/// `position` on a ring of `size`.
+#[inline]
+pub fn wrap(position: isize, size: usize) -> usize {
+    if (position as usize) < size { position as usize } else { position.rem_euclid(size as isize) as usize }
+}

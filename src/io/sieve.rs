@@ -1,0 +1,133 @@
+//! Sieve tables: a column of sizes and a column of amounts, whose header says what the amounts are.
+
+use std::path::Path;
+
+use super::table::{Row, Table, key};
+use super::text;
+use crate::error::{Result, bad_input, require};
+use crate::geometry::distribution::{Class, Distribution, micrometres};
+
+/// The pan under the finest sieve is taken to reach down to this share of its opening.
+const PAN: f64 = 0.5;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Amount {
+    /// Cumulative, below the size.
+    Passing,
+    /// Cumulative, above the size.
+    Oversize,
+    /// From the size up to the next.
+    Retained,
+    /// Of exactly the size.
+    Discrete,
+}
+
+fn mentions(name: &str, words: &[&str]) -> bool {
+    words.iter().any(|word| name.to_lowercase().contains(word))
+}
+
+fn is_size(name: &str) -> bool {
+    mentions(name, &["size", "diam", "sieve", "opening", "aperture"]) || key(name) == "d" || key(name).starts_with("d_")
+}
+
+fn is_amount(name: &str) -> bool {
+    let words = [
+        "pass", "finer", "under", "over", "coarser", "retain", "cum", "vol", "mass", "weight", "number", "count",
+        "fraction", "percent", "%",
+    ];
+    mentions(name, &words)
+}
+
+pub fn read(path: &Path) -> Result<Distribution> {
+    super::load(path)
+        .and_then(|bytes| parse(&Table::parse(&text::decode(&bytes))))
+        .map_err(|error| error.within(path.display()))
+}
+
+fn columns(header: &Row) -> Option<(usize, usize)> {
+    let size = header.cells.iter().position(|name| is_size(name) && !mentions(name, &["undersize", "oversize"]))?;
+    Some((size, (0..header.cells.len()).find(|&column| column != size && is_amount(header.cell(column)))?))
+}
+
+fn parse(table: &Table) -> Result<Distribution> {
+    let found = table.rows.iter().enumerate().rev().find_map(|(at, row)| Some((at, columns(row)?)));
+    let (at, (size, amount)) = found.ok_or_else(|| {
+        bad_input!("there is no header that names the columns; start with 'size (um),passing' or 'size (mm),retained'")
+    })?;
+    let (header, rows) = (&table.rows[at], &table.rows[at + 1..]);
+    let unit = header
+        .cell(size)
+        .split(|letter: char| !letter.is_alphabetic())
+        .find_map(micrometres)
+        .or(table.comment("unit").and_then(micrometres));
+    let mut points = Vec::new();
+    for row in rows.iter().filter(|row| !row.cells.iter().any(|cell| matches!(key(cell).as_str(), "total" | "sum"))) {
+        row.check_width(header)?;
+        let opening = if key(row.cell(size)) == "pan" { 0.0 } else { table.number(row, size, "the size")? };
+        let share = table
+            .parse_number(row.cell(amount).trim_end_matches('%'))
+            .map_or_else(|| table.number(row, amount, "the amount"), Ok)?;
+        require!(opening >= 0.0 && share >= 0.0, "line {}: sizes and amounts cannot be negative", row.line);
+        require!(
+            points.iter().all(|&(other, _)| other != opening * unit.unwrap_or(1.0)),
+            "line {}: the size {opening} comes twice; keep one row",
+            row.line
+        );
+        points.push((opening * unit.unwrap_or(1.0), share));
+    }
+    points.sort_by(|a, b| a.0.total_cmp(&b.0));
+    require!(
+        points.iter().any(|&(opening, _)| opening > 0.0),
+        "there are no sizes under the header; add a row per sieve"
+    );
+
+    let name = header.cell(amount);
+    let rises = points.is_sorted_by(|a, b| a.1 <= b.1);
+    let kind = match (mentions(name, &["cum"]), mentions(name, &["retain"])) {
+        _ if mentions(name, &["pass", "finer", "under"]) => Amount::Passing,
+        _ if mentions(name, &["over", "coarser"]) => Amount::Oversize,
+        (true, false) if rises => Amount::Passing,
+        (true, _) => Amount::Oversize,
+        (false, true) => Amount::Retained,
+        (false, false) => Amount::Discrete,
+    };
+    let mut classes = classes(points, kind).map_err(|error| error.within(format_args!("the column '{name}'")))?;
+    if mentions(name, &["number", "count"]) {
+        classes.iter_mut().for_each(|class| class.share *= class.mean_cube());
+    }
+    Distribution::new(classes, unit.is_some())
+}
+
+fn classes(mut points: Vec<(f64, f64)>, kind: Amount) -> Result<Vec<Class>> {
+    let largest = points.iter().map(|point| point.1).fold(0.0, f64::max);
+    let total: f64 = points.iter().map(|point| point.1).sum();
+    let whole = if largest <= 1.0 { 1.0 } else { largest.max(100.0) };
+    match kind {
+        Amount::Discrete => {
+            let ends_whole =
+                (largest - whole).abs() < 1e-3 * whole && total > 1.05 * whole && (whole == 1.0 || whole == 100.0);
+            require!(
+                !ends_whole || !points.is_sorted_by(|a, b| a.1 <= b.1),
+                "it looks cumulative; name it 'passing' if it is"
+            );
+            require!(points[0].0 > 0.0, "it has a pan, so name it 'retained'");
+            return Ok(points.iter().map(|&(size, share)| Class { low: size, high: size, share }).collect());
+        }
+        Amount::Passing => {}
+        Amount::Oversize => points.iter_mut().for_each(|point| point.1 = whole - point.1),
+        Amount::Retained => {
+            let mut below = 0.0;
+            points.iter_mut().for_each(|point| (point.1, below) = (below, below + point.1));
+        }
+    }
+    require!(
+        points.is_sorted_by(|a, b| a.1 <= b.1),
+        "it is not cumulative; name a column of amounts per sieve 'retained'"
+    );
+    points.retain(|point| point.0 > 0.0);
+    // What lies beyond the first and the last sieve gets a class of its own.
+    let (finest, coarsest) = (points[0].0, points[points.len() - 1].0);
+    points.insert(0, (PAN * finest, 0.0));
+    points.push((coarsest / PAN.sqrt(), if kind == Amount::Retained { total } else { whole }));
+    Ok(points.windows(2).map(|pair| Class { low: pair[0].0, high: pair[1].0, share: pair[1].1 - pair[0].1 }).collect())
+}

@@ -1,0 +1,155 @@
+//! Tables of text, as people and spreadsheets save them.
+
+use crate::error::{Result, bad_input, require};
+
+pub struct Row {
+    /// From one.
+    pub line: usize,
+    pub cells: Vec<String>,
+}
+
+pub struct Table {
+    /// The `#` lines, without the mark.
+    pub comments: Vec<String>,
+    /// Title rows included, empty ones not.
+    pub rows: Vec<Row>,
+    /// Whether a comma in a number is its decimal mark.
+    decimal_comma: bool,
+}
+
+fn split(line: &str, delimiter: Option<u8>) -> Vec<String> {
+    let mut cells: Vec<String> = match delimiter {
+        Some(delimiter) if line.contains('"') => {
+            let mut reader = csv::ReaderBuilder::new()
+                .has_headers(false)
+                .delimiter(delimiter)
+                .from_reader(line.trim_start_matches(' ').as_bytes());
+            let record = reader.records().flatten().next().unwrap_or_default();
+            record
+                .iter()
+                .map(|cell| if cell.starts_with(" ") { cell.trim().trim_matches('"') } else { cell.trim() }.to_string())
+                .collect()
+        }
+        Some(delimiter) => line.split(char::from(delimiter)).map(|cell| cell.trim().to_string()).collect(),
+        None => line.split_whitespace().map(str::to_string).collect(),
+    };
+    while cells.last().is_some_and(String::is_empty) {
+        cells.pop();
+    }
+    cells
+}
+
+/// A column's name without its unit, in lower case, with `_` between words.
+pub fn key(name: &str) -> String {
+    let bare = name.split(['(', '[']).next().unwrap_or_default().to_lowercase();
+    bare.split(|letter: char| letter.is_whitespace() || letter == '_' || letter == '-')
+        .filter(|word| !word.is_empty())
+        .collect::<Vec<_>>()
+        .join("_")
+}
+
+/// Lines with their numbers. A quoted cell may span lines.
+fn records(text: &str) -> Vec<(usize, String)> {
+    let mut records: Vec<(usize, String)> = Vec::new();
+    let balanced = text.matches('"').count().is_multiple_of(2);
+    let mut open = false;
+    for (index, line) in text.lines().enumerate() {
+        match records.last_mut().filter(|_| open) {
+            Some((_, record)) => record.extend(["\n", line]),
+            None => records.push((index + 1, line.to_string())),
+        }
+        open ^= balanced && (open || !line.starts_with('#')) && line.matches('"').count() % 2 == 1;
+    }
+    records
+}
+
+impl Table {
+    pub fn parse(text: &str) -> Self {
+        let mut lines = records(text);
+        lines.retain(|(_, line)| !line.trim().is_empty() && !line.to_lowercase().trim_matches('"').starts_with("sep="));
+        let is_comment = |line: &str| {
+            let bare = line.trim_start().trim_start_matches('"');
+            let colour = bare.get(..7).is_some_and(|start| start.parse::<crate::Label>().is_ok());
+            bare.starts_with('#') && !colour
+        };
+        let (comments, lines): (Vec<_>, Vec<_>) = lines.into_iter().partition(|(_, line)| is_comment(line));
+        // The last rows are data, whatever titles come first. A comma counts only where nothing else does.
+        let sample = &lines[lines.len().saturating_sub(16)..];
+        let splits = |delimiter: &u8| {
+            2 * sample.iter().filter(|(_, line)| split(line, Some(*delimiter)).len() > 1).count() >= sample.len()
+        };
+        let spaced = |(_, line): &(usize, String)| {
+            line.split_whitespace().count() > 1 && !line.contains(", ") && !line.contains(" ,")
+        };
+        let commas_are_marks = sample.iter().all(spaced) && sample.iter().any(|(_, line)| !line.contains(','));
+        let delimiter =
+            [b';', b'\t', b'|', b','].into_iter().find(splits).filter(|&found| found != b',' || !commas_are_marks);
+        let mut rows: Vec<Row> =
+            lines.iter().map(|(line, text)| Row { line: *line, cells: split(text, delimiter) }).collect();
+        rows.retain(|row| !row.cells.is_empty());
+        let margin =
+            rows.iter().map(|row| row.cells.iter().take_while(|cell| cell.is_empty()).count()).min().unwrap_or(0);
+        rows.iter_mut().for_each(|row| drop(row.cells.drain(..margin)));
+        let numeric = |cell: &&String| cell.bytes().all(|byte| b"0123456789.,+-eE% ".contains(&byte));
+        let decimal_comma = !rows.iter().flat_map(|row| &row.cells).filter(numeric).any(|cell| cell.contains('.'));
+        let clean = |(_, line): &(usize, String)| {
+            line.trim().trim_matches(['"', ',', ';', '\t']).trim_start_matches('#').trim().to_string()
+        };
+        Self { comments: comments.iter().map(clean).collect(), rows, decimal_comma }
+    }
+
+    /// The value of a `# name: value` line.
+    pub fn comment(&self, name: &str) -> Option<&str> {
+        self.comments
+            .iter()
+            .filter_map(|line| line.split_once([':', '=']))
+            .find(|(own, _)| key(own) == name)
+            .map(|(_, value)| value.trim())
+    }
+
+    /// The first row that `accept` takes for a header, given its keys, and the rows after it.
+    pub fn under_header(&self, accept: impl Fn(&[String]) -> bool) -> Option<(&Row, &[Row])> {
+        let at = self.rows.iter().position(|row| accept(&row.keys()))?;
+        Some((&self.rows[at], &self.rows[at + 1..]))
+    }
+
+    /// A cell's finite number, if it is one.
+    pub fn parse_number(&self, cell: &str) -> Option<f64> {
+        let plain = cell.replace('\u{2212}', "-").replace(['\u{a0}', '\u{202f}', ' '], "");
+        let plain = if self.decimal_comma { plain.replace(',', ".") } else { plain };
+        plain.parse().ok().filter(|value: &f64| value.is_finite())
+    }
+
+    pub fn number(&self, row: &Row, column: usize, name: &str) -> Result<f64> {
+        let cell = row.cell(column);
+        require!(!cell.is_empty(), "line {}: {name} is empty; fill it in, or remove the row", row.line);
+        self.parse_number(cell).ok_or_else(|| {
+            bad_input!(
+                "line {}: {name} is '{cell}', which is not a number; write it without units or thousands separators",
+                row.line
+            )
+        })
+    }
+}
+
+impl Row {
+    pub fn cell(&self, column: usize) -> &str {
+        self.cells.get(column).map_or("", String::as_str)
+    }
+
+    pub fn keys(&self) -> Vec<String> {
+        self.cells.iter().map(|cell| key(cell)).collect()
+    }
+
+    /// Refuses a row that runs past its header, as one with decimal commas between commas does.
+    pub fn check_width(&self, header: &Self) -> Result<()> {
+        require!(
+            self.cells.len() <= header.cells.len(),
+            "line {} has {} cells under a header of {}; with decimal commas, separate the cells by semicolons",
+            self.line,
+            self.cells.len(),
+            header.cells.len()
+        );
+        Ok(())
+    }
+}

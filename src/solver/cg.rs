@@ -1,0 +1,315 @@
+//! Drives the load cases of one operator until the stiffness meets the tolerance.
+//!
+//! A round iterates each case to a target for its own error, then measures the stiffness. The first targets are a guess
+//! that usually suffices; later ones come from the measured compliance.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::accuracy::{Accuracy, assess};
+use super::case::Case;
+use super::ledger::{Ledger, Residuals};
+use super::multigrid::cycle::Cycle;
+use super::{Kernels, Real, System};
+use crate::buffer::Buffer;
+use crate::error::{Error, Result};
+use crate::fem::boundary::{Load, LoadGroup};
+use crate::settings::Settings;
+
+const MOST_ROUNDS: usize = 12;
+/// Energies below this share of the stiffest modulus are lost in the rounding of double precision.
+const UNRESOLVED: f64 = 1e-18;
+/// Iterations after which slow convergence buys a stronger smoother, and the forecast total that counts as slow.
+const PATIENCE: usize = 12;
+const SLOW: f64 = 60.0;
+const MOST_EFFORT: usize = 16;
+
+/// How far a solve has come.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The Voigt component of the load case that is furthest behind among those in work.
+    pub load_case: usize,
+    /// Its iterations so far.
+    pub iterations: usize,
+    /// An estimate of its relative error.
+    pub error: f64,
+}
+
+/// Hears of progress, and returns false to stop the solve.
+pub type Watcher<'a> = &'a (dyn Fn(Progress) -> bool + Sync);
+
+/// What the caller wants of a solve.
+#[derive(Clone, Copy)]
+pub struct Request<'a> {
+    pub settings: &'a Settings,
+    pub watcher: Watcher<'a>,
+    pub keep_displacements: bool,
+}
+
+/// The result for one group of load cases, in the mesh's unit.
+pub struct Outcome {
+    pub stiffness: DMatrix<f64>,
+    /// For each case, its error before each iteration and after the last.
+    pub errors: Vec<Vec<f64>>,
+    pub error: f64,
+    /// Unit strains in which the cell carries no load.
+    pub unloaded: Vec<DVector<f64>>,
+    /// Empty unless asked for.
+    pub displacements: Vec<Buffer<f32>>,
+}
+
+struct Solver<'a, K> {
+    kernels: &'a mut K,
+    system: &'a System<'a>,
+    group: &'a LoadGroup,
+    settings: &'a Settings,
+    watcher: Watcher<'a>,
+    ledger: Ledger<'a>,
+    cases: Vec<Case>,
+    cycle: Option<Cycle>,
+    effort: usize,
+}
+
+pub fn solve_group<K: Kernels>(
+    kernels: &mut K,
+    system: &System,
+    residuals: &dyn Residuals,
+    group: &LoadGroup,
+    Request { settings, watcher, keep_displacements }: Request,
+) -> Result<Outcome> {
+    let mut solver = Solver {
+        kernels,
+        system,
+        group,
+        settings,
+        watcher,
+        ledger: Ledger::new(system.mesh, residuals, &group.loads, keep_displacements),
+        cases: vec![Case::default(); group.loads.len()],
+        cycle: system.hierarchy.as_ref().map(|hierarchy| Cycle::new(hierarchy, 1)),
+        effort: 1,
+    };
+    let accuracy = solver.converge()?;
+    Ok(Outcome {
+        stiffness: solver.ledger.stiffness.clone(),
+        errors: solver.cases.iter().map(|case| case.history.errors()).collect(),
+        displacements: solver.ledger.into_displacements(),
+        error: accuracy.error,
+        unloaded: accuracy.unloaded,
+    })
+}
+
+impl<K: Kernels> Solver<'_, K> {
+    fn converge(&mut self) -> Result<Accuracy> {
+        let all: Vec<usize> = (0..self.cases.len()).collect();
+        if K::Real::ROUNDING == f64::ROUNDING || self.group.loads.contains(&Load::Heat) {
+            all.iter().for_each(|&index| self.ledger.refine(index));
+        }
+        let (mut pending, mut round) = (all.clone(), 0);
+        loop {
+            for batch in pending.chunks(self.kernels.width()) {
+                self.run_batch(batch)?;
+            }
+            round += 1;
+            let accuracy = self.assess()?;
+            let behind = |&index: &usize| self.cases[index].error() > accuracy.targets[index] && !self.exhausted(index);
+            pending = all.iter().copied().filter(behind).collect();
+            // An entry is only as good as the precision of the case that measured it last.
+            let mixed = all.iter().any(|&index| self.ledger.is_refined(index))
+                && !all.iter().all(|&index| self.ledger.is_refined(index));
+            if !mixed && (accuracy.error <= self.settings.tolerance || pending.is_empty() || round >= MOST_ROUNDS) {
+                return Ok(accuracy);
+            }
+            for (case, target) in self.cases.iter_mut().zip(accuracy.targets) {
+                case.target = Some(target);
+            }
+            if mixed || pending.iter().any(|&index| self.too_noisy(index)) {
+                all.iter().for_each(|&index| self.ledger.refine(index));
+                pending = all.clone();
+            }
+        }
+    }
+
+    /// Whether every case has a slot of its own, and so keeps its search direction from round to round.
+    fn resident(&self) -> bool {
+        self.kernels.width() >= self.cases.len()
+    }
+
+    fn run_batch(&mut self, batch: &[usize]) -> Result<()> {
+        let seat = |(place, &index): (usize, &usize)| (index, if self.resident() { index } else { place });
+        let seated: Vec<(usize, usize)> = batch.iter().enumerate().map(seat).collect();
+        for &(index, slot) in &seated {
+            let resumed = self.resident() && self.cases[index].target.is_some();
+            if !resumed || self.ledger.is_refined(index) {
+                self.kernels.load(slot, |solution, residual| self.ledger.start(index, solution, residual))?;
+                self.cases[index].anchor(&self.ledger, index);
+            }
+        }
+        self.iterate(seated.clone())?;
+        for (index, slot) in seated {
+            if !self.resident() {
+                self.kernels.forget_direction(slot);
+            }
+            self.kernels
+                .inspect(slot, |solution, spare| self.cases[index].measure(&mut self.ledger, index, solution, spare))?;
+        }
+        Ok(())
+    }
+
+    /// The error at which a case stops for this round.
+    fn target(&self, index: usize) -> f64 {
+        let case = &self.cases[index];
+        // Aim lower where a second round would have to start its directions anew.
+        let share = 1.0 / (self.cases.len() as f64 * if self.resident() { 2.0 } else { 2.5 });
+        case.target.unwrap_or_else(|| share * self.settings.tolerance * case.energy()).max(UNRESOLVED)
+    }
+
+    fn renewal_drop(&self, index: usize) -> f64 {
+        self.cases[index].renewal_drop::<K::Real>(self.system.mesh, self.cycle.is_some())
+    }
+
+    fn too_noisy(&self, index: usize) -> bool {
+        self.cases[index].noise > 0.3 * self.target(index)
+    }
+
+    fn exhausted(&self, index: usize) -> bool {
+        self.cases[index].history.len() >= self.settings.max_iterations
+    }
+
+    fn finished(&self, index: usize) -> bool {
+        let case = &self.cases[index];
+        self.exhausted(index)
+            || (case.has_moved() && (case.history.remaining() <= self.target(index) || case.history.is_stuck()))
+    }
+
+    /// Replaces the recursive residual by the true one, keeping the search direction.
+    fn renew_residual(&mut self, index: usize, slot: usize) -> Result<()> {
+        self.kernels.revise(slot, |solution, residual| {
+            self.cases[index].measure(&mut self.ledger, index, solution, residual);
+            if self.ledger.is_refined(index) {
+                solution.fill(K::Real::rounded(0.0));
+            }
+        })?;
+        self.cases[index].anchor(&self.ledger, index);
+        if !self.ledger.is_refined(index) && self.too_noisy(index) {
+            self.ledger.refine(index);
+            self.kernels.load(slot, |solution, residual| self.ledger.start(index, solution, residual))?;
+            self.kernels.forget_direction(slot);
+        }
+        Ok(())
+    }
+
+    /// Runs pairs of a case and its slot until each has finished.
+    fn iterate(&mut self, mut running: Vec<(usize, usize)>) -> Result<()> {
+        let mut since_change = 0;
+        loop {
+            running.retain(|&(index, _)| !self.finished(index));
+            for &(index, slot) in &running {
+                if self.cases[index].has_moved() && self.cases[index].history.latest_drop() <= self.renewal_drop(index)
+                {
+                    self.renew_residual(index, slot)?;
+                }
+            }
+            let forecast =
+                |&(index, _): &(usize, usize)| self.cases[index].history.forecast(self.target(index)).unwrap_or(8.0);
+            let Some(slowest) = running.iter().max_by(|a, b| forecast(a).total_cmp(&forecast(b))) else {
+                return Ok(());
+            };
+            let (ahead, case) = (forecast(slowest), &self.cases[slowest.0]);
+            let error = (case.history.remaining() / case.energy()).min(1.0);
+            if !(self.watcher)(Progress {
+                load_case: self.group.components[slowest.0],
+                iterations: case.history.len(),
+                error,
+            }) {
+                return Err(Error::Interrupted);
+            }
+            let done = running.iter().map(|&(index, _)| self.cases[index].history.len()).max().unwrap_or(0);
+            if since_change >= PATIENCE
+                && ahead > PATIENCE as f64
+                && done as f64 + ahead > SLOW
+                && self.strengthen_cycle()
+            {
+                since_change = 0;
+            }
+            let most = self.kernels.burst() * if self.cycle.is_some() { 1 } else { 1 + (done / 100).min(15) };
+            // A burst must not run past a renewal of the residual, and a step may gain two digits.
+            let digits = |&(index, _): &(usize, usize)| {
+                (self.cases[index].history.latest_drop() / self.renewal_drop(index)).log10()
+            };
+            let fast = self.cycle.is_some() && (done < PATIENCE || self.effort > 1);
+            let safe = running
+                .iter()
+                .filter(|_| fast)
+                .map(digits)
+                .fold(if done == 0 && fast { 4.0 } else { f64::INFINITY }, f64::min)
+                / 2.0;
+            let burst = (ahead.min(safe).ceil() as usize).clamp(1, most.min(self.settings.max_iterations - done));
+            self.run_burst(&running, burst)?;
+            since_change += burst;
+        }
+    }
+
+    fn run_burst(&mut self, running: &[(usize, usize)], iterations: usize) -> Result<()> {
+        self.kernels.select(&running.iter().map(|&(_, slot)| slot).collect::<Vec<_>>());
+        (0..iterations).for_each(|_| step(self.kernels, self.cycle.as_ref()));
+        for (&(index, _), burst) in running.iter().zip(self.kernels.take_products()?) {
+            for products in burst {
+                if !(products.rz.is_finite() && products.pq.is_finite()) {
+                    return Err(breakdown());
+                }
+                self.cases[index].history.record(products, self.system.mesh.volume);
+            }
+        }
+        Ok(())
+    }
+
+    /// Slow convergence comes from fine, floppy modes that no coarse level holds. More smoothing costs about as
+    /// much time as more iterations, and spares inner products and read-backs.
+    fn strengthen_cycle(&mut self) -> bool {
+        let Some(hierarchy) = self.system.hierarchy.as_ref().filter(|_| self.effort < MOST_EFFORT) else {
+            return false;
+        };
+        self.effort *= 4;
+        self.cycle = Some(Cycle::new(hierarchy, self.effort));
+        (0..self.kernels.width()).for_each(|slot| self.kernels.forget_direction(slot));
+        true
+    }
+
+    fn assess(&self) -> Result<Accuracy> {
+        let (mesh, mut stiffness) = (self.system.mesh, self.ledger.stiffness.clone());
+        if !stiffness.iter().all(|entry| entry.is_finite()) {
+            return Err(breakdown());
+        }
+        if let Some(heat) = self.group.loads.iter().position(|&load| load == Load::Heat) {
+            // Free expansion may cost no energy at all, so heat is judged by its own entry alone.
+            let own = stiffness[(heat, heat)].max(1e-8 * stiffness.diagonal().max()).max(1e-12);
+            stiffness.fill_row(heat, 0.0);
+            stiffness.fill_column(heat, 0.0);
+            stiffness[(heat, heat)] = own;
+        }
+        let errors: Vec<f64> = self.cases.iter().map(Case::error).collect();
+        let noise: Vec<f64> = self.cases.iter().map(|case| case.noise).collect();
+        let scale = stiffness.diagonal().max().max(1e-2 / mesh.contrast());
+        let zero = ((1e-4 * self.settings.tolerance).clamp(1e-12, 1e-8) * scale).max(1e-14);
+        Ok(assess(&stiffness, &errors, &noise, if mesh.has_voids() { zero } else { 0.0 }, self.settings.tolerance))
+    }
+}
+
+/// One iteration, preconditioned by `cycle` or else by the diagonal.
+pub fn step(kernels: &mut impl Kernels, cycle: Option<&Cycle>) {
+    match cycle {
+        Some(cycle) => {
+            kernels.descend(&cycle.weights);
+            kernels.coarse(&cycle.steps);
+            kernels.ascend(cycle.result, &cycle.weights);
+        }
+        None => kernels.scale(),
+    }
+    kernels.advance();
+}
+
+fn breakdown() -> Error {
+    Error::Numerical(
+        "the solve produced a value that is not finite; try --backend reference, or a lower contrast".into(),
+    )
+}

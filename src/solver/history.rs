@@ -1,0 +1,76 @@
+//! Estimates the energy that CG has yet to shed, from what its steps have shed so far.
+//!
+//! Each step lowers the energy by `alpha (r, z)`, and what remains is the error of the load case's diagonal entry.
+
+use super::Products;
+
+/// The estimate never exceeds this many times the latest drop, which lets a residual of pure rounding pass.
+const LONGEST_PLATEAU: f64 = 1e8;
+
+#[derive(Debug, Clone, Default)]
+pub struct History {
+    /// The drop of each iteration, per unit volume.
+    drops: Vec<f64>,
+    /// The residual vanished.
+    exact: bool,
+}
+
+impl History {
+    pub fn record(&mut self, products: Products, volume: f64) {
+        self.exact = products.rz == 0.0;
+        self.drops.push(products.alpha() * products.rz / volume);
+    }
+
+    pub fn len(&self) -> usize {
+        self.drops.len()
+    }
+
+    /// Whether even a fresh residual gave no step.
+    pub fn is_stuck(&self) -> bool {
+        self.drops.ends_with(&[0.0; 8])
+    }
+
+    pub fn latest_drop(&self) -> f64 {
+        self.drops.last().copied().unwrap_or(f64::INFINITY)
+    }
+
+    pub fn shed_since(&self, iteration: usize) -> f64 {
+        self.drops[iteration..].iter().sum()
+    }
+
+    /// The length of a window, its drop, and the ratio of that to the drop of the window before.
+    fn latest_window(&self) -> Option<(usize, f64, f64)> {
+        let moved = self.drops.iter().rposition(|&drop| drop > 0.0)? + 1;
+        // Plateaus last longer as the iterations go on, so the window grows with them.
+        let length = moved.div_ceil(6).max(2);
+        let (earlier, latest) = self.drops[moved.checked_sub(2 * length)?..moved].split_at(length);
+        let drop: f64 = latest.iter().sum();
+        Some((length, drop, drop / earlier.iter().sum::<f64>()))
+    }
+
+    /// Twice the geometric tail of the last two windows, and never less than the last window.
+    pub fn remaining(&self) -> f64 {
+        if self.exact {
+            return 0.0;
+        }
+        let tail = self
+            .latest_window()
+            .map_or(f64::INFINITY, |(_, drop, ratio)| drop * (2.0 * ratio / (1.0 - ratio).max(0.0)).max(1.0));
+        let moved = self.drops.iter().rfind(|&&drop| drop > 0.0);
+        moved.map_or(tail, |drop| tail.min(LONGEST_PLATEAU * drop))
+    }
+
+    /// In hindsight, the error before each iteration and after the last.
+    pub fn errors(&self) -> Vec<f64> {
+        let mut errors = vec![Some(self.remaining()).filter(|error| error.is_finite()).unwrap_or(0.0)];
+        self.drops.iter().rev().for_each(|drop| errors.push(errors[errors.len() - 1] + drop));
+        errors.reverse();
+        errors
+    }
+
+    /// The iterations that the present rate would take to bring the estimate to `target`.
+    pub fn forecast(&self, target: f64) -> Option<f64> {
+        let (length, _, ratio) = self.latest_window()?;
+        Some(length as f64 * (self.remaining() / target).ln() / (-ratio.ln()).max(1e-3))
+    }
+}

@@ -1,0 +1,78 @@
+//! Groups the nodes of a coarse level into small clusters that move together.
+//!
+//! A node follows only the neighbours that hold it about as firmly as any does. A grain therefore stays by itself until
+//! it has shrunk to one node and feels nothing stiffer than the binder.
+
+use super::sparse::Sparse;
+
+/// Nodes whose largest couplings are further apart than this start no aggregate together.
+const ALIKE: f32 = 100.0;
+/// The distance between the bits of two floats, one eight times the other.
+const FACTOR_OF_EIGHT: u32 = 3 << (f32::MANTISSA_DIGITS - 1);
+
+pub struct Aggregates {
+    /// Each node's aggregate. A node without couplings needs none: smoothing solves it.
+    pub of_node: Vec<Option<u32>>,
+    /// The node that each aggregate grew from.
+    pub roots: Vec<usize>,
+}
+
+/// `couplings` holds the size of each off-diagonal block, and is symmetric.
+/// A coupling is firm for a node from `firm_share` of its largest.
+pub fn aggregate(couplings: &Sparse<f32>, firm_share: f32) -> Aggregates {
+    let nodes = couplings.shape.0;
+    let neighbours = |node: usize| {
+        let (columns, sizes) = couplings.row(node);
+        columns.iter().map(|&column| column as usize).zip(sizes.iter().copied())
+    };
+    let largest: Vec<f32> = (0..nodes).map(|node| neighbours(node).map(|(_, size)| size).fold(0.0, f32::max)).collect();
+    let firm = |node: usize, size: f32| size >= firm_share * largest[node];
+
+    // Stiff regions choose first; within one, grid order gives compact aggregates.
+    let top = largest.iter().copied().fold(0.0, f32::max);
+    let mut order: Vec<usize> = (0..nodes).filter(|&node| largest[node] > 0.0).collect();
+    order.sort_by_key(|&node| (top.to_bits() - largest[node].to_bits()) / FACTOR_OF_EIGHT);
+
+    let alike = |a: usize, b: usize| largest[a].max(largest[b]) <= ALIKE * largest[a].min(largest[b]);
+    let mut of_node: Vec<Option<u32>> = vec![None; nodes];
+    let mut roots = Vec::new();
+    let mut found = |root: usize, of_node: &mut [Option<u32>]| {
+        let aggregate = Some(roots.len() as u32);
+        roots.push(root);
+        of_node[root] = aggregate;
+        for (node, size) in neighbours(root) {
+            if of_node[node].is_none() && firm(node, size) && alike(root, node) {
+                of_node[node] = aggregate;
+            }
+        }
+    };
+    for &node in &order {
+        let clear = || {
+            neighbours(node).all(|(other, size)| of_node[other].is_none() || !firm(node, size) || !alike(node, other))
+        };
+        if of_node[node].is_none()
+            && clear()
+            && neighbours(node).any(|(other, size)| firm(other, size) && alike(node, other))
+        {
+            found(node, &mut of_node);
+        }
+    }
+    // The nodes left join their firmest neighbour, stiff ones first.
+    let cores = of_node.clone();
+    for node in order {
+        if of_node[node].is_some() {
+            continue;
+        }
+        let firmest = |known: &[Option<u32>], any: bool| {
+            let fit = |&(other, size): &(usize, f32)| {
+                known[other].is_some() && firm(node, size) && (any || alike(node, other))
+            };
+            neighbours(node).filter(fit).max_by(|a, b| a.1.total_cmp(&b.1)).and_then(|(other, _)| known[other])
+        };
+        match firmest(&cores, false).or_else(|| firmest(&of_node, true)) {
+            None => found(node, &mut of_node),
+            aggregate => of_node[node] = aggregate,
+        }
+    }
+    Aggregates { of_node, roots }
+}

@@ -1,0 +1,215 @@
+//! Smoothed aggregation on rigid-body modes: from one coarse level to the next.
+//!
+//! A node of the first coarse level has `D` unknowns. Later nodes are small rigid bodies with `M`: translations, then
+//! rotations. The chain runs in double precision, because a grain's stiffness must cancel out of its rigid modes.
+
+use bytemuck::Pod;
+use fearless_simd::{Level, dispatch};
+use nalgebra::{SMatrix, SVector};
+use rayon::prelude::*;
+
+use super::aggregate::{Aggregates, aggregate};
+use super::factor::inverse_factor;
+use super::sparse::{RowSum, RowWriter, Sparse};
+
+/// Interpolation weights below this go to the node's own aggregate, which keeps the next operator sparse.
+const NEGLIGIBLE_WEIGHT: f64 = 0.05;
+
+pub type Block<const R: usize, const C: usize> = SMatrix<f64, R, C>;
+
+/// A level in physical unknowns, `B` to a node.
+pub struct Bodies<T, const B: usize> {
+    pub matrix: Sparse<T>,
+    /// Replaces the matrix's own diagonal blocks.
+    pub diagonal: Vec<Block<B, B>>,
+    /// What each diagonal entry would be if nothing had cancelled: the scale of its rounding error.
+    pub gross: Vec<SVector<f64, B>>,
+    pub centres: Vec<[f64; 3]>,
+    /// The cell's sides.
+    pub period: [f64; 3],
+}
+
+/// Carries a body's rigid motion to a node at `offset` from its centre.
+#[inline(always)]
+fn rigid<const B: usize, const M: usize>([x, y, z]: [f64; 3]) -> Block<B, M> {
+    let mut map = Block::<B, M>::identity();
+    if M == 3 {
+        (map[(0, 2)], map[(1, 2)]) = (-y, x);
+    } else {
+        (map[(0, 4)], map[(0, 5)]) = (z, -y);
+        (map[(1, 5)], map[(1, 3)]) = (x, -z);
+        (map[(2, 3)], map[(2, 4)]) = (y, -x);
+    }
+    map
+}
+
+/// The size of the part of a block that links translations.
+#[inline(always)]
+fn translation_size<const R: usize, const C: usize>(block: &Block<R, C>, dimension: usize) -> f64 {
+    let mut squares = 0.0;
+    for j in 0..dimension {
+        for i in 0..dimension {
+            squares += block[(i, j)] * block[(i, j)];
+        }
+    }
+    squares.sqrt()
+}
+
+impl<T: Pod + Default + Send + Sync + Into<f64>, const B: usize> Bodies<T, B> {
+    #[inline(always)]
+    pub fn entries(&self, row: usize) -> impl Iterator<Item = (usize, Block<B, B>)> + '_ {
+        self.matrix
+            .entries(row)
+            .map(move |(column, block)| (column, if column == row { self.diagonal[row] } else { block }))
+    }
+
+    /// From `start` to the nearest periodic image of `end`.
+    #[inline(always)]
+    fn offset(&self, start: [f64; 3], end: [f64; 3]) -> [f64; 3] {
+        std::array::from_fn(|axis| {
+            let (along, period) = (end[axis] - start[axis], self.period[axis]);
+            if along.abs() <= 0.5 * period { along } else { along - period * (along / period).round() }
+        })
+    }
+
+    /// For each node, a matrix `F` such that `F' D F` is the identity on the motions that its diagonal block `D` resists.
+    pub fn scalings(&self) -> Vec<Block<B, B>> {
+        let scaling = |(block, gross): (&Block<B, B>, &SVector<f64, B>)| {
+            Block::<B, B>::from_column_slice(&inverse_factor(block.as_slice(), gross.as_slice()))
+        };
+        self.diagonal.par_iter().zip(&self.gross).with_min_len(64).map(scaling).collect()
+    }
+
+    /// Returns the interpolation and the next level. `relax` is the damped inverse of each diagonal block.
+    pub fn coarsen<const M: usize>(&self, relax: &[Block<B, B>]) -> (Sparse<f64>, Bodies<f64, M>) {
+        let dimension = if M == 3 { 2 } else { 3 };
+        let nodes = self.matrix.shape.0;
+        let couplings = Sparse::build(
+            (1, 1),
+            (nodes, nodes),
+            || (),
+            |(), row, out| {
+                for (column, block) in self.matrix.entries::<B, B>(row).filter(|entry| entry.0 != row) {
+                    out.push(column, &[translation_size(&block, dimension) as f32]);
+                }
+            },
+        );
+        // In 2D, a stricter test on the later levels keeps aggregates from bridging the necks between grains.
+        let aggregates = aggregate(&couplings, if B == 3 && M == 3 { 0.5 } else { 0.25 });
+        drop(couplings);
+        let centres = self.aggregate_centres(&aggregates);
+        let mut gross = vec![SVector::<f64, M>::zeros(); centres.len()];
+        let mut arms = vec![[0.0; 3]; nodes];
+        for (node, aggregate) in aggregates.of_node.iter().enumerate() {
+            if let Some(aggregate) = aggregate.map(|index| index as usize) {
+                arms[node] = self.offset(centres[aggregate], self.centres[node]);
+                gross[aggregate] += rigid::<B, M>(arms[node]).map(|entry| entry * entry).tr_mul(&self.gross[node]);
+            }
+        }
+        let interpolation = self.interpolation::<M>(&aggregates, &centres, &arms, relax);
+        let matrix = self.project::<M>(&interpolation);
+        let diagonal = (0..centres.len())
+            .map(|node| matrix.find(node, node).map_or_else(Block::zeros, Block::<M, M>::from_column_slice))
+            .collect();
+        (interpolation, Bodies { matrix, diagonal, gross, centres, period: self.period })
+    }
+
+    /// Each aggregate's centre of stiffness, about which rotation and translation are least coupled.
+    fn aggregate_centres(&self, aggregates: &Aggregates) -> Vec<[f64; 3]> {
+        let mut moments = vec![([0.0; 3], f64::MIN_POSITIVE); aggregates.roots.len()];
+        for (node, aggregate) in aggregates.of_node.iter().enumerate() {
+            if let Some(aggregate) = aggregate.map(|index| index as usize) {
+                let arm = self.offset(self.centres[aggregates.roots[aggregate]], self.centres[node]);
+                let weight = self.diagonal[node][(0, 0)].abs();
+                let (moment, total) = &mut moments[aggregate];
+                *moment = std::array::from_fn(|axis| moment[axis] + weight * arm[axis]);
+                *total += weight;
+            }
+        }
+        let centre = |(&root, (moment, total)): (&usize, ([f64; 3], f64))| {
+            std::array::from_fn(|axis| self.centres[root][axis] + moment[axis] / total)
+        };
+        aggregates.roots.iter().zip(moments).map(centre).collect()
+    }
+
+    /// Rigid motion of each aggregate, softened at its rim by one step of relaxation.
+    fn interpolation<const M: usize>(
+        &self,
+        aggregates: &Aggregates,
+        centres: &[[f64; 3]],
+        arms: &[[f64; 3]],
+        relax: &[Block<B, B>],
+    ) -> Sparse<f64> {
+        let dimension = if M == 3 { 2 } else { 3 };
+        let write_row = |forces: &mut RowSum<Block<B, M>>, row: usize, out: &mut RowWriter<f64>| {
+            let Some(home) = aggregates.of_node[row].map(|index| index as usize) else { return };
+            for (column, block) in self.entries(row) {
+                if let Some(aggregate) = aggregates.of_node[column] {
+                    forces.add(aggregate as usize, block * rigid::<B, M>(arms[column]));
+                }
+            }
+            let mut own = rigid::<B, M>(arms[row]);
+            for (aggregate, force) in forces.drain() {
+                let weight = -(relax[row] * force);
+                if aggregate != home && translation_size(&weight, dimension) >= NEGLIGIBLE_WEIGHT {
+                    out.push(aggregate, weight.as_slice());
+                } else {
+                    own += weight * rigid::<M, M>(self.offset(centres[home], centres[aggregate]));
+                }
+            }
+            out.push(home, own.as_slice());
+        };
+        Sparse::build((B, M), (self.matrix.shape.0, centres.len()), || RowSum::new(centres.len()), write_row)
+    }
+
+    /// The Galerkin product, made exactly symmetric.
+    fn project<const M: usize>(&self, interpolation: &Sparse<f64>) -> Sparse<f64> {
+        let (nodes, coarse) = interpolation.shape;
+        let restriction = interpolation.transposed();
+        let level = Level::new();
+        let write_row =
+            |(forces, sums): &mut (RowSum<Block<M, B>>, RowSum<Block<M, M>>), row, out: &mut RowWriter<f64>| {
+                dispatch!(level, _ => {
+                    for (node, weight) in restriction.entries::<M, B>(row) {
+                        for (column, block) in self.entries(node) {
+                            forces.add(column, times(&weight, &block));
+                        }
+                    }
+                    for (node, force) in forces.drain() {
+                        for (column, weight) in interpolation.entries::<B, M>(node) {
+                            sums.add(column, times(&force, &weight));
+                        }
+                    }
+                });
+                sums.drain_sorted().for_each(|(column, block)| out.push(column, block.as_slice()));
+            };
+        let product = Sparse::build((M, M), (coarse, coarse), || (RowSum::new(nodes), RowSum::new(coarse)), write_row);
+        drop(restriction);
+        Sparse::build(
+            (M, M),
+            (coarse, coarse),
+            || (),
+            |(), row, out| {
+                for (column, block) in product.entries::<M, M>(row) {
+                    let mirrored = product.find(column, row).map_or(block, Block::<M, M>::from_row_slice);
+                    out.push(column, ((block + mirrored) * 0.5).as_slice());
+                }
+            },
+        )
+    }
+}
+
+/// A block product that inlines, so that it uses the vector width chosen at run time.
+#[inline(always)]
+pub fn times<const R: usize, const K: usize, const C: usize>(left: &Block<R, K>, right: &Block<K, C>) -> Block<R, C> {
+    let (left, right) = (&left.data.0, &right.data.0);
+    let mut product = [[0.0; R]; C];
+    for j in 0..C {
+        for k in 0..K {
+            for i in 0..R {
+                product[j][i] += left[k][i] * right[j][k];
+            }
+        }
+    }
+    product.into()
+}

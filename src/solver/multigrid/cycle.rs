@@ -1,0 +1,141 @@
+//! The multigrid cycle, written out as a list of steps that any backend can follow.
+
+use super::Hierarchy;
+use super::matrix::Matrix;
+
+const FINE_DEGREE: usize = 3;
+const COARSE_DEGREE: usize = 2;
+
+/// One of the three vectors of a coarse level.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Vector {
+    pub level: usize,
+    pub role: usize,
+}
+
+pub const ROLES: usize = 3;
+
+impl Vector {
+    /// The level's right-hand side.
+    pub const fn load(level: usize) -> Self {
+        Self { level, role: 0 }
+    }
+
+    /// The other of the two vectors between which a level's solution moves.
+    fn spare(self) -> Self {
+        Self { role: 3 - self.role, ..self }
+    }
+
+    pub fn index(self) -> usize {
+        self.level * ROLES + self.role
+    }
+}
+
+/// What a step computes from its input `v`, with the load `b`, the operator `A` and the smoother's scale `S` of the
+/// output's level.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Operation {
+    /// `weight S v`
+    Scale(f32),
+    /// `v + weight S (b - A v)`
+    Relax(f32),
+    /// `b - A v`
+    Residual,
+    /// `P' v`, from the level above.
+    Restrict,
+    /// `P v`, from the level below.
+    Interpolate,
+    /// The output plus `P v`.
+    Correct,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Step {
+    pub operation: Operation,
+    pub input: Vector,
+    pub output: Vector,
+}
+
+impl Step {
+    /// The smoother's scale on the output's level; empty where there is no smoother.
+    pub fn scale<'a>(&self, hierarchy: &'a Hierarchy) -> &'a [f32] {
+        let smoother = hierarchy.levels.get(self.output.level).and_then(|level| level.smoother.as_ref());
+        smoother.map_or(&[], |smoother| &smoother.scale)
+    }
+
+    pub fn matrix<'a>(&self, hierarchy: &'a Hierarchy) -> Option<&'a Matrix> {
+        let finer = &hierarchy.levels[self.input.level.min(self.output.level)];
+        match self.operation {
+            Operation::Scale(_) => None,
+            Operation::Relax(_) | Operation::Residual => finer.smoother.as_ref().map(|smoother| &smoother.operator),
+            Operation::Restrict => Some(&finer.restriction),
+            Operation::Interpolate | Operation::Correct => Some(&finer.interpolation),
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Cycle {
+    /// The step lengths of the fine grid's smoother, used both before and after the coarse steps.
+    pub weights: Vec<f32>,
+    /// From `Vector::load(0)` to `result`.
+    pub steps: Vec<Step>,
+    pub result: Vector,
+}
+
+impl Cycle {
+    /// `effort` multiplies the degree of the smoothers. Above one, the upper coarse levels are also visited twice.
+    pub fn new(hierarchy: &Hierarchy, effort: usize) -> Self {
+        let mut steps = Vec::new();
+        let result = visit(hierarchy, effort, 0, None, &mut steps);
+        Self { weights: smoother_weights(FINE_DEGREE * effort), steps, result }
+    }
+}
+
+/// Richardson steps whose product is a Chebyshev polynomial, small on the upper part of a spectrum within (0, 1].
+fn smoother_weights(degree: usize) -> Vec<f32> {
+    // With this lower end, a sweep damps by the same factor at any degree.
+    let low = 0.27 / (degree * degree) as f64;
+    let angle = std::f64::consts::PI / (4 * degree) as f64;
+    let mut roots: Vec<f64> =
+        (0..degree).map(|root| low + (1.0 - low) * ((2 * root + 1) as f64 * angle).sin().powi(2)).collect();
+    // Leja order: each root as far as possible from those before, which keeps the partial products small.
+    for at in 0..degree {
+        let spread = |root: f64| root.ln() + roots[..at].iter().map(|done| (root - done).abs().ln()).sum::<f64>();
+        let next = (at..degree).max_by(|&a, &b| spread(roots[a]).total_cmp(&spread(roots[b]))).unwrap_or(at);
+        roots.swap(at, next);
+    }
+    roots.iter().map(|root| root.recip() as f32).collect()
+}
+
+/// Appends the steps that improve `guess` on one level, and returns where they leave the solution.
+fn visit(hierarchy: &Hierarchy, effort: usize, level: usize, guess: Option<Vector>, steps: &mut Vec<Step>) -> Vector {
+    let push = |steps: &mut Vec<Step>, operation, input, output| {
+        steps.push(Step { operation, input, output });
+        output
+    };
+    let (load, below, first) = (Vector::load(level), Vector::load(level + 1), Vector { level, role: 1 });
+    if hierarchy.levels[level].smoother.is_none() {
+        push(steps, Operation::Restrict, load, below);
+        return push(steps, Operation::Interpolate, below, first);
+    }
+    let weights = smoother_weights(COARSE_DEGREE * effort.isqrt());
+    let (mut solution, rest) = match guess {
+        Some(guess) => (guess, &weights[..]),
+        None => (push(steps, Operation::Scale(weights[0]), load, first), &weights[1..]),
+    };
+    for &weight in rest {
+        solution = push(steps, Operation::Relax(weight), solution, solution.spare());
+    }
+    let residual = push(steps, Operation::Residual, solution, solution.spare());
+    push(steps, Operation::Restrict, residual, below);
+    let mut correction = visit(hierarchy, effort, level + 1, None, steps);
+    if hierarchy.levels[level + 1].smoother.is_some() && effort > 1 && level < 2 {
+        correction = visit(hierarchy, effort, level + 1, Some(correction), steps);
+    }
+    push(steps, Operation::Correct, correction, solution);
+    for &weight in &weights {
+        solution = push(steps, Operation::Relax(weight), solution, solution.spare());
+    }
+    solution
+}

@@ -1,0 +1,98 @@
+//! A coarse level's matrix, in single or half precision.
+
+use half::f16;
+use half::slice::HalfFloatSliceExt;
+use rayon::prelude::*;
+
+use super::sparse::{Chunk, Sparse};
+
+pub enum Matrix {
+    Single(Sparse<f32>),
+    Half(Halved),
+}
+
+/// A square matrix in half the space: row `i` is `factors[i]` times that of `blocks`, plus `rests[i]` on the diagonal.
+pub struct Halved {
+    pub blocks: Sparse<f16>,
+    /// Powers of two, so that an entry and its mirror image round alike.
+    pub factors: Vec<f32>,
+    /// `[row][column][row]`: what rounding took from each row's blocks. With it, translations stay free of force.
+    pub rests: Vec<f32>,
+}
+
+impl Matrix {
+    pub fn block(&self) -> (usize, usize) {
+        match self {
+            Self::Single(matrix) => matrix.block,
+            Self::Half(matrix) => matrix.blocks.block,
+        }
+    }
+
+    /// Rows and columns, in blocks.
+    pub fn shape(&self) -> (usize, usize) {
+        match self {
+            Self::Single(matrix) => matrix.shape,
+            Self::Half(matrix) => matrix.blocks.shape,
+        }
+    }
+
+    pub fn blocks(&self) -> usize {
+        match self {
+            Self::Single(matrix) => matrix.blocks(),
+            Self::Half(matrix) => matrix.blocks.blocks(),
+        }
+    }
+
+    /// Scalar rows.
+    pub fn unknowns(&self) -> usize {
+        self.shape().0 * self.block().0
+    }
+
+    /// A row's columns and values, as plain blocks. A column may come twice.
+    pub fn row(&self, row: usize) -> (Vec<u32>, Vec<f32>) {
+        match self {
+            Self::Single(matrix) => (matrix.row(row).0.to_vec(), matrix.row(row).1.to_vec()),
+            Self::Half(matrix) => {
+                let (columns, values) = matrix.blocks.row(row);
+                let values = values.iter().map(|value| value.to_f32() * matrix.factors[row]);
+                ([columns, &[row as u32]].concat(), values.chain(matrix.rest(row).iter().copied()).collect())
+            }
+        }
+    }
+}
+
+impl Halved {
+    pub fn new(matrix: Sparse<f32>) -> Self {
+        let size = matrix.block.0 * matrix.block.1;
+        let halve = |mut chunk: Chunk<f32>| {
+            let (mut factors, mut rests) = (Vec::new(), Vec::new());
+            let (mut values, mut rounded) = (vec![f16::ZERO; chunk.values.len()], Vec::new());
+            for range in chunk.starts.windows(2).map(|ends| ends[0] as usize * size..ends[1] as usize * size) {
+                let exact = &mut chunk.values[range.clone()];
+                let largest = exact.iter().map(|value| value.abs().to_bits()).max().map_or(0.0, f32::from_bits);
+                // The largest entry goes near the top of the range, which leaves nine decades below it.
+                let factor = (largest.max(1e-30).log2().floor() - 14.0).exp2();
+                exact.iter_mut().for_each(|value| *value *= factor.recip());
+                values[range.clone()].convert_from_f32_slice(exact);
+                rounded.resize(exact.len(), 0.0);
+                values[range].convert_to_f32_slice(&mut rounded);
+                let lost =
+                    |entry: usize| (entry..exact.len()).step_by(size).map(|at| exact[at] - rounded[at]).sum::<f32>();
+                rests.extend((0..size).map(|entry| factor * lost(entry)));
+                factors.push(factor);
+            }
+            (Chunk { starts: chunk.starts, columns: chunk.columns, values }, (factors, rests))
+        };
+        let (chunks, (factors, rests)): (Vec<_>, (Vec<_>, Vec<_>)) = matrix.chunks.into_par_iter().map(halve).unzip();
+        Self {
+            blocks: Sparse { block: matrix.block, shape: matrix.shape, chunks },
+            factors: factors.concat(),
+            rests: rests.concat(),
+        }
+    }
+
+    pub fn rest(&self, row: usize) -> &[f32] {
+        let size = self.blocks.block.0 * self.blocks.block.1;
+        &self.rests[row * size..][..size]
+    }
+}

@@ -1,0 +1,195 @@
+//! The multigrid hierarchy, built on the CPU for every backend.
+//!
+//! Level 0 is the first coarse one: hats four elements apart, split between grains. Smoothed aggregation makes the
+//! rest, and the last is solved directly.
+
+mod aggregate;
+mod bits;
+mod coarsen;
+pub mod cycle;
+mod direct;
+mod factor;
+mod galerkin;
+pub mod hats;
+pub mod matrix;
+pub mod pieces;
+pub mod product;
+pub mod sparse;
+mod spectrum;
+
+use nalgebra::SVector;
+use rayon::prelude::*;
+
+use crate::fem::boundary::Supports;
+use crate::fem::mesh::Mesh;
+use coarsen::{Block, Bodies, times};
+use matrix::{Halved, Matrix};
+use pieces::Pieces;
+use sparse::Sparse;
+
+/// Unknowns from which a level is solved directly.
+const DIRECT: usize = 300;
+/// Pieces per hat, which bounds the memory that noise can take.
+const MOST_PIECES: usize = 8;
+/// Past this contrast, half precision would blur the rotations of grains.
+const HALF_CONTRAST: f64 = 1e6;
+/// The relaxation that softens an interpolation, over the largest eigenvalue.
+const DAMPING: f64 = 1.7;
+
+pub struct Hierarchy {
+    pub pieces: Pieces,
+    /// The last level is the space of the direct solver's factors, where the operator is the identity.
+    pub levels: Vec<CoarseLevel>,
+}
+
+pub struct CoarseLevel {
+    /// `None` where `interpolation` times its transpose is already the level's inverse.
+    pub smoother: Option<Smoother>,
+    /// From the next level to this one, and its transpose.
+    pub interpolation: Matrix,
+    pub restriction: Matrix,
+}
+
+pub struct Smoother {
+    pub operator: Matrix,
+    /// The inverse diagonal, scaled so that its product with the operator has no eigenvalue above one.
+    pub scale: Vec<f32>,
+}
+
+impl Hierarchy {
+    /// With `compact`, the largest matrix is stored in half precision where the contrast allows.
+    pub fn new(mesh: &Mesh, supports: Supports, compact: bool) -> Self {
+        let pieces = Pieces::new(mesh, supports.any(), MOST_PIECES);
+        let operator = galerkin::first_operator(mesh, supports, &pieces);
+        let mut levels = match mesh.layout.dimension {
+            2 => coarse_levels::<2, 3>(first_bodies(mesh, supports, &pieces, operator)),
+            _ => coarse_levels::<3, 6>(first_bodies(mesh, supports, &pieces, operator)),
+        };
+        levels[0].smoother = levels[0].smoother.take().map(|smoother| match smoother.operator {
+            Matrix::Single(matrix) if compact && mesh.contrast() <= HALF_CONTRAST => {
+                Smoother { operator: Matrix::Half(Halved::new(matrix)), ..smoother }
+            }
+            _ => smoother,
+        });
+        if compact {
+            crate::memory::release_unused();
+        }
+        Self { pieces, levels }
+    }
+
+    /// The length of a vector on each level, the direct solver's included.
+    pub fn sizes(&self) -> Vec<usize> {
+        let mut sizes: Vec<usize> = self.levels.iter().map(|level| level.interpolation.unknowns()).collect();
+        sizes.extend(self.levels.last().map(|level| level.restriction.unknowns()));
+        sizes
+    }
+}
+
+fn first_bodies<const D: usize>(
+    mesh: &Mesh,
+    supports: Supports,
+    pieces: &Pieces,
+    matrix: Sparse<f32>,
+) -> Bodies<f32, D> {
+    let (layout, hats) = (&mesh.layout, &pieces.hats);
+    let in_space = |place: [usize; 3]| -> [f64; 3] {
+        std::array::from_fn(|axis| {
+            mesh.spacing.get(axis).map_or(0.0, |side| side * place[layout.coordinate(axis)] as f64)
+        })
+    };
+    let places: Vec<[usize; 3]> = pieces.owners().iter().map(|&hat| hats.place(hat as usize)).collect();
+    let diagonal_block = |(row, hat): (usize, &[usize; 3])| {
+        let supported = supports.any() && hats.is_near_wall(*hat);
+        // Away from supports a translation costs nothing, which gives the diagonal more exactly than it is stored.
+        let wanted = matrix.entries::<D, D>(row).filter(|entry| (entry.0 == row) == supported);
+        let sum: Block<D, D> = wanted.map(|entry| entry.1).sum();
+        (sum + sum.transpose()) * if supported { 0.5 } else { -0.5 }
+    };
+    let diagonal: Vec<Block<D, D>> = places.par_iter().enumerate().with_min_len(256).map(diagonal_block).collect();
+    let gross = diagonal.iter().map(|block| SVector::repeat(block.trace().abs())).collect();
+    let centres = places.iter().map(|hat| in_space([0, 1, 2].map(|at| hats.axes[at].peaks[hat[at]]))).collect();
+    // Between walls nothing wraps.
+    let period = if supports.any() { [f64::INFINITY; 3] } else { in_space(layout.extent()) };
+    Bodies { matrix, diagonal, gross, centres, period }
+}
+
+/// Levels after the first are scaled so that their diagonal blocks are the identity, and then rounded.
+fn coarse_levels<const D: usize, const M: usize>(first: Bodies<f32, D>) -> Vec<CoarseLevel> {
+    if first.matrix.unknowns() <= DIRECT {
+        return vec![level(None, direct::inverse_root(&first, &vec![Block::identity(); first.centres.len()], D))];
+    }
+    let inverses: Vec<SVector<f64, D>> = (first.diagonal.iter().zip(&first.gross))
+        .map(|(block, gross)| block.diagonal().map(|entry| if entry > 1e-6 * gross[0] { 1.0 / entry } else { 0.0 }))
+        .collect();
+    let inverses = damp_crowded(&first.matrix, inverses);
+    let inverse_diagonal: Vec<f32> = inverses.iter().flatten().map(|&entry| entry as f32).collect();
+    let largest = spectrum::largest_eigenvalue(&first.matrix, &inverse_diagonal);
+    let relax: Vec<_> = inverses.iter().map(|inverse| Block::from_diagonal(inverse) * (DAMPING / largest)).collect();
+    let (interpolation, mut bodies) = first.coarsen::<M>(&relax);
+    let mut scalings = bodies.scalings();
+    let smoother = Smoother {
+        operator: Matrix::Single(first.matrix),
+        scale: inverse_diagonal.iter().map(|&d| d / largest as f32).collect(),
+    };
+    let mut levels = vec![level(Some(smoother), rescaled::<D, M>(&interpolation, |_| Block::identity(), &scalings))];
+    drop(interpolation);
+    loop {
+        // The inverse of a scaling `F` is `F' D`.
+        let unscalings: Vec<_> =
+            scalings.iter().zip(&bodies.diagonal).map(|(scaling, block)| scaling.tr_mul(block)).collect();
+        if bodies.matrix.unknowns() <= DIRECT {
+            levels.push(level(None, direct::inverse_root(&bodies, &unscalings, D)));
+            return levels;
+        }
+        let operator = rescaled::<M, M>(&bodies.matrix, |node| scalings[node].transpose(), &scalings);
+        let largest = spectrum::largest_eigenvalue(&operator, &vec![1.0; operator.unknowns()]);
+        let relax: Vec<_> =
+            scalings.iter().map(|scaling| scaling * scaling.transpose() * (DAMPING / largest)).collect();
+        let (interpolation, next) = bodies.coarsen::<M>(&relax);
+        (scalings, bodies) = (next.scalings(), next);
+        let smoother =
+            Smoother { scale: vec![1.0 / largest as f32; operator.unknowns()], operator: Matrix::Single(operator) };
+        levels.push(level(Some(smoother), rescaled::<M, M>(&interpolation, |node| unscalings[node], &scalings)));
+    }
+}
+
+fn level(smoother: Option<Smoother>, interpolation: Sparse<f32>) -> CoarseLevel {
+    CoarseLevel {
+        smoother,
+        restriction: Matrix::Single(interpolation.transposed()),
+        interpolation: Matrix::Single(interpolation),
+    }
+}
+
+fn rescaled<const R: usize, const C: usize>(
+    matrix: &Sparse<f64>,
+    left: impl Fn(usize) -> Block<R, R> + Send + Sync,
+    right: &[Block<C, C>],
+) -> Sparse<f32> {
+    Sparse::build(
+        (R, C),
+        matrix.shape,
+        || (),
+        |(), row, out| {
+            let left = left(row);
+            for (column, block) in matrix.entries::<R, C>(row) {
+                out.push_rounded(column, &times(&times(&left, &block), &right[column]));
+            }
+        },
+    )
+}
+
+/// Lowers the inverse diagonal of nodes whose couplings are large beside it, such as the many pieces of one small grain.
+/// Otherwise those few nodes would set the step length of all.
+fn damp_crowded<const D: usize>(matrix: &Sparse<f32>, inverses: Vec<SVector<f64, D>>) -> Vec<SVector<f64, D>> {
+    let roots: Vec<f32> = inverses.iter().map(|inverse| inverse.max().sqrt() as f32).collect();
+    let damp = |(row, inverse): (usize, &SVector<f64, D>)| {
+        let (columns, values) = matrix.row(row);
+        let size = |(&column, block): (&u32, &[f32])| {
+            block.iter().map(|entry| entry * entry).sum::<f32>().sqrt() * roots[column as usize]
+        };
+        let crowding = roots[row] * columns.iter().zip(values.chunks_exact(D * D)).map(size).sum::<f32>();
+        inverse / f64::from(crowding.max(1.0))
+    };
+    inverses.par_iter().enumerate().with_min_len(256).map(damp).collect()
+}

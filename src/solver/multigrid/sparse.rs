@@ -1,0 +1,194 @@
+//! Block-sparse matrices, stored in runs of rows that threads build and use independently.
+
+use bytemuck::Pod;
+use nalgebra::SMatrix;
+use rayon::prelude::*;
+
+/// Block rows per chunk.
+pub const CHUNK: usize = 128;
+
+#[derive(Debug, Clone, Default)]
+pub struct Chunk<T> {
+    /// Where each row's blocks start, and where the last one's end.
+    pub starts: Vec<u32>,
+    pub columns: Vec<u32>,
+    /// `[block][column][row]`, then `SLACK` zeros.
+    pub values: Vec<T>,
+}
+
+/// Lets a vector load start at any block.
+pub const SLACK: usize = 16;
+
+#[derive(Debug, Clone)]
+pub struct Sparse<T> {
+    /// Rows and columns of one block.
+    pub block: (usize, usize),
+    /// Rows and columns, in blocks.
+    pub shape: (usize, usize),
+    pub chunks: Vec<Chunk<T>>,
+}
+
+/// Takes the blocks of one row.
+pub struct RowWriter<'a, T>(&'a mut Chunk<T>);
+
+impl<T: Copy> RowWriter<'_, T> {
+    /// `values` is `[column][row]`.
+    #[inline]
+    pub fn push(&mut self, column: usize, values: &[T]) {
+        self.0.columns.push(column as u32);
+        self.0.values.extend_from_slice(values);
+    }
+}
+
+impl<T: Pod + Default + Send + Sync> Sparse<T> {
+    /// Builds the rows in parallel. `scratch` makes a thread's working space.
+    pub fn build<W>(
+        block: (usize, usize),
+        shape: (usize, usize),
+        scratch: impl Fn() -> W + Send + Sync,
+        write_row: impl Fn(&mut W, usize, &mut RowWriter<T>) + Send + Sync,
+    ) -> Self {
+        let build_chunk = |(space, draft): &mut (W, Chunk<T>), chunk: usize| {
+            draft.starts.clear();
+            draft.columns.clear();
+            draft.values.clear();
+            draft.starts.push(0);
+            for row in chunk * CHUNK..shape.0.min((chunk + 1) * CHUNK) {
+                write_row(space, row, &mut RowWriter(draft));
+                draft.starts.push(draft.columns.len() as u32);
+            }
+            draft.values.extend([T::default(); SLACK]);
+            // A clone has no spare capacity.
+            draft.clone()
+        };
+        let chunks = (0..shape.0.div_ceil(CHUNK))
+            .into_par_iter()
+            .map_init(|| (scratch(), Chunk::default()), build_chunk)
+            .collect();
+        Self { block, shape, chunks }
+    }
+
+    /// The columns of a row's blocks, and their values.
+    #[inline]
+    pub fn row(&self, row: usize) -> (&[u32], &[T]) {
+        let chunk = &self.chunks[row / CHUNK];
+        let (start, end) = (chunk.starts[row % CHUNK] as usize, chunk.starts[row % CHUNK + 1] as usize);
+        let size = self.block.0 * self.block.1;
+        (&chunk.columns[start..end], &chunk.values[start * size..end * size])
+    }
+
+    /// The block at a column of a row whose columns ascend.
+    pub fn find(&self, row: usize, column: usize) -> Option<&[T]> {
+        let (columns, values) = self.row(row);
+        let size = self.block.0 * self.block.1;
+        columns.binary_search(&(column as u32)).ok().map(|at| &values[at * size..(at + 1) * size])
+    }
+
+    pub fn blocks(&self) -> usize {
+        self.chunks.iter().map(|chunk| chunk.columns.len()).sum()
+    }
+
+    /// Scalar rows.
+    pub fn unknowns(&self) -> usize {
+        self.shape.0 * self.block.0
+    }
+
+    pub fn transposed(&self) -> Self {
+        let mut starts = vec![0_usize; self.shape.1 + 1];
+        for &column in self.chunks.iter().flat_map(|chunk| &chunk.columns) {
+            starts[column as usize + 1] += 1;
+        }
+        for column in 0..self.shape.1 {
+            starts[column + 1] += starts[column];
+        }
+        let mut next = starts.clone();
+        let mut sources = vec![(0_u32, 0_u32); self.blocks()];
+        for row in 0..self.shape.0 {
+            for (at, &column) in self.row(row).0.iter().enumerate() {
+                sources[next[column as usize]] = (row as u32, at as u32);
+                next[column as usize] += 1;
+            }
+        }
+        let (height, width) = self.block;
+        let size = height * width;
+        let write_row = |flipped: &mut Vec<T>, column: usize, out: &mut RowWriter<T>| {
+            for &(row, at) in &sources[starts[column]..starts[column + 1]] {
+                let values = &self.row(row as usize).1[at as usize * size..];
+                for j in 0..width {
+                    for i in 0..height {
+                        flipped[i * width + j] = values[j * height + i];
+                    }
+                }
+                out.push(row as usize, flipped);
+            }
+        };
+        Self::build((width, height), (self.shape.1, self.shape.0), || vec![T::default(); size], write_row)
+    }
+}
+
+impl<T: Pod + Default + Send + Sync + Into<f64>> Sparse<T> {
+    /// A row's blocks in double precision.
+    #[inline]
+    pub fn entries<const R: usize, const C: usize>(
+        &self,
+        row: usize,
+    ) -> impl Iterator<Item = (usize, SMatrix<f64, R, C>)> + '_ {
+        let (columns, values) = self.row(row);
+        let blocks: &[[[T; R]; C]] = bytemuck::cast_slice(values);
+        columns.iter().zip(blocks).map(|(&column, block)| {
+            let mut wide = [[0.0; R]; C];
+            for j in 0..C {
+                for i in 0..R {
+                    wide[j][i] = block[j][i].into();
+                }
+            }
+            (column as usize, wide.into())
+        })
+    }
+}
+
+impl RowWriter<'_, f32> {
+    #[inline]
+    pub fn push_rounded<const R: usize, const C: usize>(&mut self, column: usize, block: &SMatrix<f64, R, C>) {
+        self.0.columns.push(column as u32);
+        self.0.values.extend(block.as_slice().iter().map(|&value| value as f32));
+    }
+}
+
+/// Sums the blocks of one row by column.
+pub struct RowSum<B> {
+    /// For each column, one more than its place in `blocks`, or zero.
+    places: Vec<u32>,
+    blocks: Vec<(usize, B)>,
+}
+
+impl<B: std::ops::AddAssign> RowSum<B> {
+    pub fn new(columns: usize) -> Self {
+        Self { places: vec![0; columns], blocks: Vec::new() }
+    }
+
+    #[inline(always)]
+    pub fn add(&mut self, column: usize, block: B) {
+        match self.places[column] {
+            0 => {
+                self.blocks.push((column, block));
+                self.places[column] = self.blocks.len() as u32;
+            }
+            place => self.blocks[place as usize - 1].1 += block,
+        }
+    }
+
+    /// Hands out the sums, in the order in which their columns first came, and starts a new row.
+    pub fn drain(&mut self) -> impl Iterator<Item = (usize, B)> + '_ {
+        for (column, _) in &self.blocks {
+            self.places[*column] = 0;
+        }
+        self.blocks.drain(..)
+    }
+
+    /// Like [`RowSum::drain`], in ascending columns.
+    pub fn drain_sorted(&mut self) -> impl Iterator<Item = (usize, B)> + '_ {
+        self.blocks.sort_unstable_by_key(|entry| entry.0);
+        self.drain()
+    }
+}

@@ -130,9 +130,9 @@ fn kernel_costs(device: &Device, mesh: &Mesh, seconds: f64, difference: f64) -> 
 fn cell(shape: Shape, columns: usize) -> Result<Grid> {
     let generator = Generator {
         shape,
-        fraction: if shape == Shape::Disks { 0.85 } else { 0.42 },
+        fraction: if shape == Shape::Disks { 0.83 } else { 0.42 },
         seed: 1,
-        gap: 0.002,
+        gap: 0.001,
         ..Generator::default()
     };
     Ok(overlay(&generator.recipe(std::path::Path::new(""))?.generate()?.0, columns)?.0)

@@ -4,6 +4,8 @@ pub mod cpu;
 pub mod footprint;
 pub mod gpu;
 pub mod reference;
+#[cfg(test)]
+mod tests;
 
 use crate::fem::boundary::Load;
 use crate::fem::mesh::Mesh;

@@ -85,12 +85,7 @@ pub unsafe fn quiet_process() {
         // SAFETY: the caller vouches for it.
         unsafe { std::env::set_var("NODEVICE_SELECT", "1") };
     }
-    let usual = std::panic::take_hook();
-    std::panic::set_hook(Box::new(move |panic| {
-        if !crate::io::DECODING.get() {
-            usual(panic);
-        }
-    }));
+    crate::io::quiet_decoders();
 }
 
 /// Prints an answer or an error, and returns the exit status.

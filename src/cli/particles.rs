@@ -79,9 +79,10 @@ impl Generate {
                 [summary.diameters.asked[at], summary.diameters.reached[at]].map(|value| significant(value, 4)),
             ));
         }
-        let (count, width) = (summary.particles, significant(summary.width, 4));
+        let width = format!(", in a cell {} {unit} wide", significant(summary.width, 4));
+        let (count, width) = (summary.particles, if self.generator.sizes.is_empty() { "" } else { &width });
         Ok(format!(
-            "{count} {} by {} packing, in a cell {width} {unit} wide\n{}Wrote {}\n",
+            "{count} {} by {} packing{width}\n{}Wrote {}\n",
             summary.shape,
             summary.packing,
             text::table(&rows),

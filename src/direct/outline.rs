@@ -10,9 +10,9 @@ pub type Point = Vector2<f64>;
 
 /// At fineness one: an edge's angle on its circle, its length in gap widths, and its length along a very narrow gap,
 /// in units of the distance over which that gap doubles.
-const ANGLE: f64 = TAU / 32.0;
-const GAPS: f64 = 0.9;
-const ALONG_GAP: f64 = 0.07;
+const ANGLE: f64 = TAU / 48.0;
+const GAPS: f64 = 0.28;
+const ALONG_GAP: f64 = 0.04;
 /// Points closer than this share of the cell's width are one.
 pub const SAME: f64 = 1e-9;
 

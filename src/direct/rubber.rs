@@ -20,6 +20,8 @@ use crate::settings::{Boundary, Plane, Settings};
 const MOST_ITERATIONS: usize = 60;
 /// Newton stops when a step would gain this share of the energy.
 const TOLERANCE: f64 = 1e-9;
+/// A step that fails is halved, down to this share of an increment.
+const SHORTEST_STEP: f64 = 1.0 / 64.0;
 const BYTES_PER_PIXEL: u64 = 9000;
 
 /// An element's unknowns: its corners' displacements, then the mean strains xx, yy and xy.
@@ -188,20 +190,33 @@ impl<'a> Specimen<'a> {
     /// The nominal stress along `axis` and the strain across it after each increment.
     fn pull(&mut self, axis: usize, stretch: &Stretch) -> Result<Vec<[f64; 2]>> {
         let (along, across) = (self.state.len() - 3 + axis, self.state.len() - 2 - axis);
-        let increment = stretch.strain / stretch.steps as f64;
-        // The linear response to a tiny strain predicts the first increment, and each increment the next.
+        // The linear response to a tiny strain predicts the first step, and each step the next.
         self.refactor()?;
         self.state[along] = 1e-7;
         self.correct(&self.forces(None));
-        let mut trend =
-            DVector::from_vec(std::mem::replace(&mut self.state, vec![0.0; self.numbers.len()])) * (increment / 1e-7);
-        let mut results = Vec::new();
-        for _ in 0..stretch.steps {
-            let before = DVector::from_column_slice(&self.state);
-            self.state = (&before + &trend).data.into();
-            let forces = self.balance(along)?;
-            results.push([forces[along] * self.mesh.unit / self.mesh.volume, self.state[across]]);
-            trend = DVector::from_column_slice(&self.state) - before;
+        let mut trend = DVector::from_vec(std::mem::replace(&mut self.state, vec![0.0; self.numbers.len()])) / 1e-7;
+        // In increments: how far the strain has come, and the next step. Halving keeps both exact.
+        let (mut results, mut reached, mut step) = (Vec::new(), 0.0, 1.0_f64);
+        while results.len() < stretch.steps {
+            let (before, taken) =
+                (DVector::from_column_slice(&self.state), step.min((results.len() + 1) as f64 - reached));
+            let strain = taken * stretch.strain / stretch.steps as f64;
+            self.state = (&before + &trend * strain).data.into();
+            match self.balance(along) {
+                Ok(forces) => {
+                    (trend, reached) = ((DVector::from_column_slice(&self.state) - before) / strain, reached + taken);
+                    results.extend(
+                        (reached.fract() == 0.0)
+                            .then(|| [forces[along] * self.mesh.unit / self.mesh.volume, self.state[across]]),
+                    );
+                }
+                Err(error) if step < SHORTEST_STEP => return Err(error),
+                // In a nearly incompressible binder, a long step's error in volume makes a huge pressure.
+                Err(_) => {
+                    (self.state, step) = (before.data.into(), 0.5 * step);
+                    self.refactor()?;
+                }
+            }
         }
         Ok(results)
     }

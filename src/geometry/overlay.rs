@@ -177,3 +177,43 @@ fn census(particles: &Particles, [nx, ny, nz]: [usize; 3], owners: &[u32]) -> Ov
         bodies: (0..count).filter(|&at| present[at] && parents[at] == at).count(),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::PI;
+
+    use super::*;
+
+    #[test]
+    fn areas_match_closed_forms() {
+        let segment = 0.6_f64.acos() - 0.6 * 0.8;
+        for (across, down, exact) in [
+            ([-2.0, 2.0], [-2.0, 2.0], PI),
+            ([0.0, 1.0], [-3.0, 0.0], PI / 4.0),
+            ([0.6, 5.0], [-1.0, 1.0], segment),
+            ([-0.3, 0.2], [0.1, 0.5], 0.2),
+            ([0.8, 0.9], [0.7, 0.9], 0.0),
+        ] {
+            assert!((disk_area(1.0, across, down) - exact).abs() < 1e-14, "{across:?} {down:?}");
+        }
+        assert!((coverage(false, 1.0, &[[0.5, 1.5], [-1.25, -0.25]]) - 0.375).abs() < 1e-15);
+    }
+
+    #[test]
+    fn a_voxels_share_of_a_sphere_is_good_to_a_thousandth() {
+        let mut random = crate::geometry::Random::new(1);
+        for radius in [0.6, 1.3, 4.0, 30.0] {
+            for _ in 0..60 {
+                let direction = random.point(3).map(|along| along - 0.5);
+                let length =
+                    direction.iter().map(|along| along * along).sum::<f64>().sqrt() / (radius + random.unit() - 0.5);
+                let sides = direction.map(|along| [along / length - 0.5, along / length + 0.5]);
+                let slice = |at: i32| {
+                    (radius * radius - (sides[2][0] + (f64::from(at) + 0.5) / 2000.0).powi(2)).max(1e-300).sqrt()
+                };
+                let exact = (0..2000).map(|at| disk_area(slice(at), sides[0], sides[1])).sum::<f64>() / 2000.0;
+                assert!((coverage(true, radius, &sides) - exact).abs() < 1e-3, "{radius} {sides:?}");
+            }
+        }
+    }
+}

@@ -28,7 +28,7 @@ pub struct Import {
     /// Its bytes run from high to low
     #[arg(long)]
     pub big_endian: bool,
-    /// The array to read from an HDF5, .npz or VTK file that holds several
+    /// The array to read from an HDF5, .npz or VTK file that holds several, or one page of a TIFF
     #[arg(long, value_name = "NAME")]
     pub dataset: Option<String>,
     /// The voxel size [default: from the file, else equal sides]

@@ -80,7 +80,7 @@ pub fn read(folder: &Path, hints: &Hints) -> Result<Raster> {
         let slice = read_raster(path, hints).map_err(|error| error.within(&name))?;
         Ok((name, slice))
     };
-    let mut volume = Raster::stack(paths.iter().map(read_slice))?;
+    let mut volume = Raster::stack(paths.iter().map(read_slice), "keep only those in the folder")?;
     volume.warnings.extend(warnings);
     Ok(volume)
 }

@@ -33,6 +33,10 @@ fn find_grids(root: Group) -> Result<Vec<(String, Dataset)>> {
 
 pub fn read(path: &std::path::Path, name: Option<&str>) -> Result<Raster> {
     let file = File::open_streaming(path).map_err(damaged)?;
+    require!(
+        file.file_size() >= file.superblock().eof_address,
+        "the file ends before its data does; it is truncated, so copy it again"
+    );
     let dataset = match name.and_then(|name| file.dataset(name).ok()) {
         Some(dataset) => dataset,
         None => choose(find_grids(file.root())?, name)?,
@@ -68,8 +72,10 @@ pub fn read(path: &std::path::Path, name: Option<&str>) -> Result<Raster> {
         DType::Enum(_) if size == 1 => (Sample::Signed(1), dataset.read_raw().map_err(unreadable)?),
         other => return Err(bad_input!("the dataset holds {other}, not plain numbers; save the labels as integers")),
     };
-    let attributes = dataset.attrs().unwrap_or_default();
-    let order = attributes.get("permute_order").and_then(|order| order.as_str()).unwrap_or("zyx").to_ascii_lowercase();
+    let attributes = dataset.attrs().map_err(damaged)?;
+    let stated = dataset.attr_datatypes().map_err(damaged)?.contains_key("permute_order");
+    let order = attributes.get("permute_order").and_then(|order| order.as_str());
+    let order = order.unwrap_or(if stated { "unreadable" } else { "zyx" }).to_ascii_lowercase();
     require!(order == "zyx" || order == "xyz", "its permute_order is '{order}'; set it to zyx or xyz");
     if order == "zyx" {
         return Raster::new(&shape, sample, Endian::NATIVE, bytes);

@@ -5,16 +5,17 @@ use super::sample::Sample;
 use super::table::{Row, Table};
 use crate::error::{Result, require};
 
-pub fn read(table: &Table) -> Result<Raster> {
+/// `None` where the text holds no numbers.
+pub fn read(table: &Table) -> Option<Result<Raster>> {
     let is_data = |row: &Row| row.cells.iter().any(|cell| table.parse_number(cell).is_some());
     let widest = table.rows.last().map_or(0, |row| row.cells.len());
     let is_title =
         |row: &&Row| !is_data(row) || (row.cells.len() < widest && table.parse_number(row.cell(0)).is_none());
     let rows = &table.rows[table.rows.iter().take_while(is_title).count()..];
-    require!(
-        !rows.is_empty(),
-        "the format is not known; for a headerless raw file, give --size NX,NY[,NZ] and --dtype"
-    );
+    (!rows.is_empty()).then(|| read_rows(table, rows))
+}
+
+fn read_rows(table: &Table, rows: &[Row]) -> Result<Raster> {
     let width = rows[0].cells.len();
     let counts_up = (0..width).all(|column| table.parse_number(rows[0].cell(column)) == Some(column as f64));
     let in_range = |row: &Row| {

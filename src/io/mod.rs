@@ -21,6 +21,8 @@ mod raw;
 pub mod sample;
 pub mod sieve;
 pub mod table;
+#[cfg(test)]
+mod tests;
 pub mod text;
 mod tiff;
 mod vtk;
@@ -56,7 +58,17 @@ pub enum Contents {
 
 thread_local! {
     /// Set while a decoder runs, whose panic on a damaged file becomes an ordinary error.
-    pub static DECODING: Cell<bool> = const { Cell::new(false) };
+    static DECODING: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Keeps such a panic from being printed. This sets the hook of the whole process, so only programs call it.
+pub fn quiet_decoders() {
+    let usual = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !DECODING.get() {
+            usual(panic);
+        }
+    }));
 }
 
 fn damaged(cause: impl std::fmt::Display) -> Error {
@@ -131,13 +143,13 @@ fn read_file(path: &Path, hints: &Hints) -> Result<Contents> {
             raw::read(load(path)?, size, sample, endian, "--size or --dtype is")
         }
         (_, [0x89, b'P', b'N', b'G', ..]) => png::read(&load(path)?),
-        (_, [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..]) => tiff::read(load(path)?),
+        (_, [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..]) => tiff::read(load(path)?, dataset),
         (_, [0x93, b'N', b'U', b'M', b'P', b'Y', ..]) => {
             npy::read(std::io::BufReader::new(std::fs::File::open(path).map_err(unreadable)?))
         }
         (_, [b'P', b'K', 3 | 5, 4 | 6, ..]) => npz::read(&load(path)?, dataset),
         (_, [0xff, 0xd8, 0xff, ..]) => picture::read_jpeg(&load(path)?),
-        (_, [b'B', b'M', _, _, _, _, _, _, _, _, _, _, _, _, _, 0, 0, 0, ..]) => picture::read_bmp(&load(path)?),
+        (_, [b'B', b'M', _, _, _, _, _, _, _, _, _, _, _, _, _, 0, 0, 0, ..]) => picture::read_bmp(load(path)?),
         (_, [b'P', b'1'..=b'6', b' ' | b'\t' | b'\n' | b'\r' | b'#', ..]) => pnm::read(&load(path)?),
         (_, [b'N', b'R', b'R', b'D', ..]) => nrrd::read(path, &load(path)?),
         (_, [0x1f, 0x8b, 8, ..]) => read_gzipped(&load(path)?),
@@ -155,7 +167,7 @@ fn read_file(path: &Path, hints: &Hints) -> Result<Contents> {
             if particle_list::matches(&table) {
                 return particle_list::read(&table).map(Contents::Particles);
             }
-            label_table::read(&table)
+            label_table::read(&table).unwrap_or_else(|| Err(unknown_format(path)))
         }
     };
     raster.map(Contents::Raster)

@@ -28,10 +28,15 @@ fn decode(decoder: impl ImageDecoder, file_size: usize) -> Result<Raster> {
     Raster::from_channels(&shape, sample, colour.channel_count().into(), Endian::NATIVE, pixels)
 }
 
-pub fn read_bmp(bytes: &[u8]) -> Result<Raster> {
-    let mut decoder = BmpDecoder::new(Cursor::new(bytes)).map_err(damaged)?;
-    decoder.set_indexed_color(decoder.get_palette().is_some());
-    decode(decoder, bytes.len())
+pub fn read_bmp(mut bytes: Vec<u8>) -> Result<Raster> {
+    // With a palette of greys that count up, the decoder gives the indices at any bit depth.
+    if let Some(entries) = BmpDecoder::new(Cursor::new(&bytes)).map_err(damaged)?.get_palette().map(<[_]>::len) {
+        let [data, header] = [10, 14].map(|at| Endian::Little.unsigned(&bytes[at..at + 4]) as usize);
+        let palette =
+            bytes.get_mut(14 + header..data).unwrap_or_default().chunks_exact_mut(if header == 12 { 3 } else { 4 });
+        palette.take(entries).enumerate().for_each(|(index, colour)| colour[..3].fill(index as u8));
+    }
+    decode(BmpDecoder::new(Cursor::new(&bytes)).map_err(damaged)?, bytes.len())
 }
 
 pub fn read_jpeg(bytes: &[u8]) -> Result<Raster> {

@@ -139,15 +139,15 @@ impl Raster {
         Ok(raster)
     }
 
-    /// Joins slices or slabs along z.
-    pub fn stack(parts: impl IntoIterator<Item = Result<(String, Self)>>) -> Result<Self> {
+    /// Joins slices or slabs along z. `fix` says what to do about unequal sizes.
+    pub fn stack(parts: impl IntoIterator<Item = Result<(String, Self)>>, fix: &str) -> Result<Self> {
         let mut parts = parts.into_iter();
         let (first_name, mut whole) = parts.next().ok_or_else(|| bad_input!("there are no images in it"))??;
         for part in parts {
             let (name, mut part) = part?;
             require!(
                 part.shape[..2] == whole.shape[..2],
-                "{name} is {} but {first_name} is {}; the slices of a volume must be of one size, so keep only those",
+                "{name} is {} but {first_name} is {}; the slices of a volume must be of one size, so {fix}",
                 describe_shape(&part.shape[..2]),
                 describe_shape(&whole.shape[..2])
             );

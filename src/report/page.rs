@@ -5,7 +5,7 @@ use base64::Engine;
 use super::Rows;
 use super::chart::Chart;
 
-const STYLE: &str = "body{font:15px/1.5 system-ui,sans-serif;max-width:68em;margin:2em auto;padding:0 1em;color:#1c1c1c;background:#fff}\
+const STYLE: &str = "body{font:15px/1.5 system-ui,sans-serif;max-width:72em;margin:2em auto;padding:0 1em;color:#1c1c1c;background:#fff}\
     h2{margin-top:1.8em;border-bottom:1px solid #ddd}h3{margin-bottom:.3em}p{max-width:52em}.table{overflow-x:auto}\
     table{border-collapse:collapse;font-variant-numeric:tabular-nums;margin:.5em 0}th,td{padding:.15em .8em;text-align:right;border-bottom:1px solid #e6e6e6}\
     th:first-child,td:first-child{text-align:left}svg,img{max-width:100%;height:auto;vertical-align:top;margin:.4em .4em .4em 0}\

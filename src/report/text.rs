@@ -110,7 +110,12 @@ pub fn sections(solution: &Solution) -> Vec<(String, Rows)> {
     let named = |symbol: &str, values: &[(String, Option<f64>)]| {
         row(symbol, values.iter().map(|(name, value)| format!("{name} {}", optional(*value, 5))))
     };
-    let directional = vec![named("E", &constants.young), named("nu", &constants.poisson), named("G", &constants.shear)];
+    let directional = vec![
+        row("constant", ["by axis"]),
+        named("E", &constants.young),
+        named("nu", &constants.poisson),
+        named("G", &constants.shear),
+    ];
     let converted = cell.plane() == Some(Plane::Strain);
     let pair = |name: &str, pair: Option<crate::material::constants::Pair>| {
         row(name, [pair.map(|pair| pair.young), pair.map(|pair| pair.poisson)].map(|value| optional(value, 5)))

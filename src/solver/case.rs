@@ -1,11 +1,11 @@
 //! What is known about one load case's energy and error while it is being solved.
 
 use super::Real;
-use super::history::History;
+use super::history::{Caution, History};
 use super::ledger::Ledger;
 use crate::fem::mesh::Mesh;
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub struct Case {
     pub history: History,
     /// The iteration at which the backend last got a true residual, and the energy then.
@@ -14,9 +14,15 @@ pub struct Case {
     pub target: Option<f64>,
     /// The part of the error, as last measured, that rounding causes and the history cannot see.
     pub noise: f64,
+    /// The largest mean square that a solution has had.
+    extent: f64,
 }
 
 impl Case {
+    pub fn new(caution: Caution) -> Self {
+        Self { history: History::new(caution), anchor: (0, 0.0), target: None, noise: 0.0, extent: 0.0 }
+    }
+
     /// Notes that the backend has the true residual of the displacement in the ledger.
     pub fn anchor(&mut self, ledger: &Ledger, index: usize) {
         self.anchor = (self.history.len(), ledger.stiffness[(index, index)].abs());
@@ -27,7 +33,7 @@ impl Case {
     }
 
     fn shed(&self) -> f64 {
-        self.history.shed_since(self.anchor.0)
+        self.history.since(self.anchor.0).iter().sum()
     }
 
     /// The running energy, as far as the sum of the drops can be trusted.
@@ -45,8 +51,14 @@ impl Case {
         // Each step rounds the solution, unseen by the residual.
         let steps = (self.history.len() - self.anchor.0 + 1) as f64;
         let drift = R::ROUNDING.powi(2) * steps * mean_square + self.floor::<R>();
-        let summing = if ledger.is_refined(index) { 100.0 * f64::ROUNDING } else { 4.0 * f32::ROUNDING };
-        self.noise = drift + summing * ledger.stiffness[(index, index)].abs();
+        self.extent = self.extent.max(mean_square);
+        let energy = ledger.stiffness[(index, index)].abs();
+        // The work of the residual is summed with the displacement's full size, however far floating parts have drifted.
+        let summing =
+            if ledger.is_refined(index) { f64::ROUNDING * (100.0 + self.extent.sqrt()) } else { 4.0 * f32::ROUNDING };
+        // Energy that the steps claimed to shed, but did not.
+        let unshed = (energy - (self.anchor.1 - 0.999 * self.shed()) - 1e-5 * self.anchor.1).max(0.0);
+        self.noise = drift + summing * energy + unshed;
     }
 
     /// The energy of the rounding in the recursive residual: errors in the forces of grains, pushing on a softer cell.
@@ -55,10 +67,16 @@ impl Case {
     }
 
     /// The drop at which the true residual is due, well above that floor. The rounding has a net force, which no
-    /// displacement can balance, so CG would diverge there. Multigrid among voids gets there early, by the rigid motions
-    /// of parts that nothing holds.
+    /// displacement can balance, so CG would diverge there. Multigrid gets there early, above all among voids, where
+    /// nothing holds some parts.
     pub fn renewal_drop<R: Real>(&self, mesh: &Mesh, multigrid: bool) -> f64 {
-        let loose = if multigrid && mesh.has_voids() { 1e7 * R::ROUNDING.powi(2) * self.shed() } else { 0.0 };
-        loose.max(100.0 * self.floor::<R>())
+        let amplification = if mesh.has_voids() { 1e7 } else { 1e6 } * f64::from(multigrid);
+        (amplification * R::ROUNDING.powi(2) * self.shed()).max(100.0 * self.floor::<R>())
+    }
+
+    /// Whether the drops have turned upwards from near the `renewal` drop: the start of such a divergence.
+    pub fn is_turning(&self, renewal: f64) -> bool {
+        let least = self.history.since(self.anchor.0).iter().copied().fold(f64::INFINITY, f64::min);
+        least <= 100.0 * renewal && self.history.latest_drop() > 30.0 * least
     }
 }

@@ -7,6 +7,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::accuracy::{Accuracy, assess};
 use super::case::Case;
+use super::history::Caution;
 use super::ledger::{Ledger, Residuals};
 use super::multigrid::cycle::Cycle;
 use super::{Kernels, Real, System};
@@ -77,6 +78,7 @@ pub fn solve_group<K: Kernels>(
     group: &LoadGroup,
     Request { settings, watcher, keep_displacements }: Request,
 ) -> Result<Outcome> {
+    let caution = if system.hierarchy.is_some() { Caution::MULTIGRID } else { Caution::jacobi(system.mesh.contrast()) };
     let mut solver = Solver {
         kernels,
         system,
@@ -84,7 +86,7 @@ pub fn solve_group<K: Kernels>(
         settings,
         watcher,
         ledger: Ledger::new(system.mesh, residuals, &group.loads, keep_displacements),
-        cases: vec![Case::default(); group.loads.len()],
+        cases: vec![Case::new(caution); group.loads.len()],
         cycle: system.hierarchy.as_ref().map(|hierarchy| Cycle::new(hierarchy, 1)),
         effort: 1,
     };
@@ -204,9 +206,13 @@ impl<K: Kernels> Solver<'_, K> {
         loop {
             running.retain(|&(index, _)| !self.finished(index));
             for &(index, slot) in &running {
-                if self.cases[index].has_moved() && self.cases[index].history.latest_drop() <= self.renewal_drop(index)
-                {
+                let (case, renewal) = (&self.cases[index], self.renewal_drop(index));
+                let turning = self.cycle.is_some() && case.is_turning(renewal);
+                if turning || (case.has_moved() && case.history.latest_drop() <= renewal) {
                     self.renew_residual(index, slot)?;
+                }
+                if turning {
+                    self.kernels.forget_direction(slot);
                 }
             }
             let forecast =

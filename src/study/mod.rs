@@ -2,7 +2,7 @@
 
 mod file;
 mod journal;
-mod keys;
+pub mod keys;
 mod plan;
 mod property_table;
 mod runner;

@@ -82,7 +82,7 @@ pub struct Device {
     pub buffer_limit: u64,
     /// The most bytes for one solve. The API does not tell a card's size, so this is only what the user allows.
     pub memory_limit: u64,
-    pub(super) workgroup_limit: u32,
+    pub workgroup_limit: u32,
 }
 
 impl Device {
@@ -98,7 +98,7 @@ impl Device {
         Ok(device)
     }
 
-    pub(super) fn open(index: usize) -> Result<Self> {
+    pub fn open(index: usize) -> Result<Self> {
         let adapter = ADAPTERS.get(index).ok_or_else(|| match ADAPTERS.len() {
             0 => Error::Device("no GPU adapter was found; install the card's driver, or use --backend cpu".into()),
             count => bad_input!("there is no adapter {index}, only {count} from 0 on; see 'moduli devices'"),
@@ -138,7 +138,13 @@ impl Device {
     pub(super) fn pipeline(&self, kernel: Kernel, variant: Variant) -> wgpu::ComputePipeline {
         let compile = || {
             let source = wgpu::ShaderSource::Wgsl(shaders::source(kernel, variant).into());
-            let module = self.device.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source });
+            // A counter in every loop would keep drivers from unrolling.
+            let mut checks = wgpu::ShaderRuntimeChecks::checked();
+            checks.force_loop_bounding = false;
+            // SAFETY: every loop in the shaders runs up to a bound that it does not change.
+            let module = unsafe {
+                self.device.create_shader_module_trusted(wgpu::ShaderModuleDescriptor { label: None, source }, checks)
+            };
             self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
                 label: None,
                 layout: None,
@@ -153,6 +159,11 @@ impl Device {
             })
         };
         lock(&self.pipelines).entry((kernel, variant)).or_insert_with(compile).clone()
+    }
+
+    #[cfg(test)]
+    pub fn destroy(&self) {
+        self.device.destroy();
     }
 
     pub(super) fn failed(&self, cause: impl std::fmt::Display) -> Error {

@@ -3,8 +3,6 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
-use wgpu::util::DeviceExt;
-
 use super::Device;
 use super::shaders::{Kernel, Variant};
 use crate::error::Result;
@@ -74,11 +72,14 @@ impl Recorder {
         let device = &self.device.device;
         job.parameters.resize(job.parameters.len().next_multiple_of(4), 0);
         let contents = bytemuck::cast_slice(&job.parameters);
-        let uniform = device.create_buffer_init(&wgpu::util::BufferInitDescriptor {
+        // Mapping it at creation would panic on a lost device.
+        let uniform = device.create_buffer(&wgpu::BufferDescriptor {
             label: None,
-            contents,
-            usage: wgpu::BufferUsages::UNIFORM,
+            size: size_of_val(&job.parameters[..]) as u64,
+            usage: wgpu::BufferUsages::UNIFORM | wgpu::BufferUsages::COPY_DST,
+            mapped_at_creation: false,
         });
+        self.device.queue.write_buffer(&uniform, 0, contents);
         let buffers = [Some(&uniform), Some(&self.selection)].into_iter().chain(job.buffers.iter().copied());
         let entries: Vec<_> = (0..)
             .zip(buffers)

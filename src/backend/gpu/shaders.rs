@@ -56,8 +56,7 @@ mod tests {
                 );
                 let module =
                     naga::front::wgsl::parse_str(&source).unwrap_or_else(|e| panic!("{}", e.emit_to_string(&source)));
-                // This capability is the unpacking of f16 pairs, not f16 arithmetic.
-                let capabilities = naga::valid::Capabilities::SHADER_FLOAT16_IN_FLOAT32;
+                let capabilities = naga::valid::Capabilities::default();
                 let checked =
                     naga::valid::Validator::new(naga::valid::ValidationFlags::all(), capabilities).validate(&module);
                 assert!(checked.is_ok(), "{kernel:?} {bits}: {checked:?}");

@@ -51,6 +51,8 @@ impl Walker<'_> {
     }
 
     fn page(&mut self, entries: &[usize]) -> Result<Page> {
+        // The decoder would allocate for any count.
+        entries.iter().try_for_each(|&entry| self.range(0, self.number(entry + 4, self.word)?).map(drop))?;
         let find = |tag: u64| {
             let entry = entries.iter().find(|&&entry| self.number(entry, 2) == Ok(tag as usize));
             entry.map_or(Ok(Vec::new()), |&entry| self.values(entry))

@@ -1,5 +1,6 @@
 //! TIFF images and stacks, ImageJ's included.
 
+mod chunks;
 mod directories;
 
 use std::io::Cursor;
@@ -15,7 +16,6 @@ use directories::Page;
 
 type Decoder<'a> = tiff::decoder::Decoder<Cursor<&'a [u8]>>;
 
-const FAX_GROUP_3: usize = 3;
 const JPEG: usize = 7;
 const YCBCR: usize = 6;
 
@@ -47,9 +47,12 @@ impl ImageJ {
     }
 }
 
-pub fn read(mut file: Vec<u8>) -> Result<Raster> {
+/// `dataset` is the number of one page, from 1.
+pub fn read(mut file: Vec<u8>, dataset: Option<&str>) -> Result<Raster> {
     let (endian, pages) = directories::normalize(&mut file)?;
     require!(!pages.is_empty(), "there are no images in it; save it again");
+    let only = dataset.map(|text| text.parse::<usize>().ok().filter(|page| (1..=pages.len()).contains(page)));
+    require!(only != Some(None), "in a TIFF, --dataset is the number of a page, from 1 to {}", pages.len());
     let mut limits = Limits::default();
     (limits.decoding_buffer_size, limits.intermediate_buffer_size) = (usize::MAX, usize::MAX);
     limits.ifd_value_size = limits.ifd_value_size.max(32 * file.len());
@@ -100,9 +103,14 @@ pub fn read(mut file: Vec<u8>) -> Result<Raster> {
                 decoder.next_image().map_err(failure)?;
             }
             let thumbnail = pages.len() > 1 && number(&mut decoder, Tag::NewSubfileType, 0) & 0b101 != 0;
-            (!thumbnail).then(|| Ok((format!("page {}", index + 1), read_page(&mut decoder, page, &file)?))).transpose()
+            only.map_or(!thumbnail, |page| page == Some(index + 1))
+                .then(|| Ok((format!("page {}", index + 1), read_page(&mut decoder, endian, page, &file)?)))
+                .transpose()
         };
-        Raster::stack(pages.iter().enumerate().map(read_next).filter_map(Result::transpose))?
+        Raster::stack(
+            pages.iter().enumerate().map(read_next).filter_map(Result::transpose),
+            "read one page with --dataset 1",
+        )?
     };
     Ok(raster.with_spacing(spacing))
 }
@@ -131,10 +139,14 @@ impl Format {
         let (photometric, compression) =
             (number(decoder, Tag::PhotometricInterpretation, 1), number(decoder, Tag::Compression, 1));
         require!(
-            matches!((photometric, compression), (1 | 2, _) | (YCBCR, JPEG)),
+            matches!((photometric, compression), (1 | 2, _) | (YCBCR, JPEG))
+                && (1..=4).contains(&number(decoder, Tag::SamplesPerPixel, 1)),
             "its colours are neither grey, a palette nor RGB; save it as one of those"
         );
-        require!((1..=64).contains(&bits), "samples of {bits} bits are not supported; save it with 8, 16 or 32");
+        require!(
+            (1..=32).contains(&bits) || bits == 64,
+            "samples of {bits} bits are not supported; save it with 8, 16 or 32"
+        );
         let bytes = bits.div_ceil(8).next_power_of_two();
         let sample = match number(decoder, Tag::SampleFormat, 1) {
             2 => Sample::Signed(bytes),
@@ -150,13 +162,19 @@ impl Format {
     }
 }
 
-fn read_page(decoder: &mut Decoder, page: &Page, file: &[u8]) -> Result<Raster> {
+fn read_page(decoder: &mut Decoder, endian: Endian, page: &Page, file: &[u8]) -> Result<Raster> {
     let format = Format::of(decoder)?;
     let (shape, size) = ([format.width, format.height], format.sample.bytes());
     checked_bytes(&shape, 2 * format.channels * size)?;
-    if format.compression == FAX_GROUP_3 {
-        return Raster::new(&shape, Sample::BYTE, Endian::Little, read_fax(decoder, &format, page, file)?);
+    if chunks::handles(decoder, &format) {
+        let pixels = chunks::read(decoder, &format, endian, &page.chunks, file)?;
+        return Raster::from_channels(&shape, format.sample, format.channels, Endian::Little, pixels);
     }
+    require!(
+        format.bits < 8 || format.bits == 8 * size,
+        "samples of {} bits need LZW or no compression; save it so",
+        format.bits
+    );
     let layout = decoder.image_buffer_layout().map_err(failure)?;
     let mut pixels = vec![0; layout.complete_len];
     decoder.read_image_bytes(&mut pixels).map_err(failure)?;
@@ -168,19 +186,8 @@ fn read_page(decoder: &mut Decoder, page: &Page, file: &[u8]) -> Result<Raster> 
     } else {
         (8 * row_bytes / (format.width * format.bits)).min(format.channels)
     };
-    let mut endian = Endian::NATIVE;
-    if format.bits != 8 * size {
-        require!(format.bits < 16, "samples of {} bits are not supported; save it with 8, 16 or 32", format.bits);
-        require!(
-            format.bits < 8 || format.compression == 1,
-            "compressed samples of {} bits are not supported; save it with 16",
-            format.bits
-        );
-        if format.bits > 8 {
-            // The decoder would swap bytes that are a stream of bits.
-            pixels = page.chunks.iter().flat_map(|chunk| &file[chunk.clone()]).copied().take(pixels.len()).collect();
-        }
-        (pixels, endian) = (unpack_bits(&pixels, format.bits, format.width * interleaved), Endian::Little);
+    if format.bits < 8 {
+        pixels = unpack_bits(&pixels, format.bits, format.width * interleaved);
     }
     if planes > 1 {
         let plane_size = pixels.len() / planes;
@@ -190,7 +197,7 @@ fn read_page(decoder: &mut Decoder, page: &Page, file: &[u8]) -> Result<Raster> 
     if number(decoder, Tag::PhotometricInterpretation, 1) == YCBCR {
         pixels.as_chunks_mut().0.iter_mut().for_each(|pixel| *pixel = rgb_from_ycbcr(*pixel));
     }
-    Raster::from_channels(&shape, format.sample, interleaved * planes, endian, pixels)
+    Raster::from_channels(&shape, format.sample, interleaved * planes, Endian::NATIVE, pixels)
 }
 
 fn rgb_from_ycbcr(pixel: [u8; 3]) -> [u8; 3] {
@@ -198,25 +205,4 @@ fn rgb_from_ycbcr(pixel: [u8; 3]) -> [u8; 3] {
     let (blue, red) = (blue - 128.0, red - 128.0);
     [luma + 1.402 * red, luma - 0.344_136 * blue - 0.714_136 * red, luma + 1.772 * blue]
         .map(|level| level.round() as u8)
-}
-
-fn read_fax(decoder: &mut Decoder, format: &Format, page: &Page, file: &[u8]) -> Result<Vec<u8>> {
-    const OPTIONS: u16 = 292;
-    let two_dimensional = number(decoder, Tag::Unknown(OPTIONS), 0) & 1 == 1;
-    let width = u16::try_from(format.width).ok().filter(|_| !two_dimensional);
-    let width = width
-        .ok_or_else(|| bad_input!("this kind of fax compression is not supported; save it with group 4 or LZW"))?;
-    let strip_rows = number(decoder, Tag::RowsPerStrip, format.height).min(format.height);
-    let mut pixels = Vec::new();
-    for chunk in &page.chunks {
-        let end = (pixels.len() + strip_rows * format.width).min(format.width * format.height);
-        // TIFF leaves out the end-of-line codes that close a fax page.
-        let closing = [0x00, 0x01].repeat(8);
-        fax::decoder::decode_g3(file[chunk.clone()].iter().copied().chain(closing), |changes| {
-            if pixels.len() < end && !changes.is_empty() {
-                pixels.extend(fax::decoder::pels(changes, width).map(|colour| u8::from(colour == fax::Color::Black)));
-            }
-        });
-    }
-    Ok(pixels)
 }

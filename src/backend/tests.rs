@@ -1,0 +1,206 @@
+//! Each kernel of the fast backends against the reference.
+
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+
+use super::cpu::{Cpu, Operator};
+use super::gpu::{self, Device, Gpu};
+use super::reference::{Reference, internal_force};
+use crate::fem::boundary::load_groups;
+use crate::fem::mesh::Mesh;
+use crate::homogenize::{assign, describe, run};
+use crate::material::constants::relative_difference;
+use crate::solver::multigrid::cycle::{Cycle, Vector};
+use crate::solver::{Kernels, Real, Request, System};
+use crate::{Boundary, Element, Error, Grid, Phases, Preconditioner, Settings};
+
+const ISOTROPIC: [&str; 3] = ["0:void", "1:E=1,nu=0.45", "2:E=100,nu=0.2"];
+const CRYSTALS: [&str; 3] =
+    ["0:E=1,nu=0.3", "1:C11=168,C12=121,C44=75,phi1=20,Phi=50", "2:C11=9,C12=2,C44=1,phi1=70,Phi=10,phi2=30"];
+
+/// A device of the test's own, which it may limit or destroy.
+fn device() -> Option<Device> {
+    let found = !gpu::adapters().is_empty();
+    assert!(found || std::env::var_os("CI").is_none(), "CI needs a GPU adapter: install mesa-vulkan-drivers");
+    if !found {
+        // Past the harness, which would hide it.
+        std::io::Write::write_all(&mut std::io::stderr(), b"no GPU adapter: a GPU test was skipped\n").unwrap();
+    }
+    found.then(|| Device::open(0).unwrap())
+}
+
+/// Blocks of three voxels a side with random labels.
+fn mesh(shape: &[usize], spacing: [f64; 3], phases: &[&str], settings: &Settings) -> Mesh {
+    let label = |at: usize| {
+        let block = [at % shape[0], at / shape[0] % shape[1], at / (shape[0] * shape[1])].map(|index| index as u64 / 3);
+        [0, 1, 1, 2, 2, 2]
+            [Xoshiro256PlusPlus::seed_from_u64(block[0] + 1000 * block[1] + 1_000_000 * block[2]).random_range(0..6)]
+    };
+    let grid = Grid::new(shape, (0..shape.iter().product()).map(label)).unwrap().with_spacing(&spacing).unwrap();
+    let laws = describe(shape.len(), assign(&grid, &Phases::parse(phases).unwrap()).unwrap().0, settings).unwrap().1;
+    Mesh::new(&grid, &laws, settings.boundary)
+}
+
+fn noise(mesh: &Mesh) -> Vec<f64> {
+    let (mut random, layout) = (Xoshiro256PlusPlus::seed_from_u64(1), mesh.layout);
+    (0..layout.len())
+        .map(|at| if at % layout.pitch < layout.columns { random.random_range(-1.0..1.0) } else { 0.0 })
+        .collect()
+}
+
+/// Runs two CG iterations on the last slot with more and more of the cycle, and returns `x` and the products of each.
+/// With one step from zero, `x` is a multiple of what the kernels under test made.
+fn probe<K: Kernels>(kernels: &mut K, system: &System) -> Vec<Vec<f64>> {
+    let (cycle, slot) = (system.hierarchy.as_ref().map(|hierarchy| Cycle::new(hierarchy, 1)), kernels.width() - 1);
+    let mut load = vec![0.0; system.mesh.layout.len()];
+    internal_force(system.mesh, None, &noise(system.mesh), &mut load);
+    kernels.select(&[slot]);
+    let mut results = Vec::new();
+    for depth in 0..if cycle.is_some() { 4 } else { 1 } {
+        let fill = |x: &mut [K::Real], r: &mut [K::Real]| {
+            x.iter_mut()
+                .zip(r)
+                .zip(&load)
+                .for_each(|((x, r), &load)| (*x, *r) = (K::Real::rounded(0.0), K::Real::rounded(load)))
+        };
+        kernels.load(slot, fill).unwrap();
+        kernels.forget_direction(slot);
+        for _ in 0..2 {
+            match (&cycle, depth) {
+                (_, 0) | (None, _) => kernels.scale(),
+                // Restriction and interpolation alone, scaled down by a smoothing step.
+                (Some(cycle), 1) => {
+                    kernels.descend(&cycle.weights[..1]);
+                    kernels.ascend(Vector::load(0), &cycle.weights[..1]);
+                }
+                (Some(cycle), _) => {
+                    let weights = cycle.weights.repeat(depth - 1);
+                    kernels.descend(&weights);
+                    kernels.coarse(&cycle.steps);
+                    kernels.ascend(cycle.result, &weights);
+                }
+            }
+            kernels.advance();
+        }
+        let products = kernels.take_products().unwrap().concat();
+        results.extend(products.iter().flat_map(|products| [vec![products.rz], vec![products.pq]]));
+        // Floating parts may drift freely, so the solution is compared through its forces.
+        let mut force = vec![0.0; load.len()];
+        kernels
+            .inspect(slot, |x, _| {
+                drop(internal_force(system.mesh, None, &x.iter().map(|&x| x.into()).collect::<Vec<_>>(), &mut force))
+            })
+            .unwrap();
+        results.push(force);
+    }
+    results
+}
+
+#[track_caller]
+fn assert_agree(found: &[Vec<f64>], exact: &[Vec<f64>], case: &str) {
+    assert_eq!(found.len(), exact.len());
+    for (index, (found, exact)) in found.iter().zip(exact).enumerate() {
+        let largest = exact.iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
+        assert!(
+            largest > 0.0 && found.iter().zip(exact).all(|(found, exact)| (found - exact).abs() <= 1e-3 * largest),
+            "{case}, result {index}: {:?} for {:?}",
+            found[0],
+            exact[0]
+        );
+    }
+}
+
+#[test]
+fn every_kernel_matches_the_reference() {
+    let device = device();
+    let cases = [
+        (&[141, 75][..], [1.0; 3], ISOTROPIC, Element::Full, Boundary::Periodic),
+        (&[32, 67], [1.0, 1.4, 1.0], ISOTROPIC, Element::Bbar, Boundary::Mirror),
+        (&[50, 41], [1.0; 3], CRYSTALS, Element::Bbar, Boundary::Affine),
+        (&[35, 25, 27], [1.0; 3], ISOTROPIC, Element::Bbar, Boundary::Periodic),
+        (&[16, 3, 26], [1.3, 1.0, 2.0], ISOTROPIC, Element::Full, Boundary::Mirror),
+        (&[9, 7, 25], [1.0; 3], CRYSTALS, Element::Full, Boundary::Periodic),
+    ];
+    for (index, (shape, spacing, phases, element, boundary)) in cases.into_iter().enumerate() {
+        let mesh = mesh(shape, spacing, &phases, &Settings { element, boundary, ..Settings::default() });
+        let supports = load_groups(boundary, shape.len(), mesh.axes, false).pop().unwrap().supports;
+        for preconditioner in [Preconditioner::Multigrid, Preconditioner::Jacobi] {
+            let (system, case) =
+                (System::new(&mesh, supports, preconditioner, index % 3 == 0), format!("{shape:?} {preconditioner}"));
+            let exact = probe(&mut Reference::new(&system, 1), &system);
+            for width in [1, 3, 6] {
+                assert_agree(
+                    &probe(&mut Cpu::new(&system, &Operator::new(&mesh), width), &system),
+                    &exact,
+                    &format!("cpu {width} {case}"),
+                );
+            }
+            for (width, mut device) in [1, 2].into_iter().zip(device.iter().cycle().cloned()) {
+                if width == 2 {
+                    // Slabs, matrices in parts, and folded dispatches.
+                    (device.buffer_limit, device.workgroup_limit) =
+                        (mesh.layout.len() as u64 * 4 * 4 / 5, device.workgroup_limit.min(3));
+                }
+                assert_agree(
+                    &probe(&mut Gpu::new(&device, &system, width).unwrap(), &system),
+                    &exact,
+                    &format!("gpu {width} {case}"),
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn the_smoother_never_overshoots() {
+    for (shape, spacing) in [(&[24, 21][..], [1.0; 3]), (&[21, 24], [1.0, 3.0, 1.0]), (&[7, 6, 8], [1.0, 2.0, 1.0])] {
+        for phases in [ISOTROPIC, CRYSTALS, ["0:E=1,nu=-0.9", "1:K=10,G=0.01", "2:E=10,nu=0"]] {
+            let mesh = mesh(shape, spacing, &phases, &Settings::default());
+            let scale = System::new(&mesh, Default::default(), Preconditioner::Multigrid, false).inverse_diagonal;
+            let (layout, mut vector, mut force, mut growth) = (mesh.layout, noise(&mesh), noise(&mesh), 0.0);
+            for _ in 0..300 {
+                internal_force(&mesh, None, &vector, &mut force);
+                for (place @ [x, row, layer], component) in
+                    layout.places().flat_map(|place| (0..layout.components).map(move |component| (place, component)))
+                {
+                    force[layout.index(place, component)] *= f64::from(scale.line(row, layer, component)[x]);
+                }
+                growth = force.iter().map(|value| value * value).sum::<f64>().sqrt();
+                vector = force.iter().map(|value| value / growth).collect();
+            }
+            assert!((0.4..=1.0).contains(&growth), "{shape:?} {phases:?}: {growth}");
+        }
+    }
+}
+
+#[test]
+fn a_grid_past_the_binding_limit_solves_in_slabs() {
+    let Some(mut device) = device() else { return };
+    let settings = Settings { backend: crate::Backend::Gpu, ..Settings::default() };
+    let (mesh, request) = (
+        mesh(&[16, 10, 30], [1.0; 3], &ISOTROPIC, &settings),
+        Request { settings: &settings, watcher: &|_| true, keep_displacements: false },
+    );
+    let solve =
+        |device: Option<Device>| run(&mesh, false, device, request, &mut Vec::new()).map(|(found, _)| found.stiffness);
+    device.buffer_limit = 100_000;
+    assert!(relative_difference(&solve(Some(device.clone())).unwrap(), &solve(None).unwrap()) < 1e-4);
+    device.buffer_limit = 10_000;
+    assert!(matches!(solve(Some(device)), Err(Error::TooLarge(_))));
+}
+
+#[test]
+fn a_lost_device_is_an_error() {
+    let Some(device) = device() else { return };
+    let settings = Settings { backend: crate::Backend::Gpu, ..Settings::default() };
+    let watcher = |progress: crate::Progress| {
+        if progress.iterations > 0 {
+            device.destroy();
+        }
+        true
+    };
+    let request = Request { settings: &settings, watcher: &watcher, keep_displacements: false };
+    let outcome =
+        run(&mesh(&[40, 30], [1.0; 3], &ISOTROPIC, &settings), false, Some(device.clone()), request, &mut Vec::new());
+    assert!(matches!(outcome, Err(Error::Device(_))));
+}

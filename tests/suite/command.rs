@@ -1,0 +1,178 @@
+//! The command line: what it prints, how it exits, and what it says to bad input.
+
+use serde_json::{Value, json};
+
+use crate::common::*;
+
+const TWO: &str = "--phase 0:E=1,nu=0.3 --phase 7:E=50,nu=0.2";
+
+fn folder() -> Folder {
+    let folder = Folder::new();
+    folder.write_cell(
+        "cell.txt",
+        [30, 20],
+        |[x, y, _]| if (5..17).contains(&x) && (4..14).contains(&y) { 7 } else { 0 },
+    );
+    folder
+}
+
+#[test]
+fn the_readme_example_runs() {
+    let (folder, readme) = (Folder::new(), include_str!("../../README.md"));
+    folder.copy(&asset("grains.png"), "assets/grains.png");
+    let line = readme.lines().find_map(|line| line.strip_prefix("cargo run --release -- ")).unwrap();
+    let printed = folder.ok(&format!("{line} --backend cpu"));
+    assert!(
+        ["Converged", "3D-equivalent", "in-plane", "Voigt bound", "Reuss bound", "xy"]
+            .iter()
+            .all(|word| printed.out.contains(word)),
+        "{}",
+        printed.out
+    );
+    assert_eq!(printed.errors, "");
+}
+
+#[test]
+fn the_json_holds_the_result_and_repeats_the_run() {
+    let folder = folder();
+    let first = folder.json(&format!("solve cell.txt {TWO} --element bbar --spacing 1,2 --backend cpu"));
+    assert_eq!((&first["schema"], &first["converged"], &first["backend"]), (&json!(1), &json!(true), &json!("cpu")));
+    assert_eq!((&first["fractions"], &first["order"]), (&json!({"0": 0.8, "7": 0.2}), &json!(["xx", "yy", "xy"])));
+    assert_eq!(
+        (&first["settings"]["element"], &first["settings"]["tol"], &first["spacing"]),
+        (&json!("bbar"), &json!(1e-4), &json!([1.0, 2.0]))
+    );
+    let compliance = matrix_of(&first["stiffness"]).try_inverse().unwrap();
+    let young = 0.5 * (1.0 / compliance[(0, 0)] + 1.0 / compliance[(1, 1)]);
+    let poisson = -0.5 * compliance[(0, 1)] * (1.0 / compliance[(0, 0)] + 1.0 / compliance[(1, 1)]);
+    assert_near(first["in_plane"]["young"].clone(), young, 1e-12);
+    assert_near(first["poisson"].clone(), poisson / (1.0 + poisson), 1e-12);
+    assert_near(first["young"].clone(), young * (1.0 - (poisson / (1.0 + poisson)).powi(2)), 1e-12);
+    assert_near(first["directional"]["shear"]["xy"].clone(), 1.0 / compliance[(2, 2)], 1e-12);
+    folder.write("first.json", first.to_string());
+    assert_eq!(
+        folder.json("solve cell.txt --phases first.json --element bbar --spacing 1,2 --backend cpu")["stiffness"],
+        first["stiffness"]
+    );
+}
+
+#[test]
+fn an_unconverged_result_exits_with_3_and_is_still_printed() {
+    let finished = folder().run(&format!("solve cell.txt {TWO} --max-iterations 1 --json"));
+    assert_eq!(finished.status, 3);
+    assert_eq!(serde_json::from_str::<Value>(&finished.out).unwrap()["converged"], false);
+    assert!(finished.errors.contains("--max-iterations"));
+}
+
+#[test]
+fn bad_input_gets_its_cause_and_its_fix() {
+    let folder = folder();
+    for (options, words) in [
+        ("--phase 0:E=1,nu=0.3", &["label 7", "0: 480", "7: 120", "--phase '7:"][..]),
+        ("--phase 0:E=0,nu=0.3 --phase 7:void", &["E = 0", "void"]),
+        ("--phase 0:E=-3,nu=0.3 --phase 7:void", &["E = -3"]),
+        ("--phase 0:E=NaN,nu=0.3 --phase 7:void", &["NaN"]),
+        ("--phase 0:E=1,nu=0.5 --phase 7:void", &["nu = 0.5", "bbar"]),
+        ("--phase 0:E=1,nu=-1 --phase 7:void", &["nu = -1"]),
+        ("--phase 0:E=1 --phase 7:void", &["E and nu"]),
+        ("--phase 0:E=1,nu=0,3 --phase 7:void", &["decimal points"]),
+        ("--phase 0:C11=1,C12=2,C44=1 --phase 7:void", &["positive definite"]),
+        ("--phase 0:void --phase 7:void", &["all void"]),
+        ("--phase 0:void --phase 0:void", &["already has a phase"]),
+        ("--phase 0:E=1e-20,nu=0.3 --phase 7:E=1,nu=0.3", &["units"]),
+        ("--phase 0:E=1,nu=0.3,alpha=1 --phase 7:E=1,nu=0.3", &["no alpha"]),
+    ] {
+        folder.refuses(&format!("solve cell.txt {options}"), words);
+    }
+    for (options, word) in [
+        ("--tol 0", "tolerance"),
+        ("--tol nan", "tolerance"),
+        ("--spacing 1,0", "positive"),
+        ("--spacing 1", "2 spacings"),
+        ("--crop 0:31,0:5", "0:30"),
+        ("--grid 64", "particle lists"),
+        ("--refine 100000", "limit"),
+        ("--refine 10000", "memory"),
+    ] {
+        folder.refuses(&format!("solve cell.txt {TWO} {options}"), &[word]);
+    }
+    folder.refuses(&format!("solve absent.png {TWO}"), &["absent.png", "check the path"]);
+}
+
+#[test]
+fn an_unused_phase_is_only_a_warning() {
+    assert!(folder().ok(&format!("solve cell.txt {TWO} --phase 9:void")).errors.contains("phase 9 is not in the cell"));
+}
+
+#[test]
+fn ranges_defaults_and_files_give_the_same_phases() {
+    let folder = folder();
+    let plain = folder.json(&format!("solve cell.txt {TWO}"))["stiffness"].clone();
+    folder.write(
+        "table.csv",
+        "\u{feff}Measured phases\r\nLabel;Name;E (GPa);nu\r\n\r\n0;binder;1;0,3\r\n7;grain;50;0,2\r\n",
+    );
+    folder.write("lines.txt", "# two phases\n0:E=1,nu=0.3\n7:void\n");
+    for options in [
+        "--phase default:E=1,nu=0.3 --phase 5..9:E=50,nu=0.2",
+        "--phase -3..8:E=1,nu=0.3 --phase 7:e=50,NU=0.2",
+        "--phases table.csv",
+        "--phases lines.txt --phase 7:E=50,nu=0.2",
+    ] {
+        assert_eq!(folder.json(&format!("solve cell.txt {options}"))["stiffness"], plain, "{options}");
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn without_a_driver_auto_is_quiet_and_gpu_fails_clearly() {
+    let (folder, no_driver) = (folder(), [("VK_ICD_FILENAMES", "/nonexistent"), ("VK_DRIVER_FILES", "/nonexistent")]);
+    let auto = folder.run_with(&format!("solve cell.txt {TWO} --json"), &no_driver);
+    assert_eq!((auto.status, auto.errors.as_str()), (0, ""));
+    assert!(auto.out.contains(r#""backend":"cpu""#));
+    let forced = folder.run_with(&format!("solve cell.txt {TWO} --backend gpu"), &no_driver);
+    assert!(forced.status == 1 && forced.errors.contains("--backend cpu"));
+}
+
+#[test]
+fn a_card_that_is_too_small_sends_auto_to_the_cpu() {
+    if has_adapter() {
+        let (folder, line) = (folder(), format!("solve cell.txt {TWO} --refine 8 --device 0 --json"));
+        let auto = folder.run_with(&line, &[("MODULI_GPU_MEMORY", "1")]);
+        assert!(
+            auto.status == 0
+                && auto.out.contains(r#""backend":"cpu""#)
+                && auto.errors.contains("solving on the CPU: the grid does not fit")
+        );
+        let forced = folder.run_with(&format!("{line} --backend gpu"), &[("MODULI_GPU_MEMORY", "1")]);
+        assert!(forced.status == 2 && forced.errors.contains("--backend cpu") && forced.errors.lines().count() == 1);
+    }
+}
+
+#[test]
+fn info_gives_the_shape_the_labels_and_the_memory() {
+    let info = folder().json("info cell.txt --spacing 2,3");
+    assert_eq!(
+        (&info["shape"], &info["spacing"], &info["labels"]),
+        (&json!([30, 20]), &json!([2.0, 3.0]), &json!({"0": 480, "7": 120}))
+    );
+    assert!(info["memory"]["cpu"].as_u64() > Some(600 * 32));
+}
+
+#[test]
+fn bench_compares_the_device_with_the_cpu() {
+    let cells = Folder::new().json("bench --pixels 48 --voxels 16")["cells"].clone();
+    assert_eq!(cells[1]["shape"], json!([16, 16, 16]));
+    for cell in cells.as_array().unwrap().iter().filter(|_| has_adapter()) {
+        assert!(
+            cell["gpu"]["difference"].as_f64().unwrap() < 1e-4
+                && cell["gpu"]["read_backs"] == 0.25
+                && cell["gpu"]["kernels"][0]["dispatches"] == 7.0
+        );
+    }
+}
+
+#[test]
+fn completions_know_the_options() {
+    assert!(Folder::new().ok("completions bash").out.contains("--dirty-binder"));
+}

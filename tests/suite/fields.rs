@@ -1,0 +1,109 @@
+//! What `solve --out` writes.
+
+use serde_json::Value;
+
+use crate::common::*;
+
+fn npy(folder: &Folder, name: &str) -> (Vec<u64>, Vec<f32>) {
+    let file = npyz::NpyFile::new(std::fs::File::open(folder.path(name)).unwrap()).unwrap();
+    (file.shape().to_vec(), file.into_vec().unwrap())
+}
+
+fn mean(values: &[f32], component: usize, components: usize) -> f64 {
+    values.iter().skip(component).step_by(components).map(|&value| f64::from(value)).sum::<f64>() * components as f64
+        / values.len() as f64
+}
+
+#[test]
+fn a_laminate_under_uniaxial_stress_has_its_closed_form_fields() {
+    let folder = Folder::new();
+    // Along z, which is thin enough for the solver to move it.
+    folder.write("layers.raw", (0..30 * 26 * 4).map(|at| u8::from(at / (30 * 26) > 0)).collect::<Vec<_>>());
+    for backend in every_backend().iter().map(|settings| settings.backend) {
+        let result = folder.json(&format!("solve layers.raw --size 30,26,4 --spacing 1,1,2 --phase 0:E=2,nu=0 --phase 1:E=10,nu=0 --tol 1e-9 --load szz=5 --out run --backend {backend}"));
+        let phases = &result["fields"]["load"]["phases"];
+        for (phase, young) in [(0, 2.0), (1, 10.0)] {
+            assert_near(phases[phase]["mean_strain"][2].clone(), 5.0 / young, 1e-4);
+            assert_near(phases[phase]["von_mises"]["p95"].clone(), 5.0, 1e-4);
+            assert_near(phases[phase]["energy_density"]["mean"].clone(), 12.5 / young, 1e-4);
+        }
+        let ((shape, stress), (nodes, displacement)) =
+            (npy(&folder, "run/fields/load/stress.npy"), npy(&folder, "run/fields/load/displacement.npy"));
+        assert_eq!((shape, nodes), (vec![4, 26, 30, 6], vec![5, 27, 31, 3]));
+        assert!(stress.chunks(6).all(|voxel| (voxel[2] - 5.0).abs() < 1e-3 && voxel[0].abs() < 1e-3));
+        let lift = |layer: usize| f64::from(displacement[layer * 27 * 31 * 3 + 2] - displacement[2]);
+        assert_near(lift(1), 2.0 * 2.5, 1e-4);
+        assert_near(lift(4), 2.0 * (2.5 + 3.0 * 0.5), 1e-4);
+    }
+}
+
+#[test]
+fn fields_average_to_the_stiffness() {
+    let folder = Folder::new();
+    folder.write_cell("cell.txt", [40, 30], blobs(&[40, 30], &[0.1, 0.4, 0.5], 1));
+    for boundary in ["periodic", "mirror", "affine"] {
+        let solve = format!(
+            "solve cell.txt --phase 0:void --phase 1:E=1,nu=0.4 --phase 2:E=80,nu=0.2 --tol 1e-9 --boundary {boundary} --out run"
+        );
+        let tensor = matrix_of(&folder.json(&solve)["stiffness"]);
+        for (case, name) in ["xx", "yy", "xy"].into_iter().enumerate() {
+            assert_near(
+                mean(&npy(&folder, &format!("run/fields/{name}/stress.npy")).1, case, 3),
+                tensor[(case, case)],
+                1e-4,
+            );
+            assert_near(
+                mean(&npy(&folder, &format!("run/fields/{name}/energy_density.npy")).1, 0, 1),
+                0.5 * tensor[(case, case)],
+                1e-5,
+            );
+        }
+        let mixed = folder.json(&format!("{solve} --load exx=0.01,sxy=0.2"))["fields"]["load"].clone();
+        assert_near(mixed["mean_strain"][0].clone(), 0.01, 1e-9);
+        assert_near(mixed["mean_stress"][2].clone(), 0.2, 1e-9);
+        assert!(mixed["mean_stress"][1].as_f64().unwrap().abs() < 1e-9);
+    }
+    assert_eq!(folder.json("info run/fields/xx.vti --dataset label")["labels"], folder.json("info cell.txt")["labels"]);
+    folder.refuses("solve cell.txt --phase default:E=1,nu=0 --out run --load szz=1", &["szz=1", "xx, yy, xy"]);
+}
+
+#[test]
+fn the_tensor_comes_in_other_orders() {
+    let folder = Folder::new();
+    folder.write("cell.raw", [0; 8]);
+    folder.ok("solve cell.raw --size 2,2,2 --phase 0:C11=11,C22=22,C33=33,C44=4,C55=5,C66=6,C14=1 --backend reference --out run");
+    let tensors: Value = serde_json::from_str(&folder.text("run/tensors.json")).unwrap();
+    for (name, shears) in [
+        ("mandel", [8.0, 10.0, 12.0]),
+        ("abaqus", [6.0, 5.0, 4.0]),
+        ("ansys", [6.0, 4.0, 5.0]),
+        ("fans", [12.0, 10.0, 8.0]),
+    ] {
+        (0..3).for_each(|at| assert_near(tensors[name]["stiffness"][3 + at][3 + at].clone(), shears[at], 1e-9));
+    }
+    assert_near(tensors["mandel"]["stiffness"][0][3].clone(), 2_f64.sqrt(), 1e-9);
+    let card = folder.text("run/material.inp");
+    let constants: Vec<f64> = card
+        .lines()
+        .filter(|line| !line.starts_with('*'))
+        .flat_map(|line| line.split(','))
+        .map(|value| value.parse().unwrap())
+        .collect();
+    // D1212, D1123 and D2323.
+    assert_eq!((constants.len(), constants[9], constants[15], constants[20]), (21, 6.0, 1.0, 4.0));
+}
+
+#[cfg(unix)]
+#[test]
+fn a_name_stays_text_in_the_report() {
+    let folder = Folder::new();
+    folder.write_cell("<script>x.txt", [8, 8], |at| (at[0] / 4) as i64);
+    folder.ok("solve <script>x.txt --phase default:E=1,nu=0.3 --out run");
+    let page = folder.text("run/report.html");
+    assert!(
+        page.contains("&lt;script&gt;x.txt")
+            && !page.contains("<script")
+            && page.contains("data:image/png")
+            && page.contains("<svg")
+    );
+}

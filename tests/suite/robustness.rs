@@ -1,0 +1,133 @@
+//! Hard cells converge in few iterations, and the error estimate covers the true error.
+
+use moduli::{Backend, Boundary, Element, Error, Grid, Preconditioner, Settings};
+use rand::RngExt;
+
+use crate::common::*;
+
+#[track_caller]
+fn assert_honest(name: &str, cell: &Grid, definitions: &[&str], settings: &Settings, most_iterations: usize) {
+    let exact = stiffness(
+        cell,
+        &phases(definitions),
+        &with(settings.clone(), |s| (s.tolerance, s.preconditioner) = (1e-8, Preconditioner::Multigrid)),
+    );
+    let solution = moduli::solve(cell, &phases(definitions), settings).unwrap();
+    let true_error = error(&matrix(&solution.stiffness), &exact);
+    assert!(
+        solution.converged && true_error <= solution.error_estimate.max(1e-7),
+        "{name}: {true_error:e} estimated as {:e}",
+        solution.error_estimate
+    );
+    assert!(solution.iterations.iter().all(|&count| count <= most_iterations), "{name}: {:?}", solution.iterations);
+}
+
+#[test]
+fn hard_cells_take_at_most_100_iterations() {
+    let levels = ["E=1,nu=0.45", "E=20,nu=0.3", "E=400,nu=0.3", "E=8000,nu=0.3", "E=1e5,nu=0.2"];
+    let (settings, pbx) = (on(Backend::Cpu), ["E=2.08,nu=0.4813", GRAIN]);
+    for shape in [&[131, 120][..], &[21, 20, 22]] {
+        let mut random = random(shape[0] as u64);
+        let threshold = if shape.len() == 2 { 0.44 } else { 0.76 };
+        assert_honest("five levels", &grid(shape, blobs(shape, &[0.2; 5], 1)), &levels, &settings, 100);
+        assert_honest("soft particles", &grid(shape, blobs(shape, &[0.4, 0.6], 2)), &pbx, &settings, 100);
+        assert_honest("noise", &grid(shape, |_| random.random_bool(0.5).into()), &pbx, &settings, 100);
+        assert_honest("sparse noise", &grid(shape, |_| random.random_bool(0.2).into()), &pbx, &settings, 100);
+        assert_honest(
+            "checkerboard",
+            &grid(shape, |at| (at.iter().map(|index| index / 5).sum::<usize>() % 2) as i64),
+            &pbx,
+            &settings,
+            100,
+        );
+        assert_honest(
+            "near percolation",
+            &grid(shape, blobs(shape, &[threshold, 1.0 - threshold], 3)),
+            &["void", GRAIN],
+            &settings,
+            100,
+        );
+        assert_honest(
+            "rubber",
+            &grid(shape, blobs(shape, &[0.6, 0.4], 4)),
+            &["E=0.7,nu=0.4999", GRAIN],
+            &with(settings.clone(), |s| s.element = Element::Bbar),
+            150,
+        );
+    }
+    assert_honest("slab", &grid(&[70, 60, 2], blobs(&[70, 60, 2], &[0.5, 0.5], 5)), &pbx, &settings, 100);
+}
+
+#[test]
+fn the_estimate_is_honest_on_random_cells() {
+    for seed in 0..40 {
+        let mut random = random(seed);
+        let shape: Vec<usize> = if seed % 3 == 0 {
+            (0..3).map(|_| random.random_range(2..14)).collect()
+        } else {
+            (0..2).map(|_| random.random_range(3..70)).collect()
+        };
+        let definitions: Vec<String> = (0..3)
+            .map(|_| format!("E={},nu={}", 10_f64.powf(random.random_range(0.0..5.0)), random.random_range(-0.3..0.49)))
+            .collect();
+        let first = if seed % 4 == 1 { "void" } else { &definitions[0] };
+        let spacing = [0, 1, 2].map(|_| random.random_range(1.0..2.5));
+        let settings = with(on(Backend::Cpu), |s| {
+            s.tolerance = 10_f64.powi(-random.random_range(2..6));
+            s.boundary = [Boundary::Periodic, Boundary::Mirror, Boundary::Affine][random.random_range(0..3)];
+            s.element = [Element::Full, Element::Bbar][random.random_range(0..2)];
+            s.preconditioner = if seed % 5 == 2 { Preconditioner::Jacobi } else { Preconditioner::Multigrid };
+        });
+        let cell = grid(&shape, blobs(&shape, &[0.3, 0.3, 0.4], seed)).with_spacing(&spacing).unwrap();
+        assert_honest(&format!("seed {seed}"), &cell, &[first, &definitions[1], &definitions[2]], &settings, 20_000);
+    }
+}
+
+#[test]
+fn walls_cost_multigrid_no_more_iterations() {
+    let cell = grid(&[160, 150], blobs(&[160, 150], &[0.6, 0.4], 1));
+    let iterations = |boundary| {
+        *moduli::solve(&cell, &phases(&[BINDER, GRAIN]), &with(on(Backend::Cpu), |s| s.boundary = boundary))
+            .unwrap()
+            .iterations
+            .iter()
+            .max()
+            .unwrap()
+    };
+    let periodic = iterations(Boundary::Periodic);
+    assert!(
+        [Boundary::Mirror, Boundary::Affine]
+            .into_iter()
+            .all(|boundary| iterations(boundary) <= periodic + periodic / 5),
+        "{periodic}"
+    );
+}
+
+#[test]
+fn a_volume_solved_one_load_case_at_a_time_matches_its_tile() {
+    let (label, pair) = (blobs(&[26, 26, 26], &[0.6, 0.4], 2), phases(&["E=1,nu=0.4", "E=300,nu=0.3"]));
+    let [tile, whole] = [26, 104].map(|side| stiffness(&grid(&[side; 3], &label), &pair, &on(Backend::Cpu)));
+    assert_same(&whole, &tile, 1e-4);
+}
+
+#[test]
+fn running_out_of_iterations_is_never_converged() {
+    for settings in every_backend() {
+        for limit in [1, 3, 5] {
+            let cell = grid(&[40, 40], blobs(&[40, 40], &[0.6, 0.4], 1));
+            let solution =
+                moduli::solve(&cell, &phases(&[BINDER, GRAIN]), &with(settings.clone(), |s| s.max_iterations = limit))
+                    .unwrap();
+            assert!(!solution.converged && solution.iterations == [limit; 3] && solution.error_estimate > 1e-4);
+        }
+    }
+}
+
+#[test]
+fn the_watcher_can_stop_a_solve() {
+    let cell = grid(&[40, 40], blobs(&[40, 40], &[0.6, 0.4], 1));
+    let outcome = moduli::solve_with_progress(&cell, &phases(&[BINDER, GRAIN]), &on(Backend::Cpu), |progress| {
+        progress.iterations < 2
+    });
+    assert_eq!(outcome.unwrap_err(), Error::Interrupted);
+}

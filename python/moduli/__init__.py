@@ -1,0 +1,23 @@
+"""Effective elastic moduli of microstructures.
+
+>>> import numpy as np, moduli
+>>> labels = np.zeros((16, 16), int)
+>>> labels[8:] = 1
+>>> result = moduli.solve(labels, phases={0: {"E": 1, "nu": 0}, 1: {"E": 10, "nu": 0}})
+>>> round(float(result.stiffness[0, 0]), 2)
+5.5
+"""
+
+import os
+import sys
+
+# Mesa's device-selection layer looks for a desktop, and complains where there is none.
+if sys.platform == "linux" and not os.environ.get("XDG_RUNTIME_DIR"):
+    os.environ.setdefault("NODEVICE_SELECT", "1")
+
+from ._cells import Grid, Particles, generate, read
+from ._native import __version__
+from ._results import Fields, Result
+from ._solve import estimate, solve
+
+__all__ = ["Fields", "Grid", "Particles", "Result", "__version__", "estimate", "generate", "read", "solve"]

@@ -1,0 +1,75 @@
+"""Solving and estimating."""
+
+from __future__ import annotations
+
+import json
+import os
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from . import _native
+from ._cells import Grid, Particles, open_file
+from ._results import Result
+from ._wire import Phases, encode, named
+
+
+def _from_array(labels: npt.ArrayLike, spacing: Sequence[float] | None) -> _native.Microstructure:
+    array = np.asarray(labels)
+    if array.dtype.kind not in "buif" or array.ndim not in (2, 3):
+        raise ValueError(f"labels must be numbers as (y, x) or (z, y, x), not {array.dtype} of shape {array.shape}")
+    data = array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes()
+    sides = None if spacing is None else [float(side) for side in spacing]
+    return _native.Microstructure.from_array(data, list(array.shape[::-1]), array.dtype.name, sides)
+
+
+def solve(
+    labels: npt.ArrayLike | Grid | Particles | str | os.PathLike[str],
+    phases: Phases | None = None,
+    *,
+    spacing: Sequence[float] | None = None,
+    grid: int | None = None,
+    mesh: str = "grid",
+    refine: int | None = None,
+    dirty_binder: float | None = None,
+    fields: bool = False,
+    **settings: Any,
+) -> Result:
+    """Finds the effective stiffness of an array of labels, a Grid, Particles or a file.
+
+    `phases` maps each label to {"E": .., "nu": ..}, to other properties as the command takes them, or to "void".
+    `spacing` is x first. `grid`, `mesh` and `refine` discretize particles. `fields=True` keeps the displacements
+    for Result.fields. Settings are backend, preconditioner, tol, max_iterations, element, plane, boundary and device.
+    A solve that does not converge warns, and its result says so.
+    """
+    given = named(phases)
+    if refine is not None and mesh != "conforming":
+        raise ValueError("refine is for mesh='conforming'; refine a file with read(path, refine=...)")
+    if isinstance(labels, Particles):
+        if spacing is not None:
+            raise ValueError("particles take their spacing from their cell; leave it out")
+        source = _native.Microstructure.from_list(labels.text)
+    elif isinstance(labels, Grid):
+        source = _from_array(labels.labels, labels.spacing if spacing is None else spacing)
+        given = {**labels.phases, **given}
+    elif isinstance(labels, (str, os.PathLike)):
+        source = open_file(labels, phases, {"spacing": spacing})
+    else:
+        source = _from_array(labels, spacing)
+    job = {"phases": given, "grid": grid, "mesh": mesh, "refine": refine, "dirty_binder": dirty_binder}
+    text, solved = source.solve(encode({**job, "fields": bool(fields), "settings": settings}))
+    result = Result(json.loads(text), solved)
+    for message in result.data["warnings"]:
+        warnings.warn(message, stacklevel=2)
+    if not result.converged:
+        warnings.warn(f"not converged: the error may be {result.error_estimate:.1e}", RuntimeWarning, stacklevel=2)
+    return result
+
+
+def estimate(phases: Phases, fraction: float) -> dict[str, dict[str, float | None]]:
+    """Bounds and mean-field estimates for the phases "matrix" and "particle", as in result["dem"]["young"]."""
+    estimates: dict[str, dict[str, float | None]] = json.loads(_native.estimate(encode(named(phases)), fraction))
+    return estimates

@@ -1,0 +1,38 @@
+"""Python values as the JSON that the native module takes."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Mapping
+from typing import Any, Union
+
+import numpy as np
+
+Phase = Union[str, Mapping[str, float]]
+Phases = Mapping[Any, Phase]
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, (np.generic, np.ndarray)):
+        return value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, Mapping):
+        return dict(value)
+    raise TypeError(f"{value!r} is not a number, a text or a list of those")
+
+
+def encode(value: object) -> str:
+    try:
+        return json.dumps(value, default=_plain, allow_nan=False)
+    except ValueError:
+        raise ValueError("a property or an option is NaN or infinite; give a finite number") from None
+
+
+def named(phases: Phases | None) -> dict[str, Phase]:
+    """The phases by the text of their labels."""
+    if not isinstance(phases or {}, Mapping):
+        raise TypeError('phases must map labels to properties, such as {0: {"E": 1, "nu": 0.3}, 1: "void"}')
+    items = (phases or {}).items()
+    return {str(int(label) if isinstance(label, (bool, np.bool_)) else label): phase for label, phase in items}

@@ -1,0 +1,89 @@
+import doctest
+import pickle
+import re
+import signal
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import moduli
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).parents[2]
+PHASES = {0: {"E": 1, "nu": 0}, 1: {"E": 10, "nu": 0}}
+PBX = {"matrix": {"E": 0.7, "nu": 0.49}, "particle": "E=15300,nu=0.32"}
+
+
+def layers(shape=(4, 6, 5)):
+    labels = np.zeros(shape, int)
+    labels[: shape[0] // 2] = 1
+    return labels
+
+
+def test_the_docs_run():
+    assert doctest.testmod(moduli) == (0, 5)
+    for code in re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL):
+        subprocess.run([sys.executable, "-W", "error", "-c", code], cwd=ROOT, check=True)
+
+
+@pytest.mark.parametrize(
+    "convert", [np.asarray, np.asfortranarray, lambda a: a.astype(bool), lambda a: a.astype(">f4")]
+)
+def test_the_first_array_axis_is_z(convert):
+    result = moduli.solve(convert(layers()), PHASES)
+    assert np.diag(result.stiffness)[:3] == pytest.approx([5.5, 5.5, 20 / 11], rel=1e-4)
+    assert result.converged and result.fractions == {0: 0.5, 1: 0.5}
+
+
+def test_fields_under_uniaxial_stress():
+    result = moduli.solve(layers(), PHASES, fields=True, tol=1e-9)
+    fields = result.fields(szz=2)
+    assert fields.strain[:, 0, 0, 2] == pytest.approx([0.2, 0.2, 2, 2], rel=1e-4)
+    assert fields.displacement.shape == (5, 7, 6, 3) and fields.von_mises == pytest.approx(2, rel=1e-4)
+    assert result.fields("xy").mean_stress == pytest.approx(result.stiffness[5], abs=1e-9)
+    with pytest.raises(ValueError, match="fields=True"):
+        pickle.loads(pickle.dumps(result)).fields("xx")
+
+
+def test_reading_generating_and_estimating(tmp_path):
+    grid = moduli.read(ROOT / "tests/data/formats/3d_9_imagej-spaced.tif", crop="2:7,0:4,0:3")
+    assert grid.spacing == (1, 1.5, 3) and grid.labels[2, 1, 1] == grid.labels.sum() == 9
+    cell = moduli.generate("disks", 0.5, seed=3, count=10, gap=0.02)
+    assert np.pi * (cell.radii**2).sum() == pytest.approx(0.5) and cell.centres.shape == (10, 2)
+    cell.save(tmp_path / "cell.csv")
+    on_grid = moduli.solve(cell.overlay(40), {0: PBX["matrix"], 1: PBX["particle"]})
+    assert np.array_equal(on_grid.stiffness, moduli.solve(tmp_path / "cell.csv", PBX, grid=40).stiffness)
+    assert moduli.estimate(PBX, 0.36)["dem"]["young"] == pytest.approx(2.0817, abs=1e-4)
+
+
+def test_failures_are_exceptions():
+    for phases, settings, words in [
+        ({0: "void"}, {}, "no phase for label 1"),
+        ({**PHASES, 1: {"E": -1, "nu": 0}}, {}, "positive"),
+        ({**PHASES, 1: {"E": np.nan, "nu": 0}}, {}, "NaN"),
+        (PHASES, {"tolerance": 1e-3}, "did you mean 'tol'"),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            moduli.solve(layers(), phases, **settings)
+    with pytest.raises(FileNotFoundError):
+        moduli.read("absent.png")
+    with pytest.warns(RuntimeWarning, match="not converged"):
+        assert not moduli.solve(np.eye(9), PHASES, max_iterations=1).converged
+
+
+def test_ctrl_c_stops_a_solve():
+    # The timer's thread can only run if the solve has released the GIL.
+    noise = np.random.default_rng(0).random((1500, 1500)) < 0.5
+    threading.Timer(0.5, signal.raise_signal, [signal.SIGINT]).start()
+    with pytest.raises(KeyboardInterrupt):
+        moduli.solve(noise, {0: PBX["matrix"], 1: PBX["particle"]}, preconditioner="jacobi", tol=1e-10)
+
+
+def test_the_dask_example():
+    run = subprocess.run(
+        [sys.executable, ROOT / "examples/dask_ensemble.py"], capture_output=True, text=True, check=True
+    )
+    mean = float(re.search(r"E = (\S+) .* over 12 cells", run.stdout)[1])
+    assert 0.5 < mean / moduli.estimate(PBX, 0.6)["dem"]["young"] < 2

@@ -1,0 +1,161 @@
+"""Times moduli against its peers and against itself. Runs alternate, and only ratios within one part mean much.
+
+Usage: compare.py [peers] [scaling] [contrast] [batch] [device]. Without arguments, all but `device` run.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+from elements import relative_error
+
+HERE = Path(__file__).parent
+RESULTS = HERE / "results"
+MODULI = os.environ.get("MODULI", str(HERE.parent / "target/release/moduli"))
+PBX = ["2.0816", "0.4813", "15300", "0.32"]
+RECIPES = {
+    "disks": "--fraction 0.855 --sizes power:19.4,320,0.75 --count 100 --packing sequential --gap 0.001",
+    "spheres": "--fraction 0.42 --sizes power:1,7,0.5 --count 800 --packing sequential",
+}
+Command = list[str]
+Ratios = dict[str, float]
+
+
+@dataclass
+class Run:
+    seconds: float
+    peak_bytes: int
+    result: dict[str, Any]
+
+
+def run(command: Command) -> Run:
+    """A peer reports its own seconds, which leave out starting Python. moduli is timed as a whole process."""
+    start = time.perf_counter()
+    # CHOLMOD runs at half speed with OpenMP on.
+    limit = {"OMP_THREAD_LIMIT": "1"} if "cholmod" in command[1] else {}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, env={**os.environ, **limit}) as process:
+        output = process.stdout.read() if process.stdout else b""
+        _, status, usage = os.wait4(process.pid, 0)
+    seconds = time.perf_counter() - start
+    if status:
+        sys.exit(f"failed: {' '.join(command)}")
+    result = json.loads(output)
+    return Run(result.get("seconds", seconds), 1024 * usage.ru_maxrss, result)
+
+
+def alternate(commands: dict[str, Command], rounds: int) -> dict[str, Run]:
+    """Each command's last run, with its median time."""
+    runs = [{name: run(command) for name, command in commands.items()} for _ in range(rounds)]
+    for name, last in runs[-1].items():
+        last.seconds = statistics.median(each[name].seconds for each in runs)
+    return runs[-1]
+
+
+def cell(shape: str, side: int, seed: int = 1) -> str:
+    particles, grid = RESULTS / f"{shape}.csv", RESULTS / f"{shape}{side}-{seed}.npy"
+    generate = ["generate", "--shape", shape, "--seed", str(seed), *RECIPES[shape].split(), "-o", str(particles)]
+    for arguments in (generate, ["convert", str(particles), "--grid", str(side), "-o", str(grid)]):
+        subprocess.run([MODULI, *arguments], check=True, stdout=subprocess.DEVNULL)
+    return str(grid)
+
+
+def solve(grid: str, *options: str, moduli: list[str] = PBX, backend: str = "cpu") -> Command:
+    phases = [f"--phase={label}:E={moduli[2 * label]},nu={moduli[2 * label + 1]}" for label in (0, 1)]
+    return [MODULI, "solve", grid, *phases, "--backend", backend, "--json", *options]
+
+
+def peers() -> Ratios:
+    ratios: Ratios = {}
+    for shape, side, names, rounds in (("disks", 350, ["cholmod", "mugrid"], 5), ("spheres", 64, ["mugrid"], 1)):
+        grid = cell(shape, side)
+        exact = run(solve(grid, "--tol", "1e-8")).result["stiffness"]
+        (RESULTS / "exact.json").write_text(json.dumps(exact))
+        peer = [grid, *PBX, str(RESULTS / "exact.json")]
+        commands = {name: [sys.executable, str(HERE / f"peer_{name}.py"), *peer] for name in names}
+        runs = alternate({"moduli": solve(grid), **commands, "moduli again": solve(grid)}, rounds)
+        runs["moduli"].seconds = (runs["moduli"].seconds + runs.pop("moduli again").seconds) / 2
+        for name, each in runs.items():
+            error = relative_error(each.result["stiffness"], exact)
+            print(f"{shape} {side} {name:8} {each.seconds:8.3f} s {each.peak_bytes >> 20:5} MiB  error {error:.0e}")
+        ratios |= {f"{name} / moduli, {shape} {side}": runs[name].seconds / runs["moduli"].seconds for name in names}
+    return ratios
+
+
+def scaling() -> Ratios:
+    ratios = {}
+    for shape, dimension, base, sides in (("disks", 2, 350, (1024, 4096)), ("spheres", 3, 64, (128, 256))):
+        for side in sides:
+            small = {f"small {repeat}": solve(cell(shape, base)) for repeat in range(4)}
+            order = list(small.items())
+            runs = alternate(dict([*order[:2], ("large", solve(cell(shape, side))), *order[2:]]), 1)
+            large, voxels = runs.pop("large"), side**dimension
+            usual = statistics.median(each.seconds for each in runs.values()) / base**dimension
+            ratios[f"time per voxel, {shape} {side} / {base}"] = large.seconds / voxels / usual
+            iterations = max(large.result["iterations"])
+            print(f"{shape} {side} {large.seconds:7.2f} s {large.peak_bytes / voxels:4.0f} B/voxel {iterations} steps")
+    return ratios
+
+
+def contrast() -> Ratios:
+    ratios = {}
+    for shape, side in (("disks", 350), ("spheres", 64)):
+        grid = cell(shape, side)
+        runs = alternate({young: solve(grid, moduli=["1", "0.49", young, "0.2"]) for young in ("10", "1e5")}, 3)
+        ratios[f"contrast 1e5 / 10, {shape} {side}"] = runs["1e5"].seconds / runs["10"].seconds
+    return ratios
+
+
+def batch() -> Ratios:
+    grids = [cell("disks", 256, seed) for seed in range(100)]
+    phases = {str(label): f"E={PBX[2 * label]},nu={PBX[2 * label + 1]}" for label in (0, 1)}
+    study = {"version": 1, "cells": [{"file": "disks256-*.npy"}], "phases": phases, "settings": {"backend": "cpu"}}
+    (RESULTS / "study.json").write_text(json.dumps(study))
+    separate = sum(run(solve(grid)).seconds for grid in grids[:50])
+    together = run([MODULI, "batch", str(RESULTS / "study.json"), "--out", str(RESULTS / f"{time.time()}"), "--json"])
+    separate += sum(run(solve(grid)).seconds for grid in grids[50:])
+    return {"batch / 100 solves, disks 256": together.seconds / separate}
+
+
+def device() -> Ratios:
+    ratios = {}
+    for shape, side in (("disks", 350), ("spheres", 64)):
+        grid = cell(shape, side)
+        runs = alternate(
+            {name: solve(grid, "--preconditioner", name, backend="gpu") for name in ("multigrid", "jacobi")}, 1
+        )
+        for name, each in runs.items():
+            print(
+                f"{shape} {side} {name:9} {each.seconds:7.1f} s {each.result['iterations']} on {each.result['adapter']}"
+            )
+        ratios[f"Jacobi / multigrid, {shape} {side}"] = runs["jacobi"].seconds / runs["multigrid"].seconds
+    return ratios
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (peers, scaling, contrast, batch, device)}
+    chosen = sys.argv[1:] or list(parts)[:-1]
+    if not set(chosen) <= set(parts):
+        sys.exit(__doc__)
+    RESULTS.mkdir(exist_ok=True)
+    ratios = {name: ratio for part in chosen for name, ratio in parts[part]().items()}
+    print(*(f"{ratio:7.2f}  {name}" for name, ratio in ratios.items()), sep="\n")
+    figure, axes = plt.subplots(figsize=(8, 1.2 + 0.35 * len(ratios)), layout="constrained")
+    axes.bar_label(axes.barh(list(ratios), list(ratios.values()), log=True), fmt="%.3g", padding=3)
+    axes.axvline(1, color="black", linewidth=0.8)
+    axes.set(xlabel="ratio of times", xlim=(0.3, 2 * max(ratios.values())))
+    axes.invert_yaxis()
+    figure.savefig(RESULTS / "ratios.png", dpi=120)
+    print(f"wrote {RESULTS / 'ratios.png'}")
+
+
+if __name__ == "__main__":
+    main()

@@ -141,10 +141,12 @@ struct Solved {
     stiffness: nalgebra::DMatrix<f64>,
 }
 
+/// The mean strain and stress, then the displacement, strain, stress, von Mises stress and energy density.
+type FieldBytes<'py> = ([Vec<f64>; 2], [Bound<'py, PyByteArray>; 5]);
+
 #[pymethods]
 impl Solved {
-    /// The mean strain and stress, and the bytes of the displacement, strain, stress, von Mises stress and energy density.
-    fn fields<'py>(&self, py: Python<'py>, load: &str) -> PyResult<([Vec<f64>; 2], [Bound<'py, PyByteArray>; 5])> {
+    fn fields<'py>(&self, py: Python<'py>, load: &str) -> PyResult<FieldBytes<'py>> {
         let grid = self.cell.grid().ok_or_else(|| bad_input!("fields are found on grids only"))?;
         let fields = py.detach(|| {
             self.displacements.fields(grid, &self.stiffness, &Loading::parse("load", load, grid.dimension())?)

@@ -68,8 +68,9 @@ pub fn coverage(round: bool, radius: f64, sides: &[[f64; 2]]) -> f64 {
     let [low, high] = clipped(&sides[along], (radius * radius - nearest(&across) - nearest(&down)).sqrt());
     let step = (high - low) / SLICES as f64;
     // Two Gauss points to a pair of slices.
-    let height =
-        |slice: usize| low + step * ((slice | 1) as f64 + if slice % 2 == 0 { -1.0 } else { 1.0 } / 3.0_f64.sqrt());
+    let height = |slice: usize| {
+        low + step * ((slice | 1) as f64 + if slice.is_multiple_of(2) { -1.0 } else { 1.0 } / 3.0_f64.sqrt())
+    };
     (0..SLICES).map(|slice| disk_area((radius * radius - height(slice).powi(2)).sqrt(), across, down)).sum::<f64>()
         * step
         / whole

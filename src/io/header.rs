@@ -68,7 +68,7 @@ impl Payload {
     pub fn read(&self, header: &Path, name: Option<&str>, attached: &[u8]) -> Result<Raster> {
         let Some(name) = name else { return self.decode(attached) };
         require!(
-            !name.starts_with("LIST") && !(name.contains('%') && name.split_whitespace().count() > 3),
+            !(name.starts_with("LIST") || name.contains('%') && name.split_whitespace().count() > 3),
             "its data is spread over several files; save it as one, or pass the folder of slices"
         );
         let path = header.with_file_name(name);

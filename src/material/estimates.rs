@@ -136,7 +136,7 @@ impl Composite {
             hashin_shtrikman_lower: extreme(f64::min).into(),
             mori_tanaka: self.embedded_in(self.matrix).into(),
             self_consistent: self.self_consistent().into(),
-            dem: self.dem().into(),
+            dem: self.dem(),
         }
     }
 }

@@ -43,7 +43,9 @@ pub fn tables(runs: &Runs, page: &mut Page) -> Result<()> {
             for model in models {
                 let own: Vec<&Value> = records
                     .iter()
-                    .filter(|record| record["cell"] == model.particles.to_string() && record["shape"][0] == grid)
+                    .filter(|record| {
+                        record["cell"].as_str() == Some(&model.particles.to_string()) && record["shape"][0] == grid
+                    })
                     .collect();
                 let (Some(first), young, (paper_young, paper_poisson)) =
                     (own.first(), spread_of(&own, "/young"), model.results[colour])

@@ -78,7 +78,11 @@ pub fn solve_group<K: Kernels>(
     group: &LoadGroup,
     Request { settings, watcher, keep_displacements }: Request,
 ) -> Result<Outcome> {
-    let caution = if system.hierarchy.is_some() { Caution::MULTIGRID } else { Caution::jacobi(system.mesh.contrast()) };
+    let caution = if system.hierarchy.is_some() {
+        Caution::multigrid(system.mesh.volume)
+    } else {
+        Caution::jacobi(system.mesh.contrast())
+    };
     let mut solver = Solver {
         kernels,
         system,

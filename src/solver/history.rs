@@ -19,7 +19,10 @@ pub struct Caution {
 }
 
 impl Caution {
-    pub const MULTIGRID: Self = Self { part: 6, shortest: 2, margin: 1.0, hidden: 0.0 };
+    /// One grain's motion that the hierarchy misses shows only late, and weighs more the smaller the cell is.
+    pub fn multigrid(voxels: f64) -> Self {
+        Self { part: 6, shortest: 2, margin: (5e4 / voxels).clamp(1.0, 30.0), hidden: 0.0 }
+    }
 
     /// Under Jacobi the rigid motions of grains hardly show in the residual, the less so the higher the contrast.
     pub fn jacobi(contrast: f64) -> Self {

@@ -14,7 +14,7 @@ use crate::fem::boundary::Supports;
 use crate::fem::diagonal::InverseDiagonal;
 use crate::fem::mesh::Mesh;
 use crate::settings::Preconditioner;
-pub use cg::{Outcome, Progress, Request, Watcher, solve_group, step};
+pub use cg::{Outcome, Progress, Request, solve_group, step};
 pub use ledger::Residuals;
 use multigrid::Hierarchy;
 use multigrid::cycle::{Step, Vector};

@@ -32,12 +32,15 @@ pub struct Run<'a> {
     pub progress: &'a (dyn Fn(usize, usize) + Sync),
 }
 
+/// Made by whichever job needs it first.
+type Shared<T> = Arc<OnceLock<Result<T>>>;
+
 /// A job, with the work that it shares with its neighbours.
 struct Task<'a> {
     series: &'a Series<'a>,
     job: Job,
-    source: Arc<OnceLock<Result<(Arc<Imported>, Option<Key>)>>>,
-    cell: Arc<OnceLock<Result<Cell>>>,
+    source: Shared<(Arc<Imported>, Option<Key>)>,
+    cell: Shared<Cell>,
 }
 
 /// Seeds that a series starts with.

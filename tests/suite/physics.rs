@@ -12,7 +12,8 @@ const SHAPES: [&[usize]; 2] = [&[37, 26], &[11, 9, 10]];
 fn laminate(layers: &[(f64, DMatrix<f64>)], axis: usize) -> DMatrix<f64> {
     let jumping: &[usize] =
         if layers[0].1.nrows() == 3 { &[axis, 2] } else { &[[0, 4, 5], [1, 3, 5], [2, 3, 4]][axis] };
-    let mean = |term: &dyn Fn(&DMatrix<f64>, DMatrix<f64>) -> DMatrix<f64>| -> DMatrix<f64> {
+    type Term<'a> = &'a dyn Fn(&DMatrix<f64>, DMatrix<f64>) -> DMatrix<f64>;
+    let mean = |term: Term| -> DMatrix<f64> {
         layers
             .iter()
             .map(|(share, c)| term(c, c.select_rows(jumping).select_columns(jumping).try_inverse().unwrap()) * *share)

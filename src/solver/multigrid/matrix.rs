@@ -36,13 +36,6 @@ impl Matrix {
         }
     }
 
-    pub fn blocks(&self) -> usize {
-        match self {
-            Self::Single(matrix) => matrix.blocks(),
-            Self::Half(matrix) => matrix.blocks.blocks(),
-        }
-    }
-
     /// Scalar rows.
     pub fn unknowns(&self) -> usize {
         self.shape().0 * self.block().0

@@ -60,9 +60,10 @@ def alternate(commands: dict[str, Command], rounds: int) -> dict[str, Run]:
     return runs[-1]
 
 
-def cell(shape: str, side: int, seed: int = 1) -> str:
+def cell(shape: str, side: int, seed: int = 1, recipe: str | None = None) -> str:
     particles, grid = RESULTS / f"{shape}.csv", RESULTS / f"{shape}{side}-{seed}.npy"
-    generate = ["generate", "--shape", shape, "--seed", str(seed), *RECIPES[shape].split(), "-o", str(particles)]
+    options = (recipe or RECIPES[shape]).split()
+    generate = ["generate", "--shape", shape, "--seed", str(seed), *options, "-o", str(particles)]
     for arguments in (generate, ["convert", str(particles), "--grid", str(side), "-o", str(grid)]):
         subprocess.run([MODULI, *arguments], check=True, stdout=subprocess.DEVNULL)
     return str(grid)
@@ -115,7 +116,9 @@ def contrast() -> Ratios:
 
 
 def batch() -> Ratios:
-    grids = [cell("disks", 256, seed) for seed in range(100)]
+    # Sequential packing falls short of the fraction for some seeds.
+    recipe = RECIPES["disks"].replace("sequential", "dense")
+    grids = [cell("disks", 256, seed, recipe) for seed in range(100)]
     phases = {str(label): f"E={PBX[2 * label]},nu={PBX[2 * label + 1]}" for label in (0, 1)}
     study = {"version": 1, "cells": [{"file": "disks256-*.npy"}], "phases": phases, "settings": {"backend": "cpu"}}
     (RESULTS / "study.json").write_text(json.dumps(study))

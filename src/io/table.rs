@@ -63,6 +63,15 @@ fn records(text: &str) -> Vec<(usize, String)> {
     records
 }
 
+/// Whether a line starts with a cell such as `#DIV/0!`, `#NAME?`, `#N/A` or `####`, in any language. Such a row must
+/// be refused, not skipped as a comment.
+fn is_spreadsheet_error(line: &str) -> bool {
+    let Some((cell, _)) = line.split_once([',', ';', '\t', ' ', '"']) else { return false };
+    let is_mark = cell.ends_with(['!', '?']) && cell.len() > 2 || ["#N/A", "#NV", "#N/D", "#N/B"].contains(&cell);
+    let is_too_wide = cell.len() > 2 && cell.bytes().all(|byte| byte == b'#') && !line[cell.len()..].starts_with(' ');
+    is_mark && cell == cell.to_uppercase() || is_too_wide
+}
+
 impl Table {
     pub fn parse(text: &str) -> Self {
         let mut lines = records(text);
@@ -70,7 +79,7 @@ impl Table {
         let is_comment = |line: &str| {
             let bare = line.trim_start().trim_start_matches('"');
             let colour = bare.get(..7).is_some_and(|start| start.parse::<crate::Label>().is_ok());
-            bare.starts_with('#') && !colour
+            bare.starts_with('#') && !colour && !is_spreadsheet_error(bare)
         };
         let (comments, lines): (Vec<_>, Vec<_>) = lines.into_iter().partition(|(_, line)| is_comment(line));
         // The last rows are data, whatever titles come first. A comma counts only where nothing else does.

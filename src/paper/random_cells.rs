@@ -17,7 +17,7 @@ fn spread_of(records: &[&Value], pointer: &str) -> Spread {
 
 pub fn tables(runs: &Runs, page: &mut Page) -> Result<()> {
     page.heading("4. Random cells with dirty binders (Tables 2 to 6)");
-    page.paragraph("The cells have fitted sizes, plane faces, and a binder that holds the fines up to a fraction of 0.92. The paper has one cell each; we give the mean and the standard deviation over seeds.");
+    page.paragraph("The cells have fitted sizes, plane faces, and a binder that holds the fines: 36% in the dry blend, as the paper states, and otherwise up to a fraction of 0.92. The paper has one cell each; we give the mean and the standard deviation over seeds.");
     for (name, title, models) in RANDOM {
         let records = runs.study(name, |_| {})?;
         let mut rows = vec![row(

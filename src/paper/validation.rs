@@ -80,7 +80,7 @@ pub fn against_dem(runs: &Runs, page: &mut Page) -> Result<()> {
     listed(true).into_iter().for_each(|list| {
         page.paragraph(&format!("The two agree within a factor of {AGREEMENT} for every binder at fractions {list}."))
     });
-    listed(false).into_iter().for_each(|list| page.warning(&format!("We disagree at fractions {list}: they differ by more than that. With a soft binder the narrowest gaps of a cell set its modulus, and DEM knows nothing of gaps.")));
+    listed(false).into_iter().for_each(|list| page.warning(&format!("We disagree at fractions {list}: they differ by more than that. DEM is an estimate for spheres of all sizes, while these are a few disks whose gaps set the modulus if the binder is soft.")));
     Ok(())
 }
 

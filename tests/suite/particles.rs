@@ -336,6 +336,8 @@ fn particle_lists_read_as_people_save_them() {
     }
     for (list, word) in [
         ("x,y,r\n0,25,0,5,0,1\n", "semicolons"),
+        ("x,y,r\n#DIV/0!,0.5,0.1\n0.2,0.2,0.1\n", "#DIV/0!"),
+        ("x;y;r\n0,2;0,2;0,1\n#N/A;0,5;0,1\n", "#N/A"),
         ("x,y,r\n120,300,20\n", "# cell:"),
         ("x,y,r\n0.5,0.5,-0.1\n", "positive"),
         ("x,y,r\n0.5,,0.1\n", "line 2"),

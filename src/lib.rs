@@ -37,6 +37,7 @@ mod grid;
 mod homogenize;
 mod import;
 mod io;
+mod keys;
 mod material;
 mod memory;
 #[cfg(feature = "python")]

@@ -43,5 +43,6 @@ impl Command {
 fn main() -> ExitCode {
     // SAFETY: there is no other thread yet.
     unsafe { cli::quiet_process() };
+    cli::return_freed_promptly();
     cli::conclude(Command::parse().run()).into()
 }

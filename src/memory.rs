@@ -43,3 +43,14 @@ pub fn release_unused() {
         libc::malloc_trim(0);
     }
 }
+
+/// Keeps each thread's heap from hoarding what the set-up freed, which adds a tenth to the peak. This holds for the
+/// whole process, so only the command asks for it.
+pub fn return_freed_promptly() {
+    // SAFETY: these have no preconditions.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    unsafe {
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 2 << 20);
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 4 << 20);
+    }
+}

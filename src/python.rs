@@ -20,9 +20,9 @@ use crate::import::{Import, Imported, Source};
 use crate::io::raster::{Endian, Raster};
 use crate::io::table::Table;
 use crate::io::{output, particle_list, phase_file};
+use crate::keys;
 use crate::material::estimates::Composite;
 use crate::solver::Request;
-use crate::study::keys;
 use crate::{Label, Settings};
 
 impl From<Error> for PyErr {

@@ -14,7 +14,9 @@ use std::io::Write;
 
 use crate::error::{Error, Result};
 pub use crate::io::output::save;
+pub use crate::memory::return_freed_promptly;
 pub use crate::report::{Rows, chart, optional, page, row};
+pub use crate::study::summary::Sample;
 
 /// The exit status of a result that is not converged.
 const NOT_CONVERGED: u8 = 3;

@@ -63,8 +63,8 @@ fn records(text: &str) -> Vec<(usize, String)> {
     records
 }
 
-/// Whether a line starts with a cell such as `#DIV/0!`, `#NAME?`, `#N/A` or `####`, in any language. Such a row must
-/// be refused, not skipped as a comment.
+/// Whether a line starts with a cell such as `#DIV/0!`, `#NAME?`, `#N/A` or `####`. Such a row must be refused, not
+/// skipped as a comment. Most translations end alike; those of `#N/A` are listed.
 fn is_spreadsheet_error(line: &str) -> bool {
     let Some((cell, _)) = line.split_once([',', ';', '\t', ' ', '"']) else { return false };
     let is_mark = cell.ends_with(['!', '?']) && cell.len() > 2 || ["#N/A", "#NV", "#N/D", "#N/B"].contains(&cell);

@@ -11,10 +11,6 @@ use super::runs::{Runs, Spread, number, shown};
 
 const GRIDS: [usize; 2] = [256, 350];
 
-fn spread_of(records: &[&Value], pointer: &str) -> Spread {
-    Spread::of(records.iter().map(|record| number(record, pointer)))
-}
-
 pub fn tables(runs: &Runs, page: &mut Page) -> Result<()> {
     page.heading("4. Random cells with dirty binders (Tables 2 to 6)");
     page.paragraph("The cells have fitted sizes, plane faces, and a binder that holds the fines: 36% in the dry blend, as the paper states, and otherwise up to a fraction of 0.92. The paper has one cell each; we give the mean and the standard deviation over seeds.");
@@ -48,7 +44,7 @@ pub fn tables(runs: &Runs, page: &mut Page) -> Result<()> {
                     })
                     .collect();
                 let (Some(first), young, (paper_young, paper_poisson)) =
-                    (own.first(), spread_of(&own, "/young"), model.results[colour])
+                    (own.first(), Spread::at(&own, "/young"), model.results[colour])
                 else {
                     continue;
                 };
@@ -67,7 +63,7 @@ pub fn tables(runs: &Runs, page: &mut Page) -> Result<()> {
                     young.with_deviation(3),
                     young.range(3),
                     paper_young.to_string(),
-                    spread_of(&own, "/poisson").with_deviation(2),
+                    Spread::at(&own, "/poisson").with_deviation(2),
                     shown(paper_poisson, 2),
                 ];
                 rows.push(row(
@@ -220,7 +216,7 @@ pub fn spread(runs: &Runs, scatter: &[Value], page: &mut Page) -> Result<()> {
         "On 350\u{b2} the overlay gives {} times the modulus of the same disks on conforming triangles, {} MPa. Pixels bridge the gaps between grains, and the \
          bridges carry the load. The paper's match with the measured {} MPa thus depends on its grid and its one cell; separate round grains do not reach it.",
         excess.range(2),
-        spread_of(&fitted, "/young").range(3),
+        Spread::at(&fitted, "/young").range(3),
         MEASURED.0
     ));
     Ok(())

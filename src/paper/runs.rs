@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::Parser;
 use moduli::cli::chart::Chart;
 use moduli::cli::page::Page;
-use moduli::cli::{self, optional, save, tell};
+use moduli::cli::{self, Sample, optional, save, tell};
 use moduli::{Error, Result};
 use serde_json::Value;
 
@@ -120,6 +120,12 @@ pub fn number(record: &Value, pointer: &str) -> f64 {
     record.pointer(pointer).and_then(Value::as_f64).unwrap_or(f64::NAN)
 }
 
+/// The `--phase` options that a record was solved with.
+pub fn phase_options(record: &Value) -> String {
+    let option = |(label, phase): (&String, &Value)| format!("--phase {label}:{}", phase.as_str().unwrap_or_default());
+    record["phases"].as_object().into_iter().flatten().map(option).collect::<Vec<_>>().join(" ")
+}
+
 pub fn shown(value: f64, digits: usize) -> String {
     optional(Some(value).filter(|value| value.is_finite()), digits)
 }
@@ -134,11 +140,19 @@ pub struct Spread {
 
 impl Spread {
     pub fn of(values: impl Iterator<Item = f64> + Clone) -> Self {
-        let count = values.clone().count() as f64;
-        let mean = values.clone().sum::<f64>() / count;
-        let deviation =
-            (values.clone().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0).max(1.0)).sqrt();
-        Self { mean, deviation, least: values.clone().fold(f64::NAN, f64::min), most: values.fold(f64::NAN, f64::max) }
+        let mut sample = Sample::default();
+        values.clone().for_each(|value| sample.add(value));
+        Self {
+            mean: sample.mean().unwrap_or(f64::NAN),
+            deviation: sample.deviation().unwrap_or(0.0),
+            least: values.clone().fold(f64::NAN, f64::min),
+            most: values.fold(f64::NAN, f64::max),
+        }
+    }
+
+    /// Of the number at `pointer` in each record.
+    pub fn at(records: &[&Value], pointer: &str) -> Self {
+        Self::of(records.iter().map(|record| number(record, pointer)))
     }
 
     pub fn range(&self, digits: usize) -> String {

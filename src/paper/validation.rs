@@ -7,38 +7,30 @@ use moduli::cli::row;
 use serde_json::Value;
 
 use super::published::{HAND_BUILT, HAND_BUILT_92};
-use super::runs::{Runs, Spread, number, shown};
+use super::runs::{Runs, Spread, number, phase_options, shown};
 
-const PBX: &str = "--phase matrix:E=0.7,nu=0.49 --phase particle:E=15300,nu=0.32";
 /// Within this factor, FEM and DEM count as agreeing.
 const AGREEMENT: f64 = 1.25;
 
 fn fraction(record: &Value) -> f64 {
-    record
-        .pointer("/overlay/particle_fraction")
-        .map_or(number(record, "/fractions/particle"), |_| number(record, "/overlay/particle_fraction"))
+    record["overlay"]["particle_fraction"].as_f64().unwrap_or_else(|| number(record, "/fractions/particle"))
 }
 
 pub fn against_dem(runs: &Runs, page: &mut Page) -> Result<()> {
     let records = runs.study("fractions", |_| {})?;
     let binder = |record: &Value| number(record, "/parameters/matrix.E");
-    let dem = |binder: f64, fraction: f64| {
-        runs.command(
-            &format!(
-                "estimate --phase matrix:E={binder},nu=0.49 --phase particle:E=100000,nu=0.2 --fraction {fraction}"
-            ),
-            &[],
-        )
+    let dem = |record: &Value, fraction: f64| {
+        runs.command(&format!("estimate {} --fraction {fraction}", phase_options(record)), &[])
     };
     let cells: Vec<&[Value]> = records.chunk_by(|a, b| a["cell"] == b["cell"]).collect();
     let mut charts = [("young", "E", true), ("poisson", "nu", false)].map(|(key, name, log)| {
         (key, Chart::new(&format!("{name}: FEM (squares) and DEM (lines)"), "particle fraction", name).log(false, log))
     });
-    for (colour, modulus) in cells[0].iter().map(binder).enumerate() {
-        let curve = (0..=46).map(|step| dem(modulus, 0.02 * f64::from(step))).collect::<Result<Vec<_>>>()?;
+    for (colour, record) in cells[0].iter().enumerate() {
+        let curve = (0..=46).map(|step| dem(record, 0.02 * f64::from(step))).collect::<Result<Vec<_>>>()?;
         for (key, chart) in &mut charts {
             chart.add(
-                &format!("binder {modulus} MPa"),
+                &format!("binder {} MPa", binder(record)),
                 colour,
                 Mark::Line,
                 curve.iter().map(|point| (number(point, "/fraction"), number(&point["dem"], &format!("/{key}")))),
@@ -54,9 +46,8 @@ pub fn against_dem(runs: &Runs, page: &mut Page) -> Result<()> {
     let (mut rows, mut agreeing) =
         (vec![row("fraction", cells[0].iter().map(|record| format!("binder {}", binder(record))))], Vec::new());
     for cell in &cells {
-        let ratio = |record: &Value| {
-            Ok(number(record, "/young") / number(&dem(binder(record), fraction(record))?, "/dem/young"))
-        };
+        let ratio =
+            |record: &Value| Ok(number(record, "/young") / number(&dem(record, fraction(record))?, "/dem/young"));
         let ratios = cell.iter().map(ratio).collect::<Result<Vec<f64>>>()?;
         rows.push(row(shown(fraction(&cell[0]), 2), ratios.iter().map(|&ratio| shown(ratio, 3))));
         agreeing.push((shown(fraction(&cell[0]), 2), ratios.iter().all(|ratio| ratio.ln().abs() <= AGREEMENT.ln())));
@@ -90,10 +81,9 @@ pub fn against_3d(runs: &Runs, page: &mut Page) -> Result<()> {
     let mut rows = vec![row("cell", ["elements", "E", "nu", "fraction on the grid", "particles fused", "lost", "of"])];
     let mut chart =
         Chart::new("Spheres on a grid, and disks on triangles (dashes)", "voxels a side", "E").log(false, true);
-    let grids = Spread::of(spheres.iter().map(|record| number(record, "/shape/0")));
+    let grids = Spread::at(&spheres, "/shape/0");
     for (colour, cell) in disks.chunk_by(|a, b| a["cell"] == b["cell"]).enumerate() {
-        let [young, poisson] =
-            ["/young", "/poisson"].map(|pointer| Spread::of(cell.iter().map(|record| number(record, pointer))));
+        let [young, poisson] = ["/young", "/poisson"].map(|pointer| Spread::at(cell, pointer));
         rows.push(row(
             cell[0]["cell"].as_str().unwrap_or_default(),
             [format!("triangles, {} seeds", cell.len()), young.with_deviation(3), poisson.with_deviation(3)],
@@ -127,7 +117,7 @@ pub fn against_3d(runs: &Runs, page: &mut Page) -> Result<()> {
         "We cannot confirm this. On the finest grid the spheres give {} MPa against {} for disks, but the grid has fused them into a skeleton and the \
          modulus still falls as it is refined. These values are properties of the overlay, not of separate spheres.",
         Spread::of(finest.into_iter()).range(3),
-        Spread::of(disks.iter().map(|record| number(record, "/young"))).range(3)
+        Spread::at(&disks, "/young").range(3)
     ));
     Ok(())
 }
@@ -167,8 +157,10 @@ pub fn designed_cells(runs: &Runs, page: &mut Page) -> Result<()> {
     ));
 
     let grid = if runs.quick { 64 } else { 256 };
-    let check =
-        runs.command(&format!("rubber {PBX} --boundary mirror --grid {grid}"), &[&runs.input("one-large-92.csv")])?;
+    let check = runs.command(
+        &format!("rubber {} --boundary mirror --grid {grid}", phase_options(&overlays[0])),
+        &[&runs.input("one-large-92.csv")],
+    )?;
     let rubber = check["rubber"].as_array().and_then(|steps| steps.last()).unwrap_or(&Value::Null);
     page.subheading(&format!("The locking check: one-large-92 on {grid}\u{b2}"));
     let lines = [

@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::keys::{self, Object};
 use super::property_table::{self, property};
 use crate::cell::Meshing;
 use crate::error::{Result, bad_input, require};
@@ -13,6 +12,7 @@ use crate::generator::Generator;
 use crate::import::Import;
 use crate::io::folder::natural_order;
 use crate::io::{load, phase_file, text};
+use crate::keys::{self, Object};
 use crate::material::Phases;
 use crate::settings::Settings;
 

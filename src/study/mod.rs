@@ -2,7 +2,6 @@
 
 mod file;
 mod journal;
-pub mod keys;
 mod plan;
 mod property_table;
 mod runner;

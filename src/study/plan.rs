@@ -8,7 +8,6 @@ use std::sync::Arc;
 use sha2::{Digest, Sha256};
 
 use super::file::{Axis, Spec, Stage, Study, StudyCell};
-use super::keys::Object;
 use crate::cell::{Cell, Resolution};
 use crate::direct::conforming;
 use crate::error::{Result, require};
@@ -16,6 +15,7 @@ use crate::geometry::Particles;
 use crate::grid::Label;
 use crate::homogenize::{check_memory, describe};
 use crate::import::{Imported, Source};
+use crate::keys::Object;
 
 const MOST_JOBS: usize = 100_000_000;
 /// What a conforming mesh typically takes for each particle.

@@ -4,10 +4,10 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use super::keys::{Object, unknown};
 use crate::error::{Result, bad_input, require};
 use crate::io::table::{Row, Table};
 use crate::io::{load, text};
+use crate::keys::{Object, unknown};
 use crate::material::{PROPERTIES, Selector};
 
 /// Reads `matrix.E`, or `matrix.E (MPa)`. `None` is a name of another kind.

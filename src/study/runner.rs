@@ -7,7 +7,6 @@ use std::sync::{Arc, Mutex, OnceLock};
 use serde_json::{Value, json};
 
 use super::journal::{Journal, RESULTS, key_text};
-use super::keys::Object;
 use super::plan::{Job, Key, Plan, Series, content_key};
 use super::shard::Shard;
 use super::summary::{Columns, Group, Summary};
@@ -16,6 +15,7 @@ use crate::cell::Cell;
 use crate::error::{Error, Result};
 use crate::import::Imported;
 use crate::io::output::{Draft, save};
+use crate::keys::Object;
 use crate::solution::{SCHEMA, Solution};
 use crate::solver::Request;
 use crate::sync::lock;

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::keys::Object;
+use crate::keys::Object;
 use crate::material::voigt;
 
 /// Failures that a summary quotes.
@@ -29,6 +29,7 @@ fn student(freedom: usize) -> f64 {
 }
 
 impl Sample {
+    /// Takes one more value.
     pub fn add(&mut self, value: f64) {
         self.count += 1;
         let step = value - self.mean;
@@ -36,10 +37,12 @@ impl Sample {
         self.squares += step * (value - self.mean);
     }
 
+    /// `None` without values.
     pub fn mean(&self) -> Option<f64> {
         (self.count > 0).then_some(self.mean)
     }
 
+    /// The standard deviation; `None` with fewer than two values.
     pub fn deviation(&self) -> Option<f64> {
         (self.count > 1).then(|| (self.squares / (self.count - 1) as f64).sqrt())
     }

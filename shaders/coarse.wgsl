@@ -1,6 +1,7 @@
 // Every step on the coarse levels, the direct solve included: a block-sparse product and what is done with it.
 //
-// A team of threads shares one scalar row. Neighbouring threads take neighbouring rows, whose values lie side by side.
+// A team of threads shares one scalar row. Neighbouring threads take that row for each slot, and then the next row, so a
+// workgroup reads its part of the matrix once for all load cases.
 
 const THREADS = 64u;
 
@@ -80,9 +81,10 @@ fn main(
     @builtin(num_workgroups) groups: vec3<u32>,
     @builtin(local_invocation_index) thread: u32,
 ) {
-    let slot = slot_of(group);
     let teams = THREADS / job.team;
-    let row = group_number(group, groups) * teams + thread % teams;
+    let task = (group.z * groups.x * groups.y + group_number(group, groups)) * teams + thread % teams;
+    let slot = slot_of(vec3(0u, 0u, task % groups.z));
+    let row = task / groups.z;
     var product = 0.0;
     if row < job.rows && job.operation != SCALE {
         product = row_share(slot, row, thread / teams);

@@ -92,7 +92,7 @@ fn operator_gigaflops(mesh: &Mesh) -> f64 {
 
 /// Runs one burst of iterations with every dispatch timed.
 fn kernel_costs(device: &Device, mesh: &Mesh, seconds: f64, difference: f64) -> Result<OnDevice> {
-    let system = System::new(mesh, Supports::default(), Preconditioner::Multigrid, true);
+    let system = System::new(mesh, Supports::default(), Preconditioner::Multigrid, true)?;
     let cycle = system.hierarchy.as_ref().map(|hierarchy| Cycle::new(hierarchy, 1));
     let width = if gpu::runs_together(&mesh.layout) { voigt::pairs(mesh.layout.dimension).len() } else { 1 };
     let (mut kernels, operator) = (Gpu::new(device, &system, width)?, Operator::new(mesh));

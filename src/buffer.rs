@@ -75,3 +75,14 @@ pub fn dot<A: Copy + Into<f64>, B: Copy + Into<f64>>(a: &[A], b: &[B]) -> f64 {
     }
     sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(&a, &b)| a.into() * b.into()).sum::<f64>()
 }
+
+/// Asks for the cache line `ahead` values past `value`, which need not lie in any array.
+#[inline(always)]
+pub fn prefetch<T>(value: &T, ahead: usize) {
+    let _address = std::ptr::from_ref(value).wrapping_add(ahead);
+    // SAFETY: a prefetch is a hint, and never faults.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
+    }
+}

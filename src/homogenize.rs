@@ -144,7 +144,7 @@ fn run_group(mesh: &Mesh, group: &LoadGroup, device: Option<&Device>, request: R
     let together = if device.is_some() { gpu::runs_together(&mesh.layout) } else { host_together };
     let width = if together { group.loads.len() } else { 1 };
     let solve = || {
-        let system = System::new(mesh, group.supports, settings.preconditioner, device.is_some() || !host_together);
+        let system = System::new(mesh, group.supports, settings.preconditioner, device.is_some() || !host_together)?;
         let operator = cpu::Operator::new(mesh);
         let residuals = HostResiduals { mesh, operator: &operator };
         match (device, settings.backend) {

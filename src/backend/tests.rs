@@ -15,6 +15,8 @@ use crate::solver::{Kernels, Real, Request, System};
 use crate::{Boundary, Element, Error, Grid, Phases, Preconditioner, Settings};
 
 const ISOTROPIC: [&str; 3] = ["0:void", "1:E=1,nu=0.45", "2:E=100,nu=0.2"];
+/// More laws than two bits tell apart.
+const FOUR: [&str; 4] = ["0:E=3,nu=0.1", "1:E=1,nu=0.45", "2:E=100,nu=0.2", "3:E=3000,nu=0.3"];
 const CRYSTALS: [&str; 3] =
     ["0:E=1,nu=0.3", "1:C11=168,C12=121,C44=75,phi1=20,Phi=50", "2:C11=9,C12=2,C44=1,phi1=70,Phi=10,phi2=30"];
 
@@ -33,7 +35,7 @@ fn device() -> Option<Device> {
 fn mesh(shape: &[usize], spacing: [f64; 3], phases: &[&str], settings: &Settings) -> Mesh {
     let label = |at: usize| {
         let block = [at % shape[0], at / shape[0] % shape[1], at / (shape[0] * shape[1])].map(|index| index as u64 / 3);
-        [0, 1, 1, 2, 2, 2]
+        [0, 1, 1, 2, 2, phases.len() as i64 - 1]
             [Xoshiro256PlusPlus::seed_from_u64(block[0] + 1000 * block[1] + 1_000_000 * block[2]).random_range(0..6)]
     };
     let grid = Grid::new(shape, (0..shape.iter().product()).map(label)).unwrap().with_spacing(&spacing).unwrap();
@@ -114,19 +116,22 @@ fn assert_agree(found: &[Vec<f64>], exact: &[Vec<f64>], case: &str) {
 fn every_kernel_matches_the_reference() {
     let device = device();
     let cases = [
-        (&[141, 75][..], [1.0; 3], ISOTROPIC, Element::Full, Boundary::Periodic),
-        (&[32, 67], [1.0, 1.4, 1.0], ISOTROPIC, Element::Bbar, Boundary::Mirror),
-        (&[50, 41], [1.0; 3], CRYSTALS, Element::Bbar, Boundary::Affine),
-        (&[35, 25, 27], [1.0; 3], ISOTROPIC, Element::Bbar, Boundary::Periodic),
-        (&[16, 3, 26], [1.3, 1.0, 2.0], ISOTROPIC, Element::Full, Boundary::Mirror),
-        (&[9, 7, 25], [1.0; 3], CRYSTALS, Element::Full, Boundary::Periodic),
+        (&[141, 75][..], [1.0; 3], &ISOTROPIC[..], Element::Full, Boundary::Periodic),
+        (&[32, 67], [1.0, 1.4, 1.0], &ISOTROPIC, Element::Bbar, Boundary::Mirror),
+        (&[50, 41], [1.0; 3], &CRYSTALS, Element::Bbar, Boundary::Affine),
+        (&[35, 25, 27], [1.0; 3], &ISOTROPIC, Element::Bbar, Boundary::Periodic),
+        (&[16, 3, 26], [1.3, 1.0, 2.0], &ISOTROPIC, Element::Full, Boundary::Mirror),
+        (&[9, 7, 25], [1.0; 3], &CRYSTALS, Element::Full, Boundary::Periodic),
+        (&[26, 21, 30], [1.0; 3], &FOUR, Element::Full, Boundary::Periodic),
     ];
     for (index, (shape, spacing, phases, element, boundary)) in cases.into_iter().enumerate() {
-        let mesh = mesh(shape, spacing, &phases, &Settings { element, boundary, ..Settings::default() });
+        let mesh = mesh(shape, spacing, phases, &Settings { element, boundary, ..Settings::default() });
         let supports = load_groups(boundary, shape.len(), mesh.axes, false).pop().unwrap().supports;
         for preconditioner in [Preconditioner::Multigrid, Preconditioner::Jacobi] {
-            let (system, case) =
-                (System::new(&mesh, supports, preconditioner, index % 3 == 0), format!("{shape:?} {preconditioner}"));
+            let (system, case) = (
+                System::new(&mesh, supports, preconditioner, index % 3 == 0).unwrap(),
+                format!("{shape:?} {preconditioner}"),
+            );
             let exact = probe(&mut Reference::new(&system, 1), &system);
             for width in [1, 3, 6] {
                 assert_agree(
@@ -156,7 +161,8 @@ fn the_smoother_never_overshoots() {
     for (shape, spacing) in [(&[24, 21][..], [1.0; 3]), (&[21, 24], [1.0, 3.0, 1.0]), (&[7, 6, 8], [1.0, 2.0, 1.0])] {
         for phases in [ISOTROPIC, CRYSTALS, ["0:E=1,nu=-0.9", "1:K=10,G=0.01", "2:E=10,nu=0"]] {
             let mesh = mesh(shape, spacing, &phases, &Settings::default());
-            let scale = System::new(&mesh, Default::default(), Preconditioner::Multigrid, false).inverse_diagonal;
+            let scale =
+                System::new(&mesh, Default::default(), Preconditioner::Multigrid, false).unwrap().inverse_diagonal;
             let (layout, mut vector, mut force, mut growth) = (mesh.layout, noise(&mesh), noise(&mesh), 0.0);
             for _ in 0..300 {
                 internal_force(&mesh, None, &vector, &mut force);

@@ -2,8 +2,11 @@
 
 use super::Real;
 use super::history::{Caution, History};
-use super::ledger::Ledger;
+use super::ledger::{Ledger, Scope};
 use crate::fem::mesh::Mesh;
+
+/// Energies below this share of the stiffest modulus are lost in the rounding of double precision.
+const UNRESOLVED: f64 = 1e-18;
 
 #[derive(Clone)]
 pub struct Case {
@@ -12,6 +15,8 @@ pub struct Case {
     anchor: (usize, f64),
     /// The error to reach; `None` until the whole stiffness has been measured once.
     pub target: Option<f64>,
+    /// Scales the first round's target.
+    pub softness: f64,
     /// The part of the error, as last measured, that rounding causes and the history cannot see.
     pub noise: f64,
     /// The largest mean square that a solution has had.
@@ -20,7 +25,7 @@ pub struct Case {
 
 impl Case {
     pub fn new(caution: Caution) -> Self {
-        Self { history: History::new(caution), anchor: (0, 0.0), target: None, noise: 0.0, extent: 0.0 }
+        Self { history: History::new(caution), anchor: (0, 0.0), target: None, softness: 1.0, noise: 0.0, extent: 0.0 }
     }
 
     /// Notes that the backend has the true residual of the displacement in the ledger.
@@ -41,13 +46,31 @@ impl Case {
         (self.anchor.1 - self.shed()).max(1e-6 * self.anchor.1)
     }
 
+    /// The error at which the case stops for this round. In the first, that is about `share` of its energy.
+    pub fn goal(&self, share: f64) -> f64 {
+        self.target.unwrap_or_else(|| share * self.softness * self.energy()).max(UNRESOLVED)
+    }
+
+    /// Whether single precision stands in the way of that goal.
+    pub fn is_noisy(&self, share: f64) -> bool {
+        self.noise > 0.3 * self.goal(share)
+    }
+
     pub fn error(&self) -> f64 {
         self.history.remaining() + self.noise
     }
 
     /// Enters a backend's solution in the ledger, and writes its true residual.
-    pub fn measure<R: Real>(&mut self, ledger: &mut Ledger, index: usize, solution: &[R], residual: &mut [R]) {
-        let mean_square = ledger.enter(index, solution, residual);
+    pub fn measure<R: Real>(
+        &mut self,
+        ledger: &mut Ledger,
+        index: usize,
+        solution: &[R],
+        residual: &mut [R],
+        scope: Scope,
+    ) {
+        ledger.measure(index, solution, residual, scope);
+        let mean_square = ledger.mean_square(solution);
         // Each step rounds the solution, unseen by the residual.
         let steps = (self.history.len() - self.anchor.0 + 1) as f64;
         let drift = R::ROUNDING.powi(2) * steps * mean_square + self.floor::<R>();

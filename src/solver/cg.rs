@@ -8,7 +8,7 @@ use nalgebra::{DMatrix, DVector};
 use super::accuracy::{Accuracy, assess};
 use super::case::Case;
 use super::history::Caution;
-use super::ledger::{Ledger, Residuals};
+use super::ledger::{Ledger, Residuals, Scope};
 use super::multigrid::cycle::Cycle;
 use super::{Kernels, Real, System};
 use crate::buffer::Buffer;
@@ -17,8 +17,6 @@ use crate::fem::boundary::{Load, LoadGroup};
 use crate::settings::Settings;
 
 const MOST_ROUNDS: usize = 12;
-/// Energies below this share of the stiffest modulus are lost in the rounding of double precision.
-const UNRESOLVED: f64 = 1e-18;
 /// Iterations after which slow convergence buys a stronger smoother, and the forecast total that counts as slow.
 const PATIENCE: usize = 12;
 const SLOW: f64 = 60.0;
@@ -151,22 +149,35 @@ impl<K: Kernels> Solver<'_, K> {
             }
         }
         self.iterate(seated.clone())?;
+        if !self.resident() {
+            // A second round would start anew from a rounded solution, so foresee what it would ask for.
+            for &(index, slot) in &seated {
+                let (case, ledger) = (&mut self.cases[index], &self.ledger);
+                if case.target.is_none() && !ledger.is_refined(index) {
+                    self.kernels
+                        .inspect(slot, |solution, spare| case.softness = ledger.softness(index, solution, spare))?;
+                }
+            }
+            self.iterate(seated.clone())?;
+        }
         for (index, slot) in seated {
             if !self.resident() {
                 self.kernels.forget_direction(slot);
             }
-            self.kernels
-                .inspect(slot, |solution, spare| self.cases[index].measure(&mut self.ledger, index, solution, spare))?;
+            self.kernels.inspect(slot, |solution, spare| {
+                self.cases[index].measure(&mut self.ledger, index, solution, spare, Scope::Whole)
+            })?;
         }
         Ok(())
     }
 
-    /// The error at which a case stops for this round.
+    /// The relative error that each case aims for in the first round.
+    fn share(&self) -> f64 {
+        self.settings.tolerance / (2.0 * self.cases.len() as f64)
+    }
+
     fn target(&self, index: usize) -> f64 {
-        let case = &self.cases[index];
-        // Aim lower where a second round would have to start its directions anew.
-        let share = 1.0 / (self.cases.len() as f64 * if self.resident() { 2.0 } else { 2.5 });
-        case.target.unwrap_or_else(|| share * self.settings.tolerance * case.energy()).max(UNRESOLVED)
+        self.cases[index].goal(self.share())
     }
 
     fn renewal_drop(&self, index: usize) -> f64 {
@@ -174,7 +185,7 @@ impl<K: Kernels> Solver<'_, K> {
     }
 
     fn too_noisy(&self, index: usize) -> bool {
-        self.cases[index].noise > 0.3 * self.target(index)
+        self.cases[index].is_noisy(self.share())
     }
 
     fn exhausted(&self, index: usize) -> bool {
@@ -189,16 +200,20 @@ impl<K: Kernels> Solver<'_, K> {
 
     /// Replaces the recursive residual by the true one, keeping the search direction.
     fn renew_residual(&mut self, index: usize, slot: usize) -> Result<()> {
+        let (share, was_refined) = (self.share(), self.ledger.is_refined(index));
+        let (case, ledger) = (&mut self.cases[index], &mut self.ledger);
         self.kernels.revise(slot, |solution, residual| {
-            self.cases[index].measure(&mut self.ledger, index, solution, residual);
-            if self.ledger.is_refined(index) {
+            case.measure(ledger, index, solution, residual, Scope::Energy);
+            case.anchor(ledger, index);
+            if was_refined {
                 solution.fill(K::Real::rounded(0.0));
+            } else if case.is_noisy(share) {
+                ledger.refine_from(index, solution);
+                ledger.start(index, solution, residual);
+                case.anchor(ledger, index);
             }
         })?;
-        self.cases[index].anchor(&self.ledger, index);
-        if !self.ledger.is_refined(index) && self.too_noisy(index) {
-            self.ledger.refine(index);
-            self.kernels.load(slot, |solution, residual| self.ledger.start(index, solution, residual))?;
+        if self.ledger.is_refined(index) != was_refined {
             self.kernels.forget_direction(slot);
         }
         Ok(())

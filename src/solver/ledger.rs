@@ -13,6 +13,7 @@ use crate::fem::mesh::Mesh;
 
 /// Vectors this long are kept in 16 bits. They only meet residuals, which are too small for the rounding to show.
 const SHORT_FROM: usize = 3 << 20;
+const LEAST_SOFTNESS: f64 = 0.01;
 const RUN: usize = 1 << 14;
 
 /// Writes the residual of a displacement under `loads[case]`, and returns the work of the element forces on what each
@@ -20,6 +21,15 @@ const RUN: usize = 1 << 14;
 pub trait Residuals: Sync {
     fn single(&self, loads: &[Load], case: usize, displacement: &[f32], residual: &mut [f32]) -> Vec<f64>;
     fn double(&self, loads: &[Load], case: usize, displacement: &[f64], residual: &mut [f64]) -> Vec<f64>;
+}
+
+/// What a measurement updates.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Scope {
+    /// The case's own entry, while a backend holds its solution.
+    Energy,
+    /// Its row and column. The displacement is kept for the other cases.
+    Whole,
 }
 
 enum Field {
@@ -125,43 +135,96 @@ impl<'a> Ledger<'a> {
         matches!(self.fields[case], Field::Double(_))
     }
 
+    /// Like [`Ledger::refine`], from a backend's solution in place of the kept one.
+    pub fn refine_from<R: Real>(&mut self, case: usize, solution: &[R]) {
+        let mut values = Buffer::zeroed(solution.len());
+        combine(&mut values, solution, |wide, value| *wide = value.into());
+        self.fields[case] = Field::Double(values);
+    }
+
     /// Writes the solution and the residual from which a backend continues a case.
-    pub fn start<R: Real>(&self, case: usize, solution: &mut [R], residual: &mut [R]) {
-        if let Field::Double(displacement) = &self.fields[case] {
-            let mut exact = Buffer::zeroed(residual.len());
-            self.residuals.double(self.loads, case, displacement, &mut exact);
-            Field::Double(exact).copy_to(residual);
-            Field::Zero.copy_to(solution);
-        } else {
-            self.fields[case].copy_to(solution);
-            self.residuals.single(self.loads, case, bytemuck::cast_slice(solution), bytemuck::cast_slice_mut(residual));
+    ///
+    /// The energy is measured anew, since a displacement kept in 16 bits has gained some by rounding.
+    pub fn start<R: Real>(&mut self, case: usize, solution: &mut [R], residual: &mut [R]) {
+        if self.is_refined(case) { &Field::Zero } else { &self.fields[case] }.copy_to(solution);
+        self.measure(case, solution, residual, Scope::Energy);
+    }
+
+    /// Takes a backend's solution, and writes its true residual.
+    pub fn measure<R: Real>(&mut self, case: usize, solution: &[R], residual: &mut [R], scope: Scope) {
+        match std::mem::replace(&mut self.fields[case], Field::Zero) {
+            Field::Double(mut displacement) => {
+                let mut exact = Buffer::zeroed(solution.len());
+                combine(&mut displacement, solution, |sum, correction| *sum += correction.into());
+                let stress = self.residuals.double(self.loads, case, &displacement, &mut exact);
+                self.update(case, stress, dot(&displacement, &exact), &exact, scope);
+                Field::Double(exact).copy_to(residual);
+                self.fields[case] = Field::Double(displacement);
+            }
+            outdated => {
+                drop(outdated);
+                let stress = self.single(case, solution, residual);
+                self.update(case, stress, dot(solution, residual), residual, scope);
+                if scope == Scope::Whole {
+                    self.fields[case] = Field::keep(bytemuck::cast_slice(solution), self.exact);
+                }
+            }
         }
     }
 
-    /// Takes a backend's solution, writes its true residual, and updates the case's row and column.
-    /// Returns the solution's mean square.
-    pub fn enter<R: Real>(&mut self, case: usize, solution: &[R], residual: &mut [R]) -> f64 {
-        if let Field::Double(mut displacement) = std::mem::replace(&mut self.fields[case], Field::Zero) {
-            let mut exact = Buffer::zeroed(solution.len());
-            combine(&mut displacement, solution, |sum, correction| *sum += correction.into());
-            let stress = self.residuals.double(self.loads, case, &displacement, &mut exact);
-            self.update(case, stress, dot(&displacement, &exact), &exact);
-            Field::Double(exact).copy_to(residual);
-            self.fields[case] = Field::Double(displacement);
-        } else {
-            let displacement = bytemuck::cast_slice(solution);
-            let stress = self.residuals.single(self.loads, case, displacement, bytemuck::cast_slice_mut(residual));
-            self.update(case, stress, dot(solution, residual), residual);
-            self.fields[case] = Field::keep(displacement, self.exact);
-        }
+    pub fn mean_square<R: Real>(&self, solution: &[R]) -> f64 {
         dot(solution, solution) / self.mesh.volume
     }
 
-    fn update<R: Real>(&mut self, case: usize, stress: Vec<f64>, own_work: f64, residual: &[R]) {
-        for (other, stress) in stress.into_iter().enumerate() {
+    /// The share of a case's own stress that exceeds every other: a guess at how much softer the cell's softest
+    /// strain is than this one, which needs no other case.
+    pub fn softness<R: Real>(&self, case: usize, solution: &[R], spare: &mut [R]) -> f64 {
+        let mut stress = self.single(case, solution, spare);
+        let own = std::mem::take(&mut stress[case]);
+        let coupled = stress.iter().map(|stress| stress.abs()).fold(0.0, f64::max);
+        if own > 0.0 { (1.0 - coupled / own).max(LEAST_SOFTNESS) } else { 1.0 }
+    }
+
+    fn single<R: Real>(&self, case: usize, solution: &[R], residual: &mut [R]) -> Vec<f64> {
+        self.residuals.single(self.loads, case, bytemuck::cast_slice(solution), bytemuck::cast_slice_mut(residual))
+    }
+
+    fn update<R: Real>(&mut self, case: usize, stress: Vec<f64>, own_work: f64, residual: &[R], scope: Scope) {
+        for (other, stress) in stress.into_iter().enumerate().filter(|entry| scope == Scope::Whole || entry.0 == case) {
             let work = if other == case { own_work } else { self.fields[other].dot(residual) };
             let entry = (stress - work) / self.mesh.volume;
             (self.stiffness[(case, other)], self.stiffness[(other, case)]) = (entry, entry);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::backend::{HostResiduals, cpu::Operator};
+    use crate::homogenize::{assign, describe};
+    use crate::{Grid, Phases, Settings};
+
+    #[test]
+    fn a_restart_knows_the_energy_that_rounding_added() {
+        let grid = Grid::new(&[1280, 1280], (0..1280 * 1280).map(|at| i64::from(at % 1280 < 640))).unwrap();
+        let parts = assign(&grid, &Phases::parse(["0:E=1,nu=0", "1:E=1000,nu=0"]).unwrap()).unwrap().0;
+        let mesh = Mesh::new(&grid, &describe(2, parts, &Settings::default()).unwrap().1, Default::default());
+        let (layout, operator) = (mesh.layout, Operator::new(&mesh));
+        let residuals = HostResiduals { mesh: &mesh, operator: &operator };
+        let mut ledger = Ledger::new(&mesh, &residuals, &[Load::Strain(0, 0)], false);
+        // The exact solution for layers in series.
+        let (mut solution, mut residual) = (vec![0.0_f32; layout.len()], vec![0.0_f32; layout.len()]);
+        for place @ [x, ..] in layout.places() {
+            solution[layout.index(place, 0)] = (x.abs_diff(640) as f64 * 999.0 / 1001.0) as f32;
+        }
+        let energy = |ledger: &Ledger| ledger.stiffness[(0, 0)] * mesh.unit;
+        ledger.measure(0, &solution, &mut residual, Scope::Whole);
+        assert!((energy(&ledger) / (2000.0 / 1001.0) - 1.0).abs() < 1e-5);
+
+        ledger.start(0, &mut solution, &mut residual);
+        let restarted = energy(&ledger);
+        ledger.measure(0, &solution, &mut residual, Scope::Energy);
+        assert!(restarted == energy(&ledger) && restarted > 1.001 * 2000.0 / 1001.0);
     }
 }

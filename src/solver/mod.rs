@@ -29,16 +29,16 @@ pub struct System<'a> {
 
 impl<'a> System<'a> {
     /// `compact` trades a little set-up time for less memory and traffic.
-    pub fn new(mesh: &'a Mesh, supports: Supports, preconditioner: Preconditioner, compact: bool) -> Self {
-        match preconditioner {
+    pub fn new(mesh: &'a Mesh, supports: Supports, preconditioner: Preconditioner, compact: bool) -> Result<Self> {
+        Ok(match preconditioner {
             Preconditioner::Multigrid => {
-                let hierarchy = Some(Hierarchy::new(mesh, supports, compact));
+                let hierarchy = Some(Hierarchy::new(mesh, supports, compact)?);
                 Self { mesh, inverse_diagonal: InverseDiagonal::dominating(mesh, supports), hierarchy }
             }
             Preconditioner::Jacobi => {
                 Self { mesh, inverse_diagonal: InverseDiagonal::exact(mesh, supports), hierarchy: None }
             }
-        }
+        })
     }
 
     /// The layers at which a backend may cut the grid into slabs, from zero to the number of layers.

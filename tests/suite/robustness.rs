@@ -103,6 +103,28 @@ fn walls_cost_multigrid_no_more_iterations() {
     );
 }
 
+/// Disks or spheres of several sizes on a jittered lattice. Neighbours overlap a little, or just miss each other.
+fn necked_grains(shape: &[usize], pitch: usize) -> Grid {
+    let (mut random, count) = (random(7), shape[0] / pitch);
+    let grains: Vec<[f64; 4]> = (0..count.pow(3)).map(|_| [(); 4].map(|()| random.random_range(-0.05..0.05))).collect();
+    grid(shape, |at| {
+        let covers = |near: usize| {
+            let site = [0, 1, 2].map(|axis| at[axis] / pitch + (near >> axis & 1) * usize::from(axis < shape.len()));
+            let grain = grains[site.iter().fold(0, |index, site| index * count + site % count)];
+            let offset = |axis: usize| at[axis] as f64 / pitch as f64 - site[axis] as f64 - grain[axis];
+            (0..shape.len()).map(|axis| offset(axis).powi(2)).sum::<f64>().sqrt() < 0.47 + grain[3]
+        };
+        (0..8).any(covers).into()
+    })
+}
+
+#[test]
+fn grains_that_hinge_at_necks_take_few_iterations() {
+    for cell in [necked_grains(&[240, 240], 24), necked_grains(&[48, 48, 48], 16)] {
+        assert_honest("necks", &cell, &["E=2.08,nu=0.4813", GRAIN], &on(Backend::Cpu), 20);
+    }
+}
+
 #[test]
 fn a_volume_solved_one_load_case_at_a_time_matches_its_tile() {
     let (label, pair) = (blobs(&[26, 26, 26], &[0.6, 0.4], 2), phases(&["E=1,nu=0.4", "E=300,nu=0.3"]));

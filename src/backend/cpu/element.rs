@@ -113,6 +113,7 @@ pub fn forces<S: Simd, const D: usize>(
     slopes: Option<[f32; 3]>,
     strain: Option<&[[f32; 3]; 3]>,
     response: &impl Response<S, D>,
+    minus_one: S::f32s,
 ) -> Tensor<S, D> {
     let zero = S::f32s::splat(simd, 0.0);
     unroll!(axis in [0, 1, 2] below D => {
@@ -120,7 +121,7 @@ pub fn forces<S: Simd, const D: usize>(
             if low >> axis & 1 == 0 {
                 unroll!(i in [0, 1, 2] below D => {
                     let (near, far) = (values[low][i], values[low | 1 << axis][i]);
-                    (values[low][i], values[low | 1 << axis][i]) = (far + near, far - near);
+                    (values[low][i], values[low | 1 << axis][i]) = (far + near, near.mul_add(minus_one, far));
                 });
             }
         });
@@ -163,7 +164,7 @@ pub fn forces<S: Simd, const D: usize>(
                 unroll!(i in [0, 1, 2] below D => {
                     let (sum, difference) = (modal[low][i], modal[low | 1 << axis][i]);
                     (modal[low][i], modal[low | 1 << axis][i]) =
-                        if axis + low == 0 { (-difference, difference) } else { (sum - difference, sum + difference) };
+                        if axis + low == 0 { (-difference, difference) } else { (difference.mul_add(minus_one, sum), sum + difference) };
                 });
             }
         });

@@ -2,6 +2,8 @@
 
 mod coarse;
 mod element;
+mod lame;
+mod octants;
 mod operator;
 mod pipeline;
 mod row;
@@ -15,6 +17,7 @@ use crate::error::Result;
 use crate::solver::multigrid::cycle::{Step, Vector};
 use crate::solver::{Kernels, Products, System};
 use coarse::Coarse;
+use octants::Octants;
 pub use operator::Operator;
 use slot::{Shared, Slot};
 
@@ -31,7 +34,9 @@ impl<'a> Cpu<'a> {
         let layout = &system.mesh.layout;
         let mut starts = system.slab_bounds();
         starts.pop();
-        let shared = Shared { system, operator, slabs: operator::slabs(layout, &starts, rayon::current_num_threads()) };
+        let octants = system.hierarchy.as_ref().map(|hierarchy| Octants::new(&hierarchy.pieces));
+        let slabs = operator::slabs(layout, &starts, rayon::current_num_threads());
+        let shared = Shared { system, operator, octants, slabs };
         let slots = (0..width).map(|_| Slot::new(&shared)).collect();
         Self { shared, slots, coarse: Coarse::new(system.hierarchy.as_ref(), width), selected: Vec::new() }
     }
@@ -79,10 +84,9 @@ impl Kernels for Cpu<'_> {
     }
 
     fn descend(&mut self, weights: &[f32]) {
-        let Some(hierarchy) = &self.shared.system.hierarchy else { return };
-        self.each(|_, slot, shared, _| slot.descend(shared, &hierarchy.pieces, weights));
+        self.each(|_, slot, shared, _| slot.descend(shared, weights));
         for &index in &self.selected {
-            self.slots[index].hand_down(&self.shared, &hierarchy.pieces, &mut self.coarse, index);
+            self.slots[index].hand_down(&self.shared, &mut self.coarse, index);
         }
     }
 
@@ -92,10 +96,7 @@ impl Kernels for Cpu<'_> {
     }
 
     fn ascend(&mut self, correction: Vector, weights: &[f32]) {
-        let Some(hierarchy) = &self.shared.system.hierarchy else { return };
-        self.each(|index, slot, shared, coarse| {
-            slot.ascend(shared, &hierarchy.pieces, coarse.lane(correction, index), weights)
-        });
+        self.each(|index, slot, shared, coarse| slot.ascend(shared, coarse.lane(correction, index), weights));
     }
 
     fn advance(&mut self) {

@@ -8,7 +8,7 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 
 use super::operator::{Carry, Forces, Operator, Sink, Store};
-use crate::buffer::Buffer;
+use crate::buffer::{Buffer, prefetch};
 use crate::fem::diagonal::InverseDiagonal;
 use crate::fem::layout::{Layout, wrap};
 
@@ -58,6 +58,9 @@ impl Sink for Update<'_> {
         let scale = self.equation.scale.line(row, self.layer, component);
         let (old, new) = (&self.old[start..][..pitch], &mut self.new[start..][..pitch]);
         for x in (0..pitch / lanes).map(|vector| vector * lanes) {
+            // The elements' forces take so long that the hardware loses track of these streams.
+            prefetch(&load[x], layout.row_len());
+            prefetch(&scale[x], pitch);
             let defect = S::f32s::from_slice(simd, &load[x..x + lanes]) - forces.take(simd, x);
             let scale = S::f32s::from_slice(simd, &scale[x..x + lanes]);
             let value = match self.weight {

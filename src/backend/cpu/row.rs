@@ -1,10 +1,9 @@
 //! The forces of one row of elements.
 
 use fearless_simd::{Level, dispatch, prelude::*};
-use rayon::prelude::*;
 
 use super::element::{self, General, Isotropic, unroll};
-use crate::buffer::Buffer;
+use super::lame::Lame;
 use crate::fem::layout::{LANES, Layout};
 use crate::fem::mesh::Mesh;
 
@@ -14,8 +13,7 @@ pub struct RowKernel<'a> {
     constants: Vec<[[f32; 21]; 2]>,
     layout: Layout,
     level: Level,
-    /// `[layer][row][lambda, mu][x]`, zero in the padding.
-    lame: Buffer<f32>,
+    lame: Lame,
     blend: [f32; 2],
     slopes: [f32; 3],
     equal_sides: bool,
@@ -46,16 +44,6 @@ struct CacheLine(#[expect(dead_code)] u8);
 impl<'a> RowKernel<'a> {
     pub fn new(mesh: &'a Mesh) -> Self {
         let layout = mesh.layout;
-        let table: Vec<[f32; 2]> = mesh.laws.iter().map(|law| law.lame().map(|constant| constant as f32)).collect();
-        let mut lame = Buffer::zeroed(2 * layout.pitch * layout.rows * layout.layers);
-        lame.par_chunks_mut(2 * layout.pitch).zip(mesh.phases.par_chunks(layout.columns)).with_min_len(16).for_each(
-            |(line, phases)| {
-                let (lambdas, mus) = line.split_at_mut(layout.pitch);
-                for ((lambda, mu), &phase) in lambdas.iter_mut().zip(mus).zip(phases) {
-                    [*lambda, *mu] = table[usize::from(phase)];
-                }
-            },
-        );
         let equal_sides = mesh.spacing.iter().all(|&side| side == mesh.spacing[0]);
         let triangle = |tensor: &nalgebra::Matrix6<f64>| {
             let mut entries =
@@ -73,7 +61,7 @@ impl<'a> RowKernel<'a> {
             constants,
             layout,
             level: Level::new(),
-            lame,
+            lame: Lame::new(mesh),
             blend: mesh.lambda_blend(),
             slopes: mesh.slopes(),
             equal_sides,
@@ -122,12 +110,14 @@ impl<'a> RowKernel<'a> {
         std::hint::black_box(&mut CacheLine(0));
         let Row { lines, index, near, far } = row;
         let Layout { columns, pitch, .. } = self.layout;
-        let lame = &self.lame[index * 2 * pitch..][..2 * pitch];
+        let lame = self.lame.line(index, pitch);
         let factor = if slopes.is_some() { 1.0 } else { self.slopes[0] * self.slopes[0] };
         let (lanes, stride) = (S::f32s::LEN, pitch + LANES);
-        assert!(lines.iter().all(|line| line.len() == D * pitch) && lame.len() == 2 * pitch);
+        assert!(lines.iter().all(|line| line.len() == D * pitch));
         assert!(near.len() == 4 * D * stride && far.len() == near.len() && columns <= pitch && pitch % lanes == 0);
         let zero = S::f32s::splat(simd, 0.0);
+        // Some processors add and multiply in separate units. A factor that the compiler cannot see keeps both busy.
+        let minus_one = S::f32s::splat(simd, std::hint::black_box(-1.0));
         let last_start = (columns - 1) / lanes * lanes;
         let last_lane = S::mask32s::from_bitmask(simd, 1 << (columns - 1 - last_start));
         let strain = loading.as_ref().map(|loading| loading.strain);
@@ -167,11 +157,12 @@ impl<'a> RowKernel<'a> {
                         slopes,
                         strain.as_ref(),
                         &General { simd, constants: constants.each_ref() },
+                        minus_one,
                     )
                 } else {
-                    let response =
-                        Isotropic::new(load(simd, lame, x) * factor, load(simd, lame, pitch + x) * factor, self.blend);
-                    element::forces(simd, &mut values, slopes, strain.as_ref(), &response)
+                    let [lambda, mu] = lame.at(simd, x);
+                    let response = Isotropic::new(lambda * factor, mu * factor, self.blend);
+                    element::forces(simd, &mut values, slopes, strain.as_ref(), &response, minus_one)
                 };
                 if strain.is_some() {
                     unroll!(i in [0, 1, 2] below D => {

@@ -5,6 +5,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::coarse::{Coarse, Lane};
+use super::octants::Octants;
 use super::operator::{Operator, split};
 use super::pipeline::{DEPTH, Equation, Halo, Pipeline, Stage};
 use super::transfer::Band;
@@ -18,6 +19,8 @@ use crate::solver::{Products, System};
 pub struct Shared<'a> {
     pub system: &'a System<'a>,
     pub operator: &'a Operator<'a>,
+    /// Only under multigrid.
+    pub octants: Option<Octants<'a>>,
     /// Each starts at a layer of hats.
     pub slabs: Vec<Range<usize>>,
 }
@@ -51,14 +54,14 @@ enum Source<'a> {
     Scaled(f32),
     Current,
     /// `z` plus the interpolation of a coarse vector.
-    Corrected(&'a Pieces, Lane<'a>),
+    Corrected(&'a Octants<'a>, Lane<'a>),
 }
 
 /// What a smoothing pass yields besides `z`.
 #[derive(Clone, Copy)]
 enum Yield<'a> {
     Nothing,
-    CoarseLoad(&'a Pieces),
+    CoarseLoad(&'a Octants<'a>),
     /// `(r, z)`
     Dot,
 }
@@ -93,11 +96,10 @@ impl Worker {
                     vectors::scale(level, input, weight, equation.scale, place, &equation.load[place * size..][..size]);
                 }
                 Source::Current => input.copy_from_slice(self.halos[0].layer(z, slab, layer)),
-                Source::Corrected(pieces, coarse) => {
-                    let (band, at) = band_of(pieces, place);
+                Source::Corrected(octants, coarse) => {
+                    let (band, at) = band_of(octants.pieces, place);
                     if at == 0 || layer == layers.start {
-                        let end = pieces.hats.axes[2].width(band).min(at + (layers.end - layer) as usize);
-                        self.band.interpolate(pieces, band, at..end, coarse);
+                        self.band.interpolate(octants, band, coarse);
                     }
                     self.band.add_to(at, place, equation.scale, self.halos[0].layer(z, slab, layer), input);
                 }
@@ -109,13 +111,13 @@ impl Worker {
                     self.dots.push(vectors::dot(level, smoothed, &equation.load[done * size..][..size]));
                 }
             }
-            if let (Yield::CoarseLoad(pieces), Some((done, defect))) =
+            if let (Yield::CoarseLoad(octants), Some((done, defect))) =
                 (goal, self.pipeline.output(stages.len(), slab, layer))
             {
-                let (band, at) = band_of(pieces, done);
+                let (band, at) = band_of(octants.pieces, done);
                 self.band.put(at, defect);
-                if at + 1 == pieces.hats.axes[2].width(band) {
-                    (0..2).for_each(|side| self.band.restrict(pieces, band, side, &mut self.loads[side]));
+                if at + 1 == octants.pieces.hats.axes[2].width(band) {
+                    self.band.restrict(octants, band, &mut self.loads);
                 }
             }
         }
@@ -206,17 +208,19 @@ impl Slot {
         }
     }
 
-    pub fn descend(&mut self, shared: &Shared, pieces: &Pieces, weights: &[f32]) {
+    pub fn descend(&mut self, shared: &Shared, weights: &[f32]) {
+        let Some(octants) = &shared.octants else { return };
         let stages: Vec<Stage> =
             weights[1..].iter().map(|&weight| Stage::Relax(weight)).chain([Stage::Defect]).collect();
-        self.smooth(shared, Source::Scaled(weights[0]), &stages, Yield::CoarseLoad(pieces));
+        self.smooth(shared, Source::Scaled(weights[0]), &stages, Yield::CoarseLoad(octants));
     }
 
     /// Sums what `descend` left with the workers into this slot's lane of the first coarse load.
-    pub fn hand_down(&self, shared: &Shared, pieces: &Pieces, coarse: &mut Coarse, lane: usize) {
-        let (hats, components) = (&pieces.hats, shared.system.mesh.layout.components);
+    pub fn hand_down(&self, shared: &Shared, coarse: &mut Coarse, lane: usize) {
+        let Some(octants) = &shared.octants else { return };
+        let components = shared.system.mesh.layout.components;
         // The shares from below come one layer of hats later, and the last band's wrap around to the first layer.
-        let (mut own, mut next) = (0, pieces.starts[hats.len() / hats.axes[2].len()] as usize * components);
+        let (mut own, mut next) = (0, octants.pieces.of_layer(0).len() * components);
         for share in self.workers.iter().map(|worker| &worker.loads[0]) {
             coarse.load_from(lane, own).zip(share).for_each(|(load, share)| *load = *share);
             own += share.len();
@@ -229,9 +233,10 @@ impl Slot {
         }
     }
 
-    pub fn ascend(&mut self, shared: &Shared, pieces: &Pieces, correction: Lane, weights: &[f32]) {
+    pub fn ascend(&mut self, shared: &Shared, correction: Lane, weights: &[f32]) {
+        let Some(octants) = &shared.octants else { return };
         let stages: Vec<Stage> = weights.iter().map(|&weight| Stage::Relax(weight)).collect();
-        self.smooth(shared, Source::Corrected(pieces, correction), &stages, Yield::Dot);
+        self.smooth(shared, Source::Corrected(octants, correction), &stages, Yield::Dot);
     }
 
     /// Expects `(r, z)` in the workers' dots.

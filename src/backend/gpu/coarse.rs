@@ -83,6 +83,9 @@ impl<'a> Coarse<'a> {
             {
                 let parts = match matrix {
                     Matrix::Single(single) => upload_parts(allocator, single, limit, |_| Vec::new())?,
+                    Matrix::Transposed(shared) => {
+                        upload_parts(allocator, &shared.source.transposed(), limit, |_| Vec::new())?
+                    }
                     Matrix::Half(half) => upload_parts(allocator, &half.blocks, limit, |row| {
                         [&[half.factors[row]], half.rest(row)].concat()
                     })?,
@@ -129,14 +132,16 @@ impl<'a> Coarse<'a> {
             let buffers = [pattern, values, rests, scale, self.vector(step.input), load, self.vector(step.output)];
             let matrix = blocks * (4 + height * width * if halved { 2 } else { 4 })
                 + usize::from(halved) * 4 * rows.len() * width;
-            let bytes = matrix + 4 * rows.len() * vectors + 4 * input_length * rows.len() / output_length.max(1);
-            recorder.prepare(Job {
-                kernel: Kernel::Coarse,
-                parameters,
-                buffers: &buffers.map(Some),
-                workgroups: (rows.len() * team).div_ceil(THREADS),
-                bytes,
-            })
+            let bytes = 4 * rows.len() * vectors + 4 * input_length * rows.len() / output_length.max(1);
+            recorder
+                .prepare(Job {
+                    kernel: Kernel::Coarse,
+                    parameters,
+                    buffers: &buffers.map(Some),
+                    workgroups: (rows.len() * team).div_ceil(THREADS),
+                    bytes,
+                })
+                .sharing(matrix)
         };
         let Some(wanted) = step.matrix(self.hierarchy) else {
             return vec![pass((1, 1), 0..output_length, 0, false, [&self.unused; 3])];

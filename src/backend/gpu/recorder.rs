@@ -19,6 +19,14 @@ pub struct Pass {
     workgroups: u32,
     /// What it must read and write for one slot, if caches hold nothing from before.
     bytes: u64,
+    /// What it reads once for all slots.
+    shared_bytes: u64,
+}
+
+impl Pass {
+    pub fn sharing(self, bytes: usize) -> Self {
+        Self { shared_bytes: bytes as u64, ..self }
+    }
 }
 
 /// What one kernel has cost.
@@ -91,7 +99,14 @@ impl Recorder {
         let layout = pipeline.get_bind_group_layout(0);
         let bindings =
             device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout: &layout, entries: &entries });
-        Pass { kernel: job.kernel, pipeline, bindings, workgroups: job.workgroups as u32, bytes: job.bytes as u64 }
+        Pass {
+            kernel: job.kernel,
+            pipeline,
+            bindings,
+            workgroups: job.workgroups as u32,
+            bytes: job.bytes as u64,
+            shared_bytes: 0,
+        }
     }
 
     pub fn select(&mut self, slots: &[usize]) {
@@ -105,7 +120,7 @@ impl Recorder {
 
     pub fn run(&mut self, passes: &[Pass]) {
         for pass in passes.iter().filter(|pass| pass.workgroups > 0) {
-            let bytes = pass.bytes * self.slots.len() as u64;
+            let bytes = pass.shared_bytes + pass.bytes * self.slots.len() as u64;
             if self.waiting_bytes + bytes > SUBMISSION_BYTES {
                 self.flush();
             }

@@ -3,10 +3,17 @@
 //! A node follows only the neighbours that hold it about as firmly as any does. A grain therefore stays by itself until
 //! it has shrunk to one node and feels nothing stiffer than the binder.
 
+use rayon::prelude::*;
+
 use super::sparse::Sparse;
 
 /// Nodes whose largest couplings are further apart than this start no aggregate together.
 const ALIKE: f32 = 100.0;
+/// A coupling between two grains counts for this share of its size, so that no aggregate locks a hinge.
+const ACROSS: f32 = 1e-3;
+/// A node is anchored if this share of its couplings is with nodes `ANCHOR` times as stiff.
+const ANCHORED_SHARE: f32 = 0.3;
+const ANCHOR: f32 = 5.0;
 /// The distance between the bits of two floats, one eight times the other.
 const FACTOR_OF_EIGHT: u32 = 3 << (f32::MANTISSA_DIGITS - 1);
 
@@ -18,15 +25,25 @@ pub struct Aggregates {
 }
 
 /// `couplings` holds the size of each off-diagonal block, and is symmetric.
-/// A coupling is firm for a node from `firm_share` of its largest.
-pub fn aggregate(couplings: &Sparse<f32>, firm_share: f32) -> Aggregates {
+/// A coupling is firm for a node from `firm_share` of its largest. If `sparing`, anchored nodes start no aggregate.
+pub fn aggregate(couplings: &Sparse<f32>, grains: &[u32], firm_share: f32, sparing: bool) -> Aggregates {
     let nodes = couplings.shape.0;
-    let neighbours = |node: usize| {
+    let sizes = |node: usize| {
         let (columns, sizes) = couplings.row(node);
         columns.iter().map(|&column| column as usize).zip(sizes.iter().copied())
     };
-    let largest: Vec<f32> = (0..nodes).map(|node| neighbours(node).map(|(_, size)| size).fold(0.0, f32::max)).collect();
+    let neighbours = |node: usize| {
+        sizes(node).map(move |(other, size)| (other, if grains[other] == grains[node] { size } else { ACROSS * size }))
+    };
+    let all = || (0..nodes).into_par_iter().with_min_len(256);
+    let largest: Vec<f32> = all().map(|node| neighbours(node).map(|(_, size)| size).fold(0.0, f32::max)).collect();
     let firm = |node: usize, size: f32| size >= firm_share * largest[node];
+    let stiffness: Vec<f32> = all().map(|node| sizes(node).map(|(_, size)| size).sum()).collect();
+    let is_anchored = |node: usize| {
+        let held = sizes(node).filter(|&(other, _)| stiffness[other] > ANCHOR * stiffness[node]);
+        held.map(|(_, size)| size).sum::<f32>() > ANCHORED_SHARE * stiffness[node]
+    };
+    let anchored: Vec<bool> = all().map(|node| sparing && is_anchored(node)).collect();
 
     // Stiff regions choose first; within one, grid order gives compact aggregates.
     let top = largest.iter().copied().fold(0.0, f32::max);
@@ -51,6 +68,7 @@ pub fn aggregate(couplings: &Sparse<f32>, firm_share: f32) -> Aggregates {
             neighbours(node).all(|(other, size)| of_node[other].is_none() || !firm(node, size) || !alike(node, other))
         };
         if of_node[node].is_none()
+            && !anchored[node]
             && clear()
             && neighbours(node).any(|(other, size)| firm(other, size) && alike(node, other))
         {

@@ -16,12 +16,23 @@ impl<const W: usize> Bits<W> {
         Self(std::array::from_fn(|word| u64::from_le_bytes(std::array::from_fn(|byte| row(8 * word + byte)))))
     }
 
+    #[inline(always)]
+    pub fn from_bytes(bytes: &[u8]) -> Self {
+        let words = &bytes.as_chunks().0[..W];
+        Self(std::array::from_fn(|word| u64::from_le_bytes(words[word])))
+    }
+
+    /// Adds the members of one byte.
+    pub fn insert_row(&mut self, row: usize, members: u8) {
+        self.0[row / 8] |= u64::from(members) << (8 * (row % 8));
+    }
+
     pub fn rows(&self) -> impl Iterator<Item = u8> + '_ {
         self.0.iter().flat_map(|word| word.to_le_bytes())
     }
 
     pub fn is_empty(&self) -> bool {
-        *self == Self::EMPTY
+        self.0.iter().fold(0, |any, word| any | word) == 0
     }
 
     pub fn count(&self) -> u32 {

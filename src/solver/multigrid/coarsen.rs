@@ -12,9 +12,6 @@ use super::aggregate::{Aggregates, aggregate};
 use super::factor::inverse_factor;
 use super::sparse::{RowSum, RowWriter, Sparse};
 
-/// Interpolation weights below this go to the node's own aggregate, which keeps the next operator sparse.
-const NEGLIGIBLE_WEIGHT: f64 = 0.05;
-
 pub type Block<const R: usize, const C: usize> = SMatrix<f64, R, C>;
 
 /// A level in physical unknowns, `B` to a node.
@@ -27,6 +24,8 @@ pub struct Bodies<T, const B: usize> {
     pub centres: Vec<[f64; 3]>,
     /// The cell's sides.
     pub period: [f64; 3],
+    /// The grain that each node lies in.
+    pub grains: Vec<u32>,
 }
 
 /// Carries a body's rigid motion to a node at `offset` from its centre.
@@ -94,8 +93,15 @@ impl<T: Pod + Default + Send + Sync + Into<f64>, const B: usize> Bodies<T, B> {
                 }
             },
         );
-        // In 2D, a stricter test on the later levels keeps aggregates from bridging the necks between grains.
-        let aggregates = aggregate(&couplings, if B == 3 && M == 3 { 0.5 } else { 0.25 });
+        // The first level has many small pieces to sweep up. In 2D, later aggregates must not bridge narrow places.
+        let firm_share = if B < M {
+            0.1
+        } else if M == 3 {
+            0.5
+        } else {
+            0.25
+        };
+        let aggregates = aggregate(&couplings, &self.grains, firm_share, dimension == 3);
         drop(couplings);
         let centres = self.aggregate_centres(&aggregates);
         let mut gross = vec![SVector::<f64, M>::zeros(); centres.len()];
@@ -111,7 +117,8 @@ impl<T: Pod + Default + Send + Sync + Into<f64>, const B: usize> Bodies<T, B> {
         let diagonal = (0..centres.len())
             .map(|node| matrix.find(node, node).map_or_else(Block::zeros, Block::<M, M>::from_column_slice))
             .collect();
-        (interpolation, Bodies { matrix, diagonal, gross, centres, period: self.period })
+        let grains = aggregates.roots.iter().map(|&root| self.grains[root]).collect();
+        (interpolation, Bodies { matrix, diagonal, gross, centres, period: self.period, grains })
     }
 
     /// Each aggregate's centre of stiffness, about which rotation and translation are least coupled.
@@ -140,7 +147,8 @@ impl<T: Pod + Default + Send + Sync + Into<f64>, const B: usize> Bodies<T, B> {
         arms: &[[f64; 3]],
         relax: &[Block<B, B>],
     ) -> Sparse<f64> {
-        let dimension = if M == 3 { 2 } else { 3 };
+        // Smaller weights go to the node's own aggregate, which keeps the next operator sparse. That counts most in 3D.
+        let (dimension, negligible) = if M == 3 { (2, 0.05) } else { (3, 0.2) };
         let write_row = |forces: &mut RowSum<Block<B, M>>, row: usize, out: &mut RowWriter<f64>| {
             let Some(home) = aggregates.of_node[row].map(|index| index as usize) else { return };
             for (column, block) in self.entries(row) {
@@ -151,7 +159,7 @@ impl<T: Pod + Default + Send + Sync + Into<f64>, const B: usize> Bodies<T, B> {
             let mut own = rigid::<B, M>(arms[row]);
             for (aggregate, force) in forces.drain() {
                 let weight = -(relax[row] * force);
-                if aggregate != home && translation_size(&weight, dimension) >= NEGLIGIBLE_WEIGHT {
+                if aggregate != home && translation_size(&weight, dimension) >= negligible {
                     out.push(aggregate, weight.as_slice());
                 } else {
                     own += weight * rigid::<M, M>(self.offset(centres[home], centres[aggregate]));

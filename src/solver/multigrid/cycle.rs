@@ -5,6 +5,8 @@ use super::matrix::Matrix;
 
 const FINE_DEGREE: usize = 3;
 const COARSE_DEGREE: usize = 2;
+/// In 2D and 3D. The second coarse level is cheap beside the first, and it is there that thin parts bend.
+const SECOND_DEGREE: [usize; 2] = [4, 3];
 
 /// One of the three vectors of a coarse level.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -119,7 +121,9 @@ fn visit(hierarchy: &Hierarchy, effort: usize, level: usize, guess: Option<Vecto
         push(steps, Operation::Restrict, load, below);
         return push(steps, Operation::Interpolate, below, first);
     }
-    let weights = smoother_weights(COARSE_DEGREE * effort.isqrt());
+    let dimension = hierarchy.levels[0].interpolation.block().0;
+    let degree = if level == 1 { SECOND_DEGREE[dimension - 2] } else { COARSE_DEGREE };
+    let weights = smoother_weights(degree * effort.isqrt());
     let (mut solution, rest) = match guess {
         Some(guess) => (guess, &weights[..]),
         None => (push(steps, Operation::Scale(weights[0]), load, first), &weights[1..]),

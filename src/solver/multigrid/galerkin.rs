@@ -6,9 +6,11 @@ use std::collections::BTreeMap;
 
 use fearless_simd::{Level, dispatch, f32x4, f32x16, prelude::*};
 
+use super::bits::Bits;
 use super::hats::{STRIDE, WINDOW};
 use super::pieces::Pieces;
 use super::sparse::{RowWriter, Sparse};
+use crate::buffer::Buffer;
 use crate::fem::boundary::Supports;
 use crate::fem::layout::wrap;
 use crate::fem::mesh::Mesh;
@@ -29,8 +31,8 @@ pub fn first_operator(mesh: &Mesh, supports: Supports, pieces: &Pieces) -> Spars
             space.entries.extend(space.neighbours.iter().copied().zip(blocks.iter().copied()));
         } else {
             match dimension {
-                2 => dispatch!(level, simd => assembly.row::<_, f32x4<_>, 2, 4>(simd, hat, piece, space)),
-                _ => dispatch!(level, simd => assembly.row::<_, f32x16<_>, 3, 8>(simd, hat, piece, space)),
+                2 => dispatch!(level, simd => assembly.row::<_, f32x4<_>, 2, 4, 1>(simd, hat, piece, space)),
+                _ => dispatch!(level, simd => assembly.row::<_, f32x16<_>, 3, 8, WINDOW>(simd, hat, piece, space)),
             }
             if let Some(kind) = kind {
                 space.known.insert(kind, space.entries.iter().map(|entry| entry.1).collect());
@@ -47,7 +49,7 @@ struct Assembly<'a> {
     pieces: &'a Pieces,
     owners: Vec<u32>,
     /// `[law][corner that feels][corner that moves]`, a block `[felt component][moved component]` padded to a vector.
-    blocks: Vec<f32>,
+    blocks: Buffer<f32>,
     solid: Vec<bool>,
 }
 
@@ -60,7 +62,7 @@ struct Workspace {
     neighbours: Vec<u32>,
     /// `[layer][row][x]` over the region: the shape function, and a block of force.
     shape: Vec<f32>,
-    force: Vec<f32>,
+    force: Buffer<f32>,
     /// Columns and blocks of the row, unsorted and possibly repeated.
     entries: Vec<(u32, [f32; 9])>,
 }
@@ -71,7 +73,7 @@ impl Workspace {
             known: BTreeMap::new(),
             neighbours: Vec::new(),
             shape: vec![0.0; SIDE.pow(3)],
-            force: vec![0.0; SIDE.pow(3) * 16],
+            force: Buffer::zeroed(SIDE.pow(3) * 16),
             entries: Vec::new(),
         }
     }
@@ -106,7 +108,7 @@ impl<'a> Assembly<'a> {
     fn new(mesh: &'a Mesh, supports: Supports, pieces: &'a Pieces) -> Self {
         let (dimension, corners) = (mesh.layout.dimension, mesh.layout.corners());
         let lanes = (dimension * dimension).next_power_of_two();
-        let mut blocks = vec![0.0; mesh.laws.len() * corners * corners * lanes];
+        let mut blocks = Buffer::zeroed(mesh.laws.len() * corners * corners * lanes);
         for (index, block) in blocks.chunks_mut(lanes).enumerate() {
             let (law, feels, moves) = (index / (corners * corners), index / corners % corners, index % corners);
             for (lane, value) in block[..dimension * dimension].iter_mut().enumerate() {
@@ -150,7 +152,7 @@ impl<'a> Assembly<'a> {
     }
 
     #[inline(always)]
-    fn row<S: Simd, V: SimdFloat<S, Element = f32>, const D: usize, const CORNERS: usize>(
+    fn row<S: Simd, V: SimdFloat<S, Element = f32>, const D: usize, const CORNERS: usize, const W: usize>(
         &self,
         simd: S,
         hat: [usize; 3],
@@ -158,7 +160,7 @@ impl<'a> Assembly<'a> {
         space: &mut Workspace,
     ) {
         let loaded = self.find_force::<S, V, D, CORNERS>(simd, hat, piece, space);
-        self.weigh_force::<S, V, D>(simd, hat, &loaded, space);
+        self.weigh_force::<S, V, D, W>(simd, hat, &loaded, space);
     }
 
     /// Fills in the force, and returns a bit for each node that has one, by `[layer][row]`.
@@ -244,7 +246,7 @@ impl<'a> Assembly<'a> {
 
     /// Sums the force against the pieces of this hat and the hats around it.
     #[inline(always)]
-    fn weigh_force<S: Simd, V: SimdFloat<S, Element = f32>, const D: usize>(
+    fn weigh_force<S: Simd, V: SimdFloat<S, Element = f32>, const D: usize, const W: usize>(
         &self,
         simd: S,
         hat: [usize; 3],
@@ -252,7 +254,7 @@ impl<'a> Assembly<'a> {
         space: &mut Workspace,
     ) {
         let hats = &self.pieces.hats;
-        let (window_rows, rows) = if D == 3 { (WINDOW, SIDE) } else { (1, 1) };
+        let rows = if D == 3 { SIDE } else { 1 };
         // Each neighbour along an axis, and how far its window lies beyond this hat's.
         let [beside, behind, beyond] = [0, 1, 2].map(|axis| {
             let (below, above) = hats.axes[axis].reach(hat[axis]);
@@ -263,39 +265,42 @@ impl<'a> Assembly<'a> {
         let behind = if D == 3 { &behind[..] } else { &behind[1..2] };
         for &(hat_layer, layer_shift) in &beyond {
             for &(hat_row, row_shift) in behind {
-                for &(hat_x, x_shift) in &beside {
+                // The loaded nodes as the neighbour's window has them, a byte per line.
+                let lines = overlap(layer_shift)
+                    .flat_map(|layer| (if D == 3 { overlap(row_shift) } else { 0..1 }).map(move |row| (layer, row)));
+                let mut near = [Bits::<W>::EMPTY; 3];
+                let mut weights = [0.0; WINDOW * WINDOW];
+                lines.for_each(|(layer, row)| {
+                    let line = layer.wrapping_add_signed(layer_shift) * rows + row.wrapping_add_signed(row_shift);
+                    for (near, (_, x_shift)) in near.iter_mut().zip(beside) {
+                        let members = u32::from(loaded[line]) << STRIDE >> (STRIDE as isize + x_shift);
+                        near.insert_row(layer * W + row, members as u8);
+                    }
+                    weights[layer * W + row] =
+                        hats.axes[1].weights[hat_row][hats.row_at(row)] * hats.axes[2].weights[hat_layer][layer];
+                });
+                for (&near, &(hat_x, x_shift)) in near.iter().zip(&beside) {
                     let across = &hats.axes[0].weights[hat_x];
+                    let shift = (layer_shift * rows as isize + row_shift) * SIDE as isize + x_shift;
                     for other in self.pieces.of_hat(hats.index([hat_x, hat_row, hat_layer])) {
-                        let mask = self.pieces.mask(other);
-                        let (mut total, mut coupled) = (V::splat(simd, 0.0), false);
-                        for layer in overlap(layer_shift) {
-                            for row in if D == 3 { overlap(row_shift) } else { 0..1 } {
-                                let line =
-                                    layer.wrapping_add_signed(layer_shift) * rows + row.wrapping_add_signed(row_shift);
-                                let near = u32::from(loaded[line]) << STRIDE >> (STRIDE as isize + x_shift);
-                                let mut shared = near & u32::from(mask[layer * window_rows + row]);
-                                if shared == 0 {
-                                    continue;
-                                }
-                                coupled = true;
-                                let mut sum = V::splat(simd, 0.0);
-                                while shared != 0 {
-                                    let x = shared.trailing_zeros() as usize % WINDOW;
-                                    shared &= shared - 1;
-                                    let node = line * SIDE + x.wrapping_add_signed(x_shift);
-                                    sum = V::from_slice(simd, &space.force[node * V::LEN..][..V::LEN])
-                                        .mul_add(across[x], sum);
-                                }
-                                let weight = hats.axes[1].weights[hat_row][hats.row_at(row)]
-                                    * hats.axes[2].weights[hat_layer][layer];
-                                total = sum.mul_add(weight, total);
+                        let shared = near & Bits::from_bytes(self.pieces.mask(other));
+                        if shared.is_empty() {
+                            continue;
+                        }
+                        let mut total = V::splat(simd, 0.0);
+                        for (word, mut bits) in shared.0.into_iter().enumerate() {
+                            while bits != 0 {
+                                let bit = bits.trailing_zeros() as usize;
+                                bits &= bits - 1;
+                                let (line, x) = (bit / WINDOW, bit % WINDOW);
+                                let node = ((word * SIDE + line) * SIDE + x).wrapping_add_signed(shift);
+                                let force = V::from_slice(simd, &space.force[node * V::LEN..][..V::LEN]);
+                                total += force * (weights[word * WINDOW + line] * across[x]);
                             }
                         }
-                        if coupled {
-                            let mut block = [0.0; 9];
-                            block[..D * D].copy_from_slice(&total.as_slice()[..D * D]);
-                            space.entries.push((other as u32, block));
-                        }
+                        let mut block = [0.0; 9];
+                        block[..D * D].copy_from_slice(&total.as_slice()[..D * D]);
+                        space.entries.push((other as u32, block));
                     }
                 }
             }

@@ -1,4 +1,6 @@
-//! A coarse level's matrix, in single or half precision.
+//! A coarse level's matrix, plain or in one of two forms that save memory.
+
+use std::sync::Arc;
 
 use half::f16;
 use half::slice::HalfFloatSliceExt;
@@ -7,8 +9,27 @@ use rayon::prelude::*;
 use super::sparse::{Chunk, Sparse};
 
 pub enum Matrix {
-    Single(Sparse<f32>),
+    Single(Arc<Sparse<f32>>),
     Half(Halved),
+    Transposed(Transposed),
+}
+
+/// The transpose of a matrix, which shares its values.
+pub struct Transposed {
+    pub source: Arc<Sparse<f32>>,
+    pub places: Sparse<u32>,
+}
+
+impl Transposed {
+    pub fn new(source: Arc<Sparse<f32>>) -> Self {
+        Self { places: source.places_by_column(), source }
+    }
+}
+
+impl From<Sparse<f32>> for Matrix {
+    fn from(matrix: Sparse<f32>) -> Self {
+        Self::Single(Arc::new(matrix))
+    }
 }
 
 /// A square matrix in half the space: row `i` is `factors[i]` times that of `blocks`, plus `rests[i]` on the diagonal.
@@ -25,6 +46,7 @@ impl Matrix {
         match self {
             Self::Single(matrix) => matrix.block,
             Self::Half(matrix) => matrix.blocks.block,
+            Self::Transposed(matrix) => (matrix.source.block.1, matrix.source.block.0),
         }
     }
 
@@ -33,6 +55,7 @@ impl Matrix {
         match self {
             Self::Single(matrix) => matrix.shape,
             Self::Half(matrix) => matrix.blocks.shape,
+            Self::Transposed(matrix) => matrix.places.shape,
         }
     }
 
@@ -45,6 +68,11 @@ impl Matrix {
     pub fn row(&self, row: usize) -> (Vec<u32>, Vec<f32>) {
         match self {
             Self::Single(matrix) => (matrix.row(row).0.to_vec(), matrix.row(row).1.to_vec()),
+            Self::Transposed(Transposed { source, places }) => {
+                let mut values = Vec::new();
+                source.append_flipped(places.row(row), &mut values);
+                (places.row(row).0.to_vec(), values)
+            }
             Self::Half(matrix) => {
                 let (columns, values) = matrix.blocks.row(row);
                 let values = values.iter().map(|value| value.to_f32() * matrix.factors[row]);
@@ -67,6 +95,11 @@ impl Halved {
                 let factor = (largest.max(1e-30).log2().floor() - 14.0).exp2();
                 exact.iter_mut().for_each(|value| *value *= factor.recip());
                 values[range.clone()].convert_from_f32_slice(exact);
+                // Subnormal numbers are slow on some processors.
+                values[range.clone()]
+                    .iter_mut()
+                    .filter(|value| !value.is_normal())
+                    .for_each(|value| *value = f16::ZERO);
                 rounded.resize(exact.len(), 0.0);
                 values[range].convert_to_f32_slice(&mut rounded);
                 let lost =

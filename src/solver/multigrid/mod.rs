@@ -10,27 +10,32 @@ pub mod cycle;
 mod direct;
 mod factor;
 mod galerkin;
+mod grains;
 pub mod hats;
 pub mod matrix;
 pub mod pieces;
 pub mod product;
 pub mod sparse;
 mod spectrum;
+mod thin;
+
+use std::sync::Arc;
 
 use nalgebra::SVector;
 use rayon::prelude::*;
 
+use crate::error::Result;
 use crate::fem::boundary::Supports;
 use crate::fem::mesh::Mesh;
 use coarsen::{Block, Bodies, times};
-use matrix::{Halved, Matrix};
+use matrix::{Halved, Matrix, Transposed};
 use pieces::Pieces;
 use sparse::Sparse;
 
 /// Unknowns from which a level is solved directly.
 const DIRECT: usize = 300;
-/// Pieces per hat, which bounds the memory that noise can take.
-const MOST_PIECES: usize = 8;
+/// The peak of the set-up, for each value of the first coarse operator.
+const SET_UP_BYTES: u64 = 10;
 /// Past this contrast, half precision would blur the rotations of grains.
 const HALF_CONTRAST: f64 = 1e6;
 /// The relaxation that softens an interpolation, over the largest eigenvalue.
@@ -57,24 +62,24 @@ pub struct Smoother {
 }
 
 impl Hierarchy {
-    /// With `compact`, the largest matrix is stored in half precision where the contrast allows.
-    pub fn new(mesh: &Mesh, supports: Supports, compact: bool) -> Self {
-        let pieces = Pieces::new(mesh, supports.any(), MOST_PIECES);
+    /// With `compact`, the largest matrices take less memory and a little more arithmetic.
+    pub fn new(mesh: &Mesh, supports: Supports, compact: bool) -> Result<Self> {
+        let pieces = Pieces::new(mesh, supports.any());
+        let bytes = pieces.expected_blocks() * SET_UP_BYTES * mesh.layout.dimension.pow(2) as u64;
+        let fix = "remove specks from the image, or use a smaller grid, by --crop or --downsample";
+        crate::memory::ensure(bytes, "multigrid on a cell with so many interfaces", fix)?;
         let operator = galerkin::first_operator(mesh, supports, &pieces);
+        // Parts that hinge in a void have no binder to hide the couplings that thinning leaves out.
+        let binder = if mesh.has_voids() { 0.0 } else { hats::STRIDE as f64 / mesh.contrast() };
         let mut levels = match mesh.layout.dimension {
-            2 => coarse_levels::<2, 3>(first_bodies(mesh, supports, &pieces, operator)),
-            _ => coarse_levels::<3, 6>(first_bodies(mesh, supports, &pieces, operator)),
+            2 => coarse_levels::<2, 3>(first_bodies(mesh, supports, &pieces, operator), 0.0),
+            _ => coarse_levels::<3, 6>(first_bodies(mesh, supports, &pieces, operator), binder),
         };
-        levels[0].smoother = levels[0].smoother.take().map(|smoother| match smoother.operator {
-            Matrix::Single(matrix) if compact && mesh.contrast() <= HALF_CONTRAST => {
-                Smoother { operator: Matrix::Half(Halved::new(matrix)), ..smoother }
-            }
-            _ => smoother,
-        });
         if compact {
+            levels[0].compact(mesh.contrast() <= HALF_CONTRAST);
             crate::memory::release_unused();
         }
-        Self { pieces, levels }
+        Ok(Self { pieces, levels })
     }
 
     /// The length of a vector on each level, the direct solver's included.
@@ -82,6 +87,20 @@ impl Hierarchy {
         let mut sizes: Vec<usize> = self.levels.iter().map(|level| level.interpolation.unknowns()).collect();
         sizes.extend(self.levels.last().map(|level| level.restriction.unknowns()));
         sizes
+    }
+}
+
+impl CoarseLevel {
+    fn compact(&mut self, halve: bool) {
+        if let Matrix::Single(interpolation) = &self.interpolation {
+            self.restriction = Matrix::Transposed(Transposed::new(interpolation.clone()));
+        }
+        self.smoother = self.smoother.take().map(|smoother| match smoother.operator {
+            Matrix::Single(matrix) if halve => {
+                Smoother { operator: Matrix::Half(Halved::new(Arc::unwrap_or_clone(matrix))), ..smoother }
+            }
+            _ => smoother,
+        });
     }
 }
 
@@ -110,11 +129,11 @@ fn first_bodies<const D: usize>(
     let centres = places.iter().map(|hat| in_space([0, 1, 2].map(|at| hats.axes[at].peaks[hat[at]]))).collect();
     // Between walls nothing wraps.
     let period = if supports.any() { [f64::INFINITY; 3] } else { in_space(layout.extent()) };
-    Bodies { matrix, diagonal, gross, centres, period }
+    Bodies { matrix, diagonal, gross, centres, period, grains: pieces.grains.clone() }
 }
 
 /// Levels after the first are scaled so that their diagonal blocks are the identity, and then rounded.
-fn coarse_levels<const D: usize, const M: usize>(first: Bodies<f32, D>) -> Vec<CoarseLevel> {
+fn coarse_levels<const D: usize, const M: usize>(first: Bodies<f32, D>, binder: f64) -> Vec<CoarseLevel> {
     if first.matrix.unknowns() <= DIRECT {
         return vec![level(None, direct::inverse_root(&first, &vec![Block::identity(); first.centres.len()], D))];
     }
@@ -128,7 +147,7 @@ fn coarse_levels<const D: usize, const M: usize>(first: Bodies<f32, D>) -> Vec<C
     let (interpolation, mut bodies) = first.coarsen::<M>(&relax);
     let mut scalings = bodies.scalings();
     let smoother = Smoother {
-        operator: Matrix::Single(first.matrix),
+        operator: thin::thinned(first, binder).into(),
         scale: inverse_diagonal.iter().map(|&d| d / largest as f32).collect(),
     };
     let mut levels = vec![level(Some(smoother), rescaled::<D, M>(&interpolation, |_| Block::identity(), &scalings))];
@@ -147,18 +166,13 @@ fn coarse_levels<const D: usize, const M: usize>(first: Bodies<f32, D>) -> Vec<C
             scalings.iter().map(|scaling| scaling * scaling.transpose() * (DAMPING / largest)).collect();
         let (interpolation, next) = bodies.coarsen::<M>(&relax);
         (scalings, bodies) = (next.scalings(), next);
-        let smoother =
-            Smoother { scale: vec![1.0 / largest as f32; operator.unknowns()], operator: Matrix::Single(operator) };
+        let smoother = Smoother { scale: vec![1.0 / largest as f32; operator.unknowns()], operator: operator.into() };
         levels.push(level(Some(smoother), rescaled::<M, M>(&interpolation, |node| unscalings[node], &scalings)));
     }
 }
 
 fn level(smoother: Option<Smoother>, interpolation: Sparse<f32>) -> CoarseLevel {
-    CoarseLevel {
-        smoother,
-        restriction: Matrix::Single(interpolation.transposed()),
-        interpolation: Matrix::Single(interpolation),
-    }
+    CoarseLevel { smoother, restriction: interpolation.transposed().into(), interpolation: interpolation.into() }
 }
 
 fn rescaled<const R: usize, const C: usize>(

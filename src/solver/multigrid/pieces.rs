@@ -1,16 +1,21 @@
-//! Splits each hat into one coarse node per stiff piece under it, so that two grains never share an unknown.
+//! Splits each hat into one coarse node per piece of a grain under it, so that two grains never share an unknown.
 
 use std::ops::Range;
 
 use rayon::prelude::*;
 
 use super::bits::Bits;
+use super::grains::Grains;
 use super::hats::{Hats, STRIDE, WINDOW};
-use crate::fem::layout::wrap;
 use crate::fem::mesh::Mesh;
 
-/// Phases within this factor of each other are not told apart.
-const CLASS_RATIO: f64 = 20.0;
+/// Pieces per hat. Only noise exceeds the mean, and it then gets no more than that anywhere, which bounds its memory.
+const MOST: usize = 32;
+const MOST_ON_AVERAGE: usize = 12;
+/// The three nodes around a window's peak, a bit each.
+const HEART: u8 = 0b111 << (STRIDE - 1);
+/// Of the 27 nodes there.
+const MOST_OF_HEART: u32 = 18;
 
 /// The nodes of the first coarse level. Each carries its hat's weights on its own share of the hat's fine nodes.
 pub struct Pieces {
@@ -19,30 +24,38 @@ pub struct Pieces {
     pub starts: Vec<u32>,
     /// `[piece][window layer][window row]`, a bit per column.
     pub masks: Vec<u8>,
+    /// The grain of each piece.
+    pub grains: Vec<u32>,
 }
 
 impl Pieces {
-    /// No hat gets more than `most` pieces.
-    pub fn new(mesh: &Mesh, walled: bool, most: usize) -> Self {
-        let hats = Hats::new(&mesh.layout, walled);
-        let classes = Classes::new(mesh);
+    pub fn new(mesh: &Mesh, walled: bool) -> Self {
+        let grains = Grains::new(mesh);
+        let pieces = Self::split(Hats::new(&mesh.layout, walled), &grains, MOST);
+        if pieces.len() <= MOST_ON_AVERAGE * pieces.hats.len() {
+            return pieces;
+        }
+        Self::split(pieces.hats, &grains, MOST_ON_AVERAGE)
+    }
+
+    fn split(hats: Hats, grains: &Grains, most: usize) -> Self {
         let across = hats.axes[0].len();
-        let lines: Vec<(Vec<u32>, Vec<u8>)> = (0..hats.len() / across)
+        let lines: Vec<Line> = (0..hats.len() / across)
             .into_par_iter()
             .map(|line| {
                 let range = line * across..(line + 1) * across;
-                match mesh.layout.dimension {
-                    2 => split_hats::<1>(&hats, &classes, range, most),
-                    _ => split_hats::<WINDOW>(&hats, &classes, range, most),
+                match hats.window_rows {
+                    1 => split_hats::<1>(&hats, grains, range, most),
+                    _ => split_hats::<WINDOW>(&hats, grains, range, most),
                 }
             })
             .collect();
         let mut starts = vec![0];
-        for count in lines.iter().flat_map(|line| &line.0) {
+        for count in lines.iter().flat_map(|line| &line.counts) {
             starts.push(starts[starts.len() - 1] + count);
         }
-        let masks = lines.iter().map(|line| &line.1[..]).collect::<Vec<_>>().concat();
-        Self { hats, starts, masks }
+        let masks = lines.iter().map(|line| &line.masks[..]).collect::<Vec<_>>().concat();
+        Self { hats, starts, masks, grains: lines.iter().flat_map(|line| &line.grains).copied().collect() }
     }
 
     pub fn len(&self) -> usize {
@@ -54,10 +67,23 @@ impl Pieces {
         self.starts[hat] as usize..self.starts[hat + 1] as usize
     }
 
+    /// The pieces of one layer of hats.
+    pub fn of_layer(&self, layer: usize) -> Range<usize> {
+        let start = |layer: usize| self.starts[self.hats.index([0, 0, layer])] as usize;
+        start(layer)..start(layer + 1)
+    }
+
     #[inline]
     pub fn mask(&self, piece: usize) -> &[u8] {
         let size = WINDOW * self.hats.window_rows;
         &self.masks[piece * size..(piece + 1) * size]
+    }
+
+    /// About how many blocks couple the pieces. Hats with many pieces lie near others with many.
+    pub fn expected_blocks(&self) -> u64 {
+        let squares: usize = (0..self.hats.len()).map(|hat| self.of_hat(hat).len().pow(2)).sum();
+        let in_3d = (20 * self.len() + 6 * squares) as u64;
+        if self.hats.window_rows == 1 { in_3d / 3 } else { in_3d }
     }
 
     /// The hat of each piece.
@@ -77,63 +103,49 @@ impl Pieces {
     }
 }
 
-/// Which elements belong to each class of stiffness, stiffest first. Voids belong to none.
-struct Classes {
-    count: usize,
-    rows: usize,
-    /// Bytes per class in one row of elements.
-    pitch: usize,
-    /// `[layer][row][class]`, a bit per column, starting `STRIDE` columns early and wrapping.
-    members: Vec<u8>,
-}
-
-impl Classes {
-    fn new(mesh: &Mesh) -> Self {
-        let stiffness = |law: usize| mesh.matrices[law].trace();
-        let mut order: Vec<usize> = (0..mesh.laws.len()).filter(|&law| !mesh.laws[law].is_void()).collect();
-        order.sort_by(|&a, &b| stiffness(b).total_cmp(&stiffness(a)));
-        let (mut class_of, mut count, mut top) = (vec![None; mesh.laws.len()], 0, f64::INFINITY);
-        for law in order {
-            if stiffness(law) * CLASS_RATIO < top {
-                (count, top) = (count + 1, stiffness(law));
-            }
-            class_of[law] = Some(count - 1);
-        }
-        let layout = mesh.layout;
-        let pitch = (layout.columns + WINDOW).div_ceil(8) + 1;
-        let mut members = vec![0_u8; layout.layers * layout.rows * count * pitch];
-        members.par_chunks_mut(count * pitch).zip(mesh.phases.par_chunks(layout.columns)).for_each(|(line, phases)| {
-            for bit in 0..layout.columns + WINDOW {
-                let phase = phases[wrap(bit as isize - STRIDE as isize, layout.columns)];
-                if let Some(class) = class_of[usize::from(phase)] {
-                    line[class * pitch + bit / 8] |= 1 << (bit % 8);
-                }
-            }
-        });
-        Self { count, rows: layout.rows, pitch, members }
-    }
-
-    /// The members among the eight elements around column `peak`.
-    #[inline]
-    fn window(&self, class: usize, peak: usize, row: usize, layer: usize) -> u8 {
-        let at = ((layer * self.rows + row) * self.count + class) * self.pitch + peak / 8;
-        (u16::from_le_bytes([self.members[at], self.members[at + 1]]) >> (peak % 8)) as u8
-    }
-}
-
 #[derive(Clone, Copy)]
 struct Piece<const W: usize> {
+    grain: u32,
     elements: Bits<W>,
     nodes: Bits<W>,
 }
 
-/// The number of pieces of each hat in `range`, and all their masks. `W` is the number of rows in a window.
-fn split_hats<const W: usize>(hats: &Hats, classes: &Classes, range: Range<usize>, most: usize) -> (Vec<u32>, Vec<u8>) {
-    let (mut counts, mut masks) = (Vec::new(), Vec::new());
+/// One line of hats' part of [`Pieces`].
+#[derive(Default)]
+struct Line {
+    counts: Vec<u32>,
+    masks: Vec<u8>,
+    grains: Vec<u32>,
+}
+
+/// Lists the grains in a hat's window with their elements, stiffest first.
+fn gather<const W: usize>(hats: &Hats, hat: [usize; 3], grains: &Grains, found: &mut Vec<(u32, Bits<W>)>) {
+    let columns: [usize; WINDOW] = std::array::from_fn(|at| hats.axes[0].node(hat[0], at));
+    found.clear();
+    for line in 0..W * WINDOW {
+        let (row, layer) = (hats.axes[1].node(hat[1], hats.row_at(line % W)), hats.axes[2].node(hat[2], line / W));
+        let start = (layer * hats.axes[1].nodes + row) * hats.axes[0].nodes;
+        let labels = columns.map(|x| grains.of_element[start + x]);
+        let mut left = u8::MAX;
+        while left != 0 {
+            let grain = labels[left.trailing_zeros() as usize];
+            let members = (0..WINDOW).fold(0, |bits, x| bits | u8::from(labels[x] == grain) << x);
+            left &= !members;
+            let at = found.iter().position(|entry| entry.0 == grain).unwrap_or_else(|| {
+                found.push((grain, Bits::EMPTY));
+                found.len() - 1
+            });
+            found[at].1.insert_row(line, members);
+        }
+    }
+    found.sort_unstable_by_key(|entry| entry.0);
+}
+
+/// Splits the hats in `range`. `W` is the number of rows in a window.
+fn split_hats<const W: usize>(hats: &Hats, grains: &Grains, range: Range<usize>, most: usize) -> Line {
+    let (mut line, mut found) = (Line::default(), Vec::new());
     let mut pieces: Vec<Piece<W>> = Vec::new();
-    // In 2D there is room to part grains at thin necks and to give the binder pieces of its own, which halves the
-    // iterations. In 3D that would double a level that is already the largest thing in memory.
-    let generous = W == 1;
+    let heart = Bits::<W>::from_rows(|line| HEART * (HEART >> hats.row_at(line % W) & HEART >> (line / W) & 1));
     for hat in range.map(|index| hats.place(index)) {
         let [columns, rows, layers] = [0, 1, 2].map(|axis| {
             let (below, above) = hats.axes[axis].reach(hat[axis]);
@@ -145,25 +157,28 @@ fn split_hats<const W: usize>(hats: &Hats, classes: &Classes, range: Range<usize
         let support = cuboid(columns, rows, layers);
         // The node below the first element has no weight.
         let mut unclaimed = cuboid(columns & columns << 1, rows & rows << 1, layers & layers << 1);
+        gather(hats, hat, grains, &mut found);
         pieces.clear();
-        for class in 0..classes.count {
-            let mut elements = support
-                & Bits::from_rows(|line| {
-                    let row = hats.axes[1].node(hat[1], hats.row_at(line % W));
-                    classes.window(class, hats.axes[0].peaks[hat[0]], row, hats.axes[2].node(hat[2], line / W))
-                });
-            if !generous {
-                grow(&mut pieces, &mut elements);
-            }
+        let mut rest = &found[..];
+        for &end in &grains.class_ends {
+            let class;
+            (class, rest) = rest.split_at(rest.partition_point(|entry| entry.0 < end));
             let older = pieces.len();
-            if generous && class + 1 < classes.count {
-                let mut cores = elements - (support - elements).with_neighbours();
-                elements = elements - cores;
-                pieces.extend(connected_parts(&mut cores));
-                grow(&mut pieces[older..], &mut elements);
+            // A softer class converges faster with pieces of its own. In 3D those would double a level that is already
+            // the largest thing in memory, so it only gets them where it holds most of the hat's heart.
+            let independent = W == 1 || (unclaimed & heart).count() >= MOST_OF_HEART;
+            for &(grain, elements) in class {
+                let mut elements = elements & support;
+                if !independent {
+                    grow(&mut pieces[..older], &mut elements);
+                }
+                pieces.extend(connected_parts(&mut elements).map(|elements| Piece {
+                    grain,
+                    elements,
+                    nodes: Bits::EMPTY,
+                }));
             }
-            pieces.extend(connected_parts(&mut elements));
-            pieces[older..].sort_by_key(|piece| std::cmp::Reverse(piece.elements.count()));
+            // A node between two grains goes to the one with the lower number, under every hat alike.
             for piece in &mut pieces {
                 let claimed = piece.elements.corners() & unclaimed;
                 (piece.nodes, unclaimed) = (piece.nodes | claimed, unclaimed - claimed);
@@ -177,10 +192,11 @@ fn split_hats<const W: usize>(hats: &Hats, classes: &Classes, range: Range<usize
             let extra = pieces.swap_remove(most);
             pieces[most - 1].nodes = pieces[most - 1].nodes | extra.nodes;
         }
-        counts.push(pieces.len() as u32);
-        masks.extend(pieces.iter().flat_map(|piece| piece.nodes.rows()));
+        line.counts.push(pieces.len() as u32);
+        line.masks.extend(pieces.iter().flat_map(|piece| piece.nodes.rows()));
+        line.grains.extend(pieces.iter().map(|piece| piece.grain));
     }
-    (counts, masks)
+    line
 }
 
 /// Gives each of `elements` to the nearest piece that can reach it.
@@ -198,14 +214,14 @@ fn grow<const W: usize>(pieces: &mut [Piece<W>], elements: &mut Bits<W>) {
 }
 
 /// Takes out the face-connected parts. Parts that share only an edge or a corner can hinge, so they stay apart.
-fn connected_parts<const W: usize>(elements: &mut Bits<W>) -> impl Iterator<Item = Piece<W>> {
+fn connected_parts<const W: usize>(elements: &mut Bits<W>) -> impl Iterator<Item = Bits<W>> {
     std::iter::from_fn(|| {
         let mut part = elements.first();
         while !part.is_empty() {
             let wider = part.with_neighbours() & *elements;
             if wider == part || wider == *elements {
                 *elements = *elements - wider;
-                return Some(Piece { elements: wider, nodes: Bits::EMPTY });
+                return Some(wider);
             }
             part = wider;
         }

@@ -1,11 +1,12 @@
 //! The product of a block-sparse matrix and a vector, with SIMD.
 
-use fearless_simd::{Level, dispatch, f32x4, f32x8, prelude::*};
-use half::slice::HalfFloatSliceExt;
+use fearless_simd::{Level, dispatch, f32x4, f32x8, f32x16, i16x16, prelude::*};
+use half::f16;
 use rayon::prelude::*;
 
-use super::matrix::{Halved, Matrix};
+use super::matrix::{Halved, Matrix, Transposed};
 use super::sparse::{CHUNK, Chunk, SLACK, Sparse};
+use crate::buffer::prefetch;
 
 /// Stored values below which a product is not worth sharing between threads.
 const SHARED_FROM: usize = 40_000;
@@ -41,16 +42,30 @@ impl Matrix {
     pub fn multiply(&self, lanes: usize, input: &[f32], output: &mut [f32], finish: impl Finish) {
         match self {
             Self::Single(matrix) => matrix.multiply(lanes, input, output, finish),
-            Self::Half(matrix) => share_out(&matrix.blocks, lanes, output, finish, |index, products, widened| {
-                matrix.multiply_chunk(index, lanes, input, products, widened);
-            }),
+            Self::Half(matrix) => {
+                share_out(&matrix.blocks, self.block().0, lanes, output, finish, |index, products, widened| {
+                    matrix.multiply_chunk(index, lanes, input, products, widened);
+                })
+            }
+            Self::Transposed(Transposed { source, places }) => {
+                share_out(places, self.block().0, lanes, output, finish, |index, products, flipped| {
+                    let chunk = &places.chunks[index];
+                    for (row, starts) in chunk.starts.windows(2).enumerate() {
+                        flipped.clear();
+                        source.append_flipped(places.row(index * CHUNK + row), flipped);
+                        flipped.extend([0.0; SLACK]);
+                        let rows = Rows { starts, columns: &chunk.columns[starts[0] as usize..], values: flipped };
+                        rows.multiply(self.block(), lanes, input, &mut products[row * self.block().0 * lanes..]);
+                    }
+                })
+            }
         }
     }
 }
 
 impl Sparse<f32> {
     pub fn multiply(&self, lanes: usize, input: &[f32], output: &mut [f32], finish: impl Finish) {
-        share_out(self, lanes, output, finish, |index, products, _| {
+        share_out(self, self.block.0, lanes, output, finish, |index, products, _| {
             let Chunk { starts, columns, values } = &self.chunks[index];
             Rows { starts, columns, values }.multiply(self.block, lanes, input, products);
         });
@@ -60,12 +75,13 @@ impl Sparse<f32> {
 /// `multiply` gets a chunk's index, room for its products and a vector of its own.
 fn share_out<T>(
     matrix: &Sparse<T>,
+    height: usize,
     lanes: usize,
     output: &mut [f32],
     finish: impl Finish,
     multiply: impl Fn(usize, &mut [f32], &mut Vec<f32>) + Sync,
 ) {
-    let run = CHUNK * matrix.block.0 * lanes;
+    let run = CHUNK * height * lanes;
     let run_chunk = |(products, spare): &mut (Vec<f32>, Vec<f32>), (index, output): (usize, &mut [f32])| {
         multiply(index, products, spare);
         finish(index * run, &products[..output.len()], output);
@@ -82,34 +98,60 @@ fn share_out<T>(
 }
 
 impl Halved {
-    /// Widens a few rows at a time, so that they stay in the nearest cache.
     fn multiply_chunk(&self, index: usize, lanes: usize, input: &[f32], out: &mut [f32], widened: &mut Vec<f32>) {
-        const ROWS: usize = 8;
-        let (chunk, block @ (side, _)) = (&self.blocks.chunks[index], self.blocks.block);
-        let (count, node_size) = (chunk.starts.len() - 1, side * lanes);
-        for first in (0..count).step_by(ROWS) {
-            let starts = &chunk.starts[first..=count.min(first + ROWS)];
-            let (start, end) = (starts[0] as usize, starts[starts.len() - 1] as usize);
-            let values = &chunk.values[start * side * side..end * side * side + SLACK];
-            widened.resize(widened.len().max(values.len()), 0.0);
-            values.convert_to_f32_slice(&mut widened[..values.len()]);
-            Rows { starts, columns: &chunk.columns[start..], values: widened }.multiply(
-                block,
+        dispatch!(Level::new(), simd => match self.blocks.block {
+            (2, 2) => self.multiply_rows::<_, 2>(simd, index, lanes, input, out, widened),
+            _ => self.multiply_rows::<_, 3>(simd, index, lanes, input, out, widened),
+        });
+    }
+
+    /// Widens one row at a time, while the next ones are on their way from memory.
+    #[inline(always)]
+    fn multiply_rows<S: Simd, const D: usize>(
+        &self,
+        simd: S,
+        index: usize,
+        lanes: usize,
+        input: &[f32],
+        out: &mut [f32],
+        widened: &mut Vec<f32>,
+    ) {
+        let chunk = &self.blocks.chunks[index];
+        for (at, starts) in chunk.starts.windows(2).enumerate() {
+            let (row, start, end) = (index * CHUNK + at, starts[0] as usize, starts[1] as usize);
+            let values = chunk.values[start * D * D..end * D * D + SLACK].as_chunks::<SLACK>().0;
+            widened.resize(widened.len().max((values.len() + 1) * SLACK), 0.0);
+            for (wide, values) in widened.as_chunks_mut().0.iter_mut().zip(values) {
+                prefetch(values, 64);
+                widen(simd, values).store_array(wide);
+            }
+            prefetch(&chunk.columns[start], 128);
+            let out = &mut out[at * D * lanes..];
+            rows::<S, D, D>(
+                simd,
                 lanes,
+                Rows { starts, columns: &chunk.columns[start..], values: widened },
                 input,
-                &mut out[first * node_size..],
+                out,
             );
-        }
-        for (row, out) in (index * CHUNK..).zip(out.chunks_exact_mut(node_size).take(count)) {
-            let (rest, own) = (self.rest(row), &input[row * node_size..][..node_size]);
-            for (i, out) in out.chunks_exact_mut(lanes).enumerate() {
-                for (lane, out) in out.iter_mut().enumerate() {
-                    *out = (0..side)
-                        .fold(*out * self.factors[row], |sum, j| sum + rest[j * side + i] * own[j * lanes + lane]);
+            let (rest, own) = (&self.rests[row * D * D..][..D * D], &input[row * D * lanes..][..D * lanes]);
+            for lane in 0..lanes {
+                for i in 0..D {
+                    let scaled = out[i * lanes + lane] * self.factors[row];
+                    out[i * lanes + lane] = (0..D).fold(scaled, |sum, j| sum + rest[j * D + i] * own[j * lanes + lane]);
                 }
             }
         }
     }
+}
+
+/// Moves the bits into place and mends the exponent, which works on every machine. Only for finite values.
+#[inline(always)]
+fn widen<S: Simd>(simd: S, values: &[f16; SLACK]) -> f32x16<S> {
+    const BIAS: f32 = (1_u128 << 112) as f32;
+    let (low, high) = i16x16::from_slice(simd, bytemuck::cast_slice(values)).widen();
+    let bits = (low.combine(high) << 13) & 0x8fff_e000_u32.cast_signed();
+    bits.bitcast::<f32x16<S>>() * BIAS
 }
 
 impl Rows<'_> {

@@ -93,7 +93,8 @@ impl<T: Pod + Default + Send + Sync> Sparse<T> {
         self.shape.0 * self.block.0
     }
 
-    pub fn transposed(&self) -> Self {
+    /// The pattern of the transpose. Each value is the place of that block in its own row.
+    pub fn places_by_column(&self) -> Sparse<u32> {
         let mut starts = vec![0_usize; self.shape.1 + 1];
         for &column in self.chunks.iter().flat_map(|chunk| &chunk.columns) {
             starts[column as usize + 1] += 1;
@@ -109,20 +110,33 @@ impl<T: Pod + Default + Send + Sync> Sparse<T> {
                 next[column as usize] += 1;
             }
         }
-        let (height, width) = self.block;
-        let size = height * width;
-        let write_row = |flipped: &mut Vec<T>, column: usize, out: &mut RowWriter<T>| {
-            for &(row, at) in &sources[starts[column]..starts[column + 1]] {
-                let values = &self.row(row as usize).1[at as usize * size..];
-                for j in 0..width {
-                    for i in 0..height {
-                        flipped[i * width + j] = values[j * height + i];
-                    }
-                }
-                out.push(row as usize, flipped);
-            }
+        let write_row = |(): &mut (), column: usize, out: &mut RowWriter<u32>| {
+            sources[starts[column]..starts[column + 1]].iter().for_each(|&(row, at)| out.push(row as usize, &[at]));
         };
-        Self::build((width, height), (self.shape.1, self.shape.0), || vec![T::default(); size], write_row)
+        Sparse::build((1, 1), (self.shape.1, self.shape.0), || (), write_row)
+    }
+
+    /// Appends the transposes of the blocks that a row of [`Sparse::places_by_column`] names.
+    #[inline(always)]
+    pub fn append_flipped(&self, (rows, places): (&[u32], &[u32]), flipped: &mut Vec<T>) {
+        let (height, width) = self.block;
+        let start = flipped.len();
+        flipped.resize(start + rows.len() * height * width, T::default());
+        for ((&row, &at), flipped) in rows.iter().zip(places).zip(flipped[start..].chunks_exact_mut(height * width)) {
+            let values = &self.row(row as usize).1[at as usize * height * width..];
+            for (j, column) in values.chunks_exact(height).take(width).enumerate() {
+                column.iter().enumerate().for_each(|(i, &value)| flipped[i * width + j] = value);
+            }
+        }
+    }
+
+    pub fn transposed(&self) -> Self {
+        let places = self.places_by_column();
+        let write_row = |(): &mut (), row: usize, RowWriter(chunk): &mut RowWriter<T>| {
+            chunk.columns.extend_from_slice(places.row(row).0);
+            self.append_flipped(places.row(row), &mut chunk.values);
+        };
+        Self::build((self.block.1, self.block.0), places.shape, || (), write_row)
     }
 }
 

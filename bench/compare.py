@@ -129,17 +129,19 @@ def batch() -> Ratios:
 
 
 def device() -> Ratios:
+    """Jacobi takes hours on a software adapter, so it gets `patience` times multigrid's time."""
     ratios = {}
-    for shape, side in (("disks", 350), ("spheres", 64)):
+    for shape, side, patience in (("disks", 350, 30), ("spheres", 64, 6)):
         grid = cell(shape, side)
-        runs = alternate(
-            {name: solve(grid, "--preconditioner", name, backend="gpu") for name in ("multigrid", "jacobi")}, 1
-        )
-        for name, each in runs.items():
-            print(
-                f"{shape} {side} {name:9} {each.seconds:7.1f} s {each.result['iterations']} on {each.result['adapter']}"
-            )
-        ratios[f"Jacobi / multigrid, {shape} {side}"] = runs["jacobi"].seconds / runs["multigrid"].seconds
+        multigrid = run(solve(grid, backend="gpu"))
+        print(f"{shape} {side} multigrid {multigrid.seconds:.1f} s on {multigrid.result['adapter']}")
+        jacobi, start = solve(grid, "--preconditioner", "jacobi", backend="gpu"), time.perf_counter()
+        name = f"Jacobi / multigrid, {shape} {side}"
+        try:
+            subprocess.run(jacobi, check=True, stdout=subprocess.DEVNULL, timeout=patience * multigrid.seconds)
+        except subprocess.TimeoutExpired:
+            name += " (stopped)"
+        ratios[name] = (time.perf_counter() - start) / multigrid.seconds
     return ratios
 
 

@@ -104,8 +104,11 @@ impl<S: Simd, const D: usize> Response<S, D> for General<'_, S> {
 
 /// Turns corner displacements `[corner][component]` into corner forces in place, and returns the mean stress.
 ///
+/// Along the last axis the forces stay a mean and half a difference, which are cheaper to part once they are summed.
+///
 /// `slopes` holds `2 / (corners * side)` for each axis. Without it the sides are equal, and the response must include
-/// the square of their slope. `strain` is added to the mean gradient.
+/// the square of their slope. `strain` is added to the mean gradient. `minus_one` turns subtractions into
+/// multiply-adds.
 #[inline(always)]
 pub fn forces<S: Simd, const D: usize>(
     simd: S,
@@ -158,7 +161,7 @@ pub fn forces<S: Simd, const D: usize>(
             }
         });
     });
-    unroll!(axis in [0, 1, 2] below D => {
+    unroll!(axis in [0, 1] below D - 1 => {
         unroll!(low in [0, 1, 2, 3, 4, 5, 6] below 1 << D => {
             if low >> axis & 1 == 0 {
                 unroll!(i in [0, 1, 2] below D => {

@@ -35,7 +35,8 @@ impl<'a> Cpu<'a> {
         let mut starts = system.slab_bounds();
         starts.pop();
         let octants = system.hierarchy.as_ref().map(|hierarchy| Octants::new(&hierarchy.pieces));
-        let slabs = operator::slabs(layout, &starts, rayon::current_num_threads());
+        // Slabs repeat each other's rims, so there are only as many as the last few load cases need to fill the threads.
+        let slabs = operator::slabs(layout, &starts, rayon::current_num_threads().div_ceil(width.div_ceil(3)));
         let shared = Shared { system, operator, octants, slabs };
         let slots = (0..width).map(|_| Slot::new(&shared)).collect();
         Self { shared, slots, coarse: Coarse::new(system.hierarchy.as_ref(), width), selected: Vec::new() }

@@ -5,6 +5,7 @@ use std::ops::Range;
 use fearless_simd::{Level, dispatch, prelude::*};
 use rayon::prelude::*;
 
+use super::element::unroll;
 use super::row::{Loading, Row, RowKernel, load, store};
 use crate::buffer::Buffer;
 use crate::fem::layout::{LANES, Layout, wrap};
@@ -36,7 +37,7 @@ impl Carry {
 
 /// The forces on one line of nodes, in the parts that a row of elements leaves.
 pub struct Forces<'a> {
-    /// `[lower, upper layer][from the right, from the left]`, each as long as `below`.
+    /// `[mean, half difference between layers][from the right, from the left]`, each as long as `below`.
     parts: [[&'a [f32]; 2]; 2],
     below: &'a mut [f32],
 }
@@ -46,11 +47,13 @@ impl Forces<'_> {
     #[inline(always)]
     pub fn take<S: Simd>(&mut self, simd: S, x: usize) -> S::f32s {
         assert!(x + S::f32s::LEN <= self.below.len());
-        let [lower, upper] = self.parts;
+        let [mean, difference] = self.parts;
         // SAFETY: the parts are as long as `below`.
         unsafe {
-            let force = load(simd, self.below, x) + (load(simd, lower[0], x) + load(simd, lower[1], x));
-            store::<S>(load(simd, upper[0], x) + load(simd, upper[1], x), self.below, x);
+            let mean = load(simd, mean[0], x) + load(simd, mean[1], x);
+            let difference = load(simd, difference[0], x) + load(simd, difference[1], x);
+            let force = load(simd, self.below, x) + (mean - difference);
+            store::<S>(mean + difference, self.below, x);
             force
         }
     }
@@ -204,17 +207,16 @@ impl<'a> Operator<'a> {
             let right = &mut pair[stride..];
             right[LANES - 1] = std::mem::take(&mut right[LANES + columns - 1]);
         }
-        for component in 0..D {
-            let line = |layer: usize, side: usize| {
-                &sums[((layer * D + component) * 2 + side) * stride + LANES - side..][..pitch]
+        let below = &mut below[row * D * pitch..][..D * pitch];
+        assert!(sums.len() == 4 * D * stride);
+        unroll!(component in [0, 1, 2] below D => {
+            // SAFETY: each of the 4 D lines has `LANES` values before its `pitch`.
+            let line = |part: usize, side: usize| unsafe {
+                let start = ((part * D + component) * 2 + side) * stride + LANES - side;
+                sums.get_unchecked(start..start + pitch)
             };
             let parts = [[line(0, 0), line(0, 1)], [line(1, 0), line(1, 1)]];
-            sink.line(
-                simd,
-                row,
-                component,
-                Forces { parts, below: &mut below[(row * D + component) * pitch..][..pitch] },
-            );
-        }
+            sink.line(simd, row, component, Forces { parts, below: &mut below[component * pitch..][..pitch] });
+        });
     }
 }

@@ -21,7 +21,7 @@ pub struct RowKernel<'a> {
 
 /// A row of elements, and where its forces go.
 ///
-/// `near` and `far` are `[lower, upper layer][component][left, right node][x]`, each line after `LANES` spare values.
+/// `near` and `far` are `[mean, half difference between layers][component][left, right node][x]`, each line after `LANES` spare values.
 pub struct Row<'a> {
     /// Counts rows across layers.
     pub index: usize,

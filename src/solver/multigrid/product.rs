@@ -11,6 +11,9 @@ use crate::buffer::prefetch;
 /// Stored values below which a product is not worth sharing between threads.
 const SHARED_FROM: usize = 40_000;
 
+/// How many values ahead a product asks for its matrix.
+const AHEAD: usize = 512;
+
 /// The vectors that one product takes at a time, for a batch of `width`.
 pub fn lanes_for(width: usize) -> usize {
     if width == 1 { 1 } else { width.next_multiple_of(4) }
@@ -188,28 +191,24 @@ fn batch_rows<S: Simd, V: SimdFloat<S, Element = f32>, const R: usize, const C: 
     input: &[f32],
     out: &mut [f32],
 ) {
+    // Two sums for each row, so that a multiply-add need not wait for the one before.
+    const CHAINS: usize = 2;
     let blocks: &[[[f32; R]; C]] = chunk.values.as_chunks().0.as_chunks().0;
     for (row, out) in out.chunks_exact_mut(R * V::LEN).take(chunk.starts.len() - 1).enumerate() {
         let range = chunk.range(row);
-        let mut sums = [V::splat(simd, 0.0); R];
+        let mut sums = [[V::splat(simd, 0.0); R]; CHAINS];
         for (&column, block) in chunk.columns[range.clone()].iter().zip(&blocks[range]) {
+            block.as_flattened().iter().step_by(SLACK).for_each(|value| prefetch(value, AHEAD));
             let factors = &input[column as usize * C * V::LEN..][..C * V::LEN];
-            let mut terms = [V::from_slice(simd, &factors[..V::LEN]); R];
-            for i in 0..R {
-                terms[i] *= block[0][i];
-            }
-            for j in 1..C {
+            for j in 0..C {
                 let factor = V::from_slice(simd, &factors[j * V::LEN..][..V::LEN]);
                 for i in 0..R {
-                    terms[i] = factor.mul_add(block[j][i], terms[i]);
+                    sums[j % CHAINS][i] = factor.mul_add(block[j][i], sums[j % CHAINS][i]);
                 }
-            }
-            for i in 0..R {
-                sums[i] += terms[i];
             }
         }
         for i in 0..R {
-            sums[i].store_slice(&mut out[i * V::LEN..][..V::LEN]);
+            (sums[0][i] + sums[1][i]).store_slice(&mut out[i * V::LEN..][..V::LEN]);
         }
     }
 }
@@ -228,6 +227,9 @@ fn column_rows<S: Simd, V: SimdFloat<S, Element = f32>, const R: usize, const C:
         let mut sums = [V::splat(simd, 0.0); C];
         let blocks = chunk.values[start * R * C..].windows(R * C + V::LEN - R).step_by(R * C);
         for (&column, block) in chunk.columns[start..end].iter().zip(blocks) {
+            if R * C > SLACK {
+                block.iter().step_by(SLACK).for_each(|value| prefetch(value, AHEAD));
+            }
             let factors = &input[column as usize];
             for j in 0..C {
                 sums[j] = V::from_slice(simd, &block[j * R..j * R + V::LEN]).mul_add(factors[j], sums[j]);

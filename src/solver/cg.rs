@@ -67,6 +67,7 @@ struct Solver<'a, K> {
     cases: Vec<Case>,
     cycle: Option<Cycle>,
     effort: usize,
+    most_effort: usize,
 }
 
 pub fn solve_group<K: Kernels>(
@@ -91,6 +92,7 @@ pub fn solve_group<K: Kernels>(
         cases: vec![Case::new(caution); group.loads.len()],
         cycle: system.hierarchy.as_ref().map(|hierarchy| Cycle::new(hierarchy, 1)),
         effort: 1,
+        most_effort: MOST_EFFORT,
     };
     let accuracy = solver.converge()?;
     Ok(Outcome {
@@ -277,13 +279,23 @@ impl<K: Kernels> Solver<'_, K> {
     fn run_burst(&mut self, running: &[(usize, usize)], iterations: usize) -> Result<()> {
         self.kernels.select(&running.iter().map(|&(_, slot)| slot).collect::<Vec<_>>());
         (0..iterations).for_each(|_| step(self.kernels, self.cycle.as_ref()));
+        let mut overshot = false;
         for (&(index, _), burst) in running.iter().zip(self.kernels.take_products()?) {
             for products in burst {
                 if !(products.rz.is_finite() && products.pq.is_finite()) {
                     return Err(breakdown());
                 }
-                self.cases[index].history.record(products, self.system.mesh.volume);
+                if products.rz < 0.0 && self.effort > 1 {
+                    overshot = true;
+                } else {
+                    self.cases[index].history.record(products, self.system.mesh.volume);
+                }
             }
+        }
+        // A smoother of high degree magnifies an eigenvalue that its estimate missed, until the cycle is indefinite.
+        if overshot {
+            self.most_effort = self.effort / 4;
+            self.set_effort(self.most_effort);
         }
         Ok(())
     }
@@ -291,13 +303,17 @@ impl<K: Kernels> Solver<'_, K> {
     /// Slow convergence comes from fine, floppy modes that no coarse level holds. More smoothing costs about as
     /// much time as more iterations, and spares inner products and read-backs.
     fn strengthen_cycle(&mut self) -> bool {
-        let Some(hierarchy) = self.system.hierarchy.as_ref().filter(|_| self.effort < MOST_EFFORT) else {
-            return false;
-        };
-        self.effort *= 4;
-        self.cycle = Some(Cycle::new(hierarchy, self.effort));
+        let possible = self.cycle.is_some() && self.effort < self.most_effort;
+        if possible {
+            self.set_effort(4 * self.effort);
+        }
+        possible
+    }
+
+    fn set_effort(&mut self, effort: usize) {
+        self.effort = effort;
+        self.cycle = self.system.hierarchy.as_ref().map(|hierarchy| Cycle::new(hierarchy, effort));
         (0..self.kernels.width()).for_each(|slot| self.kernels.forget_direction(slot));
-        true
     }
 
     fn assess(&self) -> Result<Accuracy> {

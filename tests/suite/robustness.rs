@@ -84,6 +84,15 @@ fn the_estimate_is_honest_on_random_cells() {
 }
 
 #[test]
+fn a_stronger_smoother_that_overshoots_is_taken_back() {
+    let spacing = [1.1530962440132528, 1.2568921390412091, 1.2073524288881332];
+    let cell = grid(&[59, 23], blobs(&[59, 23], &[0.3, 0.3, 0.4], 12181)).with_spacing(&spacing).unwrap();
+    let settings =
+        with(on(Backend::Cpu), |s| (s.tolerance, s.boundary, s.element) = (1e-6, Boundary::Mirror, Element::Bbar));
+    assert_honest("overshoot", &cell, &["void", "E=2952.4015,nu=-0.212", "E=24.4396,nu=0.196"], &settings, 100);
+}
+
+#[test]
 fn walls_cost_multigrid_no_more_iterations() {
     let cell = grid(&[160, 150], blobs(&[160, 150], &[0.6, 0.4], 1));
     let iterations = |boundary| {

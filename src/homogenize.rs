@@ -48,6 +48,12 @@ pub fn assign(grid: &Grid, phases: &Phases) -> Result<(Parts, Vec<String>)> {
     Ok((parts, warnings))
 }
 
+/// The mesh that a solve would use.
+pub fn mesh_of(grid: &Grid, phases: &Phases, settings: &Settings) -> Result<Mesh> {
+    let laws = describe(grid.dimension(), assign(grid, phases)?.0, settings)?.1;
+    Ok(Mesh::new(grid, &laws, settings.boundary))
+}
+
 pub fn check_memory(shape: &[usize], settings: &Settings, keep_displacements: bool) -> Result<u64> {
     let bytes = footprint::host_bytes(&arrange(shape, settings.boundary).1, settings, keep_displacements);
     let job = format!("a solve on {}", describe_shape(shape));

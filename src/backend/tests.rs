@@ -1,5 +1,6 @@
 //! Each kernel of the fast backends against the reference.
 
+use fearless_simd::Level;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
@@ -8,7 +9,7 @@ use super::gpu::{self, Device, Gpu};
 use super::reference::{Reference, internal_force};
 use crate::fem::boundary::load_groups;
 use crate::fem::mesh::Mesh;
-use crate::homogenize::{assign, describe, run};
+use crate::homogenize::{mesh_of, run};
 use crate::material::constants::relative_difference;
 use crate::solver::multigrid::cycle::{Cycle, Vector};
 use crate::solver::{Kernels, Real, Request, System};
@@ -31,6 +32,15 @@ fn device() -> Option<Device> {
     found.then(|| Device::open(0).unwrap())
 }
 
+/// Every width of vector that this machine has.
+fn levels() -> Vec<Level> {
+    let mut levels = vec![Level::new()];
+    #[cfg(target_arch = "x86_64")]
+    levels.extend(Level::new().as_avx2().map(Level::Avx2));
+    levels.push(Level::baseline());
+    levels
+}
+
 /// Blocks of three voxels a side with random labels.
 fn mesh(shape: &[usize], spacing: [f64; 3], phases: &[&str], settings: &Settings) -> Mesh {
     let label = |at: usize| {
@@ -39,8 +49,7 @@ fn mesh(shape: &[usize], spacing: [f64; 3], phases: &[&str], settings: &Settings
             [Xoshiro256PlusPlus::seed_from_u64(block[0] + 1000 * block[1] + 1_000_000 * block[2]).random_range(0..6)]
     };
     let grid = Grid::new(shape, (0..shape.iter().product()).map(label)).unwrap().with_spacing(&spacing).unwrap();
-    let laws = describe(shape.len(), assign(&grid, &Phases::parse(phases).unwrap()).unwrap().0, settings).unwrap().1;
-    Mesh::new(&grid, &laws, settings.boundary)
+    mesh_of(&grid, &Phases::parse(phases).unwrap(), settings).unwrap()
 }
 
 fn noise(mesh: &Mesh) -> Vec<f64> {
@@ -133,9 +142,9 @@ fn every_kernel_matches_the_reference() {
                 format!("{shape:?} {preconditioner}"),
             );
             let exact = probe(&mut Reference::new(&system, 1), &system);
-            for width in [1, 3, 6] {
+            for (width, level) in [1, 3, 6].into_iter().zip(levels().into_iter().cycle().skip(index)) {
                 assert_agree(
-                    &probe(&mut Cpu::new(&system, &Operator::new(&mesh), width), &system),
+                    &probe(&mut Cpu::new(&system, &Operator::with_level(&mesh, level), width), &system),
                     &exact,
                     &format!("cpu {width} {case}"),
                 );
@@ -151,6 +160,26 @@ fn every_kernel_matches_the_reference() {
                     &exact,
                     &format!("gpu {width} {case}"),
                 );
+            }
+        }
+    }
+}
+
+#[test]
+fn rows_of_any_length_wrap_around_at_every_vector_width() {
+    for columns in 24..=49 {
+        for shape in [&[columns, 25][..], &[columns, 2, 3]] {
+            for (phases, spacing) in [(&ISOTROPIC[..], [1.0; 3]), (&FOUR, [1.0, 1.5, 1.0]), (&CRYSTALS, [1.0; 3])] {
+                let mesh = mesh(shape, spacing, phases, &Settings::default());
+                let input = noise(&mesh);
+                let (rounded, mut exact): (Vec<_>, _) = input.iter().map(|&value| (value as f32, 0.0)).unzip();
+                internal_force(&mesh, None, &input, Vec::as_mut_slice(&mut exact));
+                for level in levels() {
+                    let mut force = vec![f32::NAN; input.len()];
+                    Operator::with_level(&mesh, level).apply_on_one_thread(&rounded, &mut force);
+                    let close = force.iter().zip(&exact).all(|(&found, exact)| (f64::from(found) - exact).abs() < 1e-5);
+                    assert!(close, "{shape:?} {phases:?} {level:?}");
+                }
             }
         }
     }

@@ -22,6 +22,9 @@ pub(super) use unroll;
 
 pub type Tensor<S, const D: usize> = [[<S as Simd>::f32s; D]; D];
 
+/// `[mode][component]`
+pub type Modes<S, const D: usize> = [[<S as Simd>::f32s; D]; 8];
+
 /// What turns a displacement gradient into a stress, for a vector of elements.
 pub trait Response<S: Simd, const D: usize> {
     /// The stress of one monomial's coefficients. `gradient[i][a]` is zero where `monomial` holds axis `a`.
@@ -102,33 +105,19 @@ impl<S: Simd, const D: usize> Response<S, D> for General<'_, S> {
     }
 }
 
-/// Turns corner displacements `[corner][component]` into corner forces in place, and returns the mean stress.
-///
-/// Along the last axis the forces stay a mean and half a difference, which are cheaper to part once they are summed.
+/// Returns the force on each mode, and the mean stress. Bit `a` of a mode's index is set for a difference along axis `a`.
 ///
 /// `slopes` holds `2 / (corners * side)` for each axis. Without it the sides are equal, and the response must include
-/// the square of their slope. `strain` is added to the mean gradient. `minus_one` turns subtractions into
-/// multiply-adds.
+/// the square of their slope. `strain` is added to the mean gradient.
 #[inline(always)]
 pub fn forces<S: Simd, const D: usize>(
     simd: S,
-    values: &mut [[S::f32s; D]; 8],
+    modes: &Modes<S, D>,
     slopes: Option<[f32; 3]>,
     strain: Option<&[[f32; 3]; 3]>,
     response: &impl Response<S, D>,
-    minus_one: S::f32s,
-) -> Tensor<S, D> {
+) -> (Modes<S, D>, Tensor<S, D>) {
     let zero = S::f32s::splat(simd, 0.0);
-    unroll!(axis in [0, 1, 2] below D => {
-        unroll!(low in [0, 1, 2, 3, 4, 5, 6] below 1 << D => {
-            if low >> axis & 1 == 0 {
-                unroll!(i in [0, 1, 2] below D => {
-                    let (near, far) = (values[low][i], values[low | 1 << axis][i]);
-                    (values[low][i], values[low | 1 << axis][i]) = (far + near, near.mul_add(minus_one, far));
-                });
-            }
-        });
-    });
     let mut modal = [[zero; D]; 8];
     let mut mean_stress = [[zero; D]; D];
     unroll!(monomial in [0, 1, 2, 3, 4, 5, 6] below (1 << D) - 1 => {
@@ -136,7 +125,7 @@ pub fn forces<S: Simd, const D: usize>(
         unroll!(a in [0, 1, 2] below D => {
             if monomial >> a & 1 == 0 {
                 unroll!(i in [0, 1, 2] below D => {
-                    let mode = values[monomial | 1 << a][i];
+                    let mode = modes[monomial | 1 << a][i];
                     gradient[i][a] = match (slopes, strain) {
                         (None, _) => mode,
                         (Some(slopes), Some(strain)) if monomial == 0 => mode.mul_add(slopes[a], strain[i][a]),
@@ -161,17 +150,47 @@ pub fn forces<S: Simd, const D: usize>(
             }
         });
     });
-    unroll!(axis in [0, 1] below D - 1 => {
-        unroll!(low in [0, 1, 2, 3, 4, 5, 6] below 1 << D => {
-            if low >> axis & 1 == 0 {
-                unroll!(i in [0, 1, 2] below D => {
-                    let (sum, difference) = (modal[low][i], modal[low | 1 << axis][i]);
-                    (modal[low][i], modal[low | 1 << axis][i]) =
-                        if axis + low == 0 { (-difference, difference) } else { (difference.mul_add(minus_one, sum), sum + difference) };
-                });
+    (modal, mean_stress)
+}
+
+/// An isotropic element with three equal sides.
+///
+/// It looks the same in a mirror across each axis, so a mode only meets those that the three mirrors treat alike: one
+/// for each component. Taken three at a time, the modes never outnumber the registers.
+pub struct Cube<S: Simd>(pub Isotropic<S>);
+
+impl<S: Simd> Cube<S> {
+    /// The forces on the modes `parity ^ 1 << i` of each component `i`. That on a translation is left unset.
+    #[inline(always)]
+    pub fn forces(&self, parity: usize, mut modes: [S::f32s; 3]) -> [S::f32s; 3] {
+        let Isotropic { lambda, mu } = &self.0;
+        // The component that differs from the other two.
+        let odd = if parity.count_ones() == 1 { parity.trailing_zeros() } else { parity.trailing_ones() } as usize % 3;
+        let (one, other) = ((odd + 1) % 3, (odd + 2) % 3);
+        let pair = modes[one] + modes[other];
+        match parity.count_ones() {
+            // Stretching.
+            0 => {
+                let pressure = lambda[0] * (pair + modes[odd]);
+                unroll!(i in [0, 1, 2] below 3 => { modes[i] = modes[i].mul_add(mu[0] + mu[0], pressure); });
             }
-        });
-    });
-    *values = modal;
-    mean_stress
+            // Bending.
+            1 => {
+                let pressure = lambda[1] * pair;
+                modes[one] = modes[one].mul_add(mu[0], pressure);
+                modes[other] = modes[other].mul_add(mu[0], pressure);
+            }
+            // Shear, and the hourglass across it.
+            2 => {
+                (modes[one], modes[other]) = (mu[0] * pair, mu[0] * pair);
+                modes[odd] *= mu[2].mul_add(4.0, lambda[2]);
+            }
+            // Twisting.
+            _ => {
+                let shared = mu[1] * (pair + modes[odd]);
+                unroll!(i in [0, 1, 2] below 3 => { modes[i] = modes[i].mul_add(mu[1], shared); });
+            }
+        }
+        modes
+    }
 }

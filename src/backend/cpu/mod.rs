@@ -2,6 +2,7 @@
 
 mod coarse;
 mod element;
+mod faces;
 mod lame;
 mod octants;
 mod operator;

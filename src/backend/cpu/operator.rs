@@ -6,9 +6,10 @@ use fearless_simd::{Level, dispatch, prelude::*};
 use rayon::prelude::*;
 
 use super::element::unroll;
-use super::row::{Loading, Row, RowKernel, load, store};
+use super::faces::{FACE_MODES, Forces};
+use super::row::{Loading, Row, RowKernel};
 use crate::buffer::Buffer;
-use crate::fem::layout::{LANES, Layout, wrap};
+use crate::fem::layout::{Layout, wrap};
 use crate::fem::mesh::Mesh;
 
 pub struct Operator<'a> {
@@ -21,47 +22,20 @@ pub struct Operator<'a> {
 pub struct Carry {
     /// The force on the next layer of nodes from the elements below it.
     layer: Buffer<f32>,
-    /// The forces on the first, the near and the far row of nodes.
-    rows: [Buffer<f32>; 3],
+    /// The forces on the first, the near and the far row of faces, and the modes of the near one.
+    rows: [Buffer<f32>; 4],
 }
 
 impl Carry {
     pub fn new(layout: &Layout) -> Self {
-        let lines = 4 * layout.components;
-        Self {
-            layer: Buffer::zeroed(layout.layer_len()),
-            rows: std::array::from_fn(|_| Buffer::zeroed(lines * (LANES + layout.pitch))),
-        }
+        let rows = std::array::from_fn(|_| Buffer::zeroed(FACE_MODES * layout.row_len()));
+        Self { layer: Buffer::zeroed(layout.layer_len()), rows }
     }
 }
 
-/// The forces on one line of nodes, in the parts that a row of elements leaves.
-pub struct Forces<'a> {
-    /// `[mean, half difference between layers][from the right, from the left]`, each as long as `below`.
-    parts: [[&'a [f32]; 2]; 2],
-    below: &'a mut [f32],
-}
-
-impl Forces<'_> {
-    /// Joins the vector of forces at `x`, and carries the upper layer's share on. Each must be taken once.
-    #[inline(always)]
-    pub fn take<S: Simd>(&mut self, simd: S, x: usize) -> S::f32s {
-        assert!(x + S::f32s::LEN <= self.below.len());
-        let [mean, difference] = self.parts;
-        // SAFETY: the parts are as long as `below`.
-        unsafe {
-            let mean = load(simd, mean[0], x) + load(simd, mean[1], x);
-            let difference = load(simd, difference[0], x) + load(simd, difference[1], x);
-            let force = load(simd, self.below, x) + (mean - difference);
-            store::<S>(mean + difference, self.below, x);
-            force
-        }
-    }
-}
-
-/// Uses the forces on the line of a row and a component.
+/// Uses the forces on a row of nodes, and must take them all.
 pub trait Sink {
-    fn line<S: Simd>(&mut self, simd: S, row: usize, component: usize, forces: Forces);
+    fn row<S: Simd, const D: usize>(&mut self, simd: S, row: usize, forces: Forces<S, D>);
 }
 
 /// Stores the force times a factor.
@@ -73,11 +47,14 @@ pub struct Store<'a> {
 
 impl Sink for Store<'_> {
     #[inline(always)]
-    fn line<S: Simd>(&mut self, simd: S, row: usize, component: usize, mut forces: Forces) {
+    fn row<S: Simd, const D: usize>(&mut self, _: S, row: usize, mut forces: Forces<S, D>) {
         let (lanes, pitch) = (S::f32s::LEN, self.layout.pitch);
-        let target = &mut self.target[self.layout.index([0, row, 0], component)..][..pitch];
+        let target = &mut self.target[row * D * pitch..][..D * pitch];
         for x in (0..pitch / lanes).map(|vector| vector * lanes) {
-            (forces.take(simd, x) * self.factor).store_slice(&mut target[x..x + lanes]);
+            let forces = forces.take(x);
+            unroll!(i in [0, 1, 2] below D => {
+                (forces[i] * self.factor).store_slice(&mut target[i * pitch + x..][..lanes]);
+            });
         }
     }
 }
@@ -97,7 +74,11 @@ pub fn split<'v>(mut vector: &'v mut [f32], layout: &Layout, slabs: &[Range<usiz
 
 impl<'a> Operator<'a> {
     pub fn new(mesh: &'a Mesh) -> Self {
-        Self { mesh, level: Level::new(), kernel: RowKernel::new(mesh) }
+        Self::with_level(mesh, Level::new())
+    }
+
+    pub fn with_level(mesh: &'a Mesh, level: Level) -> Self {
+        Self { mesh, level, kernel: RowKernel::new(mesh, level) }
     }
 
     /// Applies the elements between two layers of nodes, and hands the lower layer's force to `sink`.
@@ -168,55 +149,32 @@ impl<'a> Operator<'a> {
         let layout = &self.mesh.layout;
         let (rows, length) = (if D == 3 { layout.rows } else { 1 }, layout.row_len());
         let first_row = wrap(layer, layout.layers) * rows;
-        let [first, near, far] = &mut carry.rows;
+        let [first, near, far, moved] = &mut carry.rows;
         let (first, mut near, mut far): (&mut [f32], &mut [f32], &mut [f32]) = (first, near, far);
+        let nodes = |row: usize| [&nodes[0][row * length..][..length], &nodes[1][row * length..][..length]];
+        let (first_below, below) = carry.layer.split_at_mut(length);
         // The first row of nodes is not complete until the last row of elements has wrapped around to it.
         if D == 3 {
             first.fill(0.0);
+            self.kernel.begin(nodes(0), moved);
         }
         for row in 0..rows {
-            let next = if row + 1 == rows { 0 } else { row + 1 };
-            let line = |layer: usize, row: usize| &nodes[layer][row * length..][..length];
-            let lines = [line(0, row), if D == 3 { line(0, next) } else { line(1, 0) }, line(1, row), line(1, next)];
-            let sums = if row == 0 { &mut *first } else { &mut *near };
-            self.kernel.apply::<D>(Row { index: first_row + row, lines, near: sums, far }, loading.as_deref_mut());
+            let (nodes, sums) =
+                (nodes(if row + 1 == rows { 0 } else { row + 1 }), if row == 0 { &mut *first } else { &mut *near });
+            self.kernel
+                .apply::<D>(Row { index: first_row + row, nodes, moved, near: sums, far }, loading.as_deref_mut());
             if row > 0 {
-                self.finish_row::<S, D>(simd, row, near, &mut carry.layer, sink);
+                sink.row(
+                    simd,
+                    row,
+                    Forces::<S, D>::new(simd, layout, near, &mut below[(row - 1) * length..][..length]),
+                );
             }
             std::mem::swap(&mut near, &mut far);
         }
         if D == 3 {
             first.iter_mut().zip(&*near).for_each(|(sum, wrapped)| *sum += wrapped);
         }
-        self.finish_row::<S, D>(simd, 0, first, &mut carry.layer, sink);
-    }
-
-    /// Joins the forces from the elements left and right of each node in a row, and from the layer below.
-    #[inline(always)]
-    fn finish_row<S: Simd, const D: usize>(
-        &self,
-        simd: S,
-        row: usize,
-        sums: &mut [f32],
-        below: &mut [f32],
-        sink: &mut impl Sink,
-    ) {
-        let Layout { columns, pitch, .. } = self.mesh.layout;
-        let stride = pitch + LANES;
-        for pair in sums.chunks_exact_mut(2 * stride) {
-            let right = &mut pair[stride..];
-            right[LANES - 1] = std::mem::take(&mut right[LANES + columns - 1]);
-        }
-        let below = &mut below[row * D * pitch..][..D * pitch];
-        assert!(sums.len() == 4 * D * stride);
-        unroll!(component in [0, 1, 2] below D => {
-            // SAFETY: each of the 4 D lines has `LANES` values before its `pitch`.
-            let line = |part: usize, side: usize| unsafe {
-                let start = ((part * D + component) * 2 + side) * stride + LANES - side;
-                sums.get_unchecked(start..start + pitch)
-            };
-            let parts = [[line(0, 0), line(0, 1)], [line(1, 0), line(1, 1)]];
-            sink.line(simd, row, component, Forces { parts, below: &mut below[component * pitch..][..pitch] });
-        });
+        sink.row(simd, 0, Forces::<S, D>::new(simd, layout, first, first_below));
     }
 }

@@ -7,7 +7,9 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
-use super::operator::{Carry, Forces, Operator, Sink, Store};
+use super::element::unroll;
+use super::faces::Forces;
+use super::operator::{Carry, Operator, Sink, Store};
 use crate::buffer::{Buffer, prefetch};
 use crate::fem::diagonal::InverseDiagonal;
 use crate::fem::layout::{Layout, wrap};
@@ -51,23 +53,32 @@ struct Update<'a> {
 
 impl Sink for Update<'_> {
     #[inline(always)]
-    fn line<S: Simd>(&mut self, simd: S, row: usize, component: usize, mut forces: Forces) {
+    fn row<S: Simd, const D: usize>(&mut self, simd: S, row: usize, mut forces: Forces<S, D>) {
         let layout = &self.equation.operator.mesh.layout;
-        let (lanes, pitch, start) = (S::f32s::LEN, layout.pitch, layout.index([0, row, 0], component));
-        let load = &self.equation.load[self.layer * layout.layer_len() + start..][..pitch];
-        let scale = self.equation.scale.line(row, self.layer, component);
-        let (old, new) = (&self.old[start..][..pitch], &mut self.new[start..][..pitch]);
+        let (lanes, pitch) = (S::f32s::LEN, layout.pitch);
+        let (start, length) = (row * D * pitch, D * pitch);
+        let load = &self.equation.load[self.layer * layout.layer_len() + start..][..length];
+        let mut scales = [&[][..]; D];
+        unroll!(i in [0, 1, 2] below D => { scales[i] = &self.equation.scale.line(row, self.layer, i)[..pitch]; });
+        let (old, new) = (&self.old[start..][..length], &mut self.new[start..][..length]);
         for x in (0..pitch / lanes).map(|vector| vector * lanes) {
+            let forces = forces.take(x);
             // The elements' forces take so long that the hardware loses track of these streams.
-            prefetch(&load[x], layout.row_len());
-            prefetch(&scale[x], pitch);
-            let defect = S::f32s::from_slice(simd, &load[x..x + lanes]) - forces.take(simd, x);
-            let scale = S::f32s::from_slice(simd, &scale[x..x + lanes]);
-            let value = match self.weight {
-                Some(weight) => (scale * weight).mul_add(defect, S::f32s::from_slice(simd, &old[x..x + lanes])),
-                None => scale.simd_eq(0.0).select(scale, defect),
-            };
-            value.store_slice(&mut new[x..x + lanes]);
+            prefetch(&scales[0][x], pitch);
+            unroll!(i in [0, 1, 2] below D => {
+                let at = i * pitch + x..i * pitch + x + lanes;
+                // SAFETY: a vector from `x` ends within the pitch, and each of these holds `D` lines of that.
+                let (load, old, new) =
+                    unsafe { (load.get_unchecked(at.clone()), old.get_unchecked(at.clone()), new.get_unchecked_mut(at)) };
+                prefetch(&load[0], length);
+                let defect = S::f32s::from_slice(simd, load) - forces[i];
+                let scale = S::f32s::from_slice(simd, &scales[i][x..x + lanes]);
+                let value = match self.weight {
+                    Some(weight) => (scale * weight).mul_add(defect, S::f32s::from_slice(simd, old)),
+                    None => scale.simd_eq(0.0).select(scale, defect),
+                };
+                value.store_slice(new);
+            });
         }
     }
 }

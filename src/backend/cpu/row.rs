@@ -2,7 +2,8 @@
 
 use fearless_simd::{Level, dispatch, prelude::*};
 
-use super::element::{self, General, Isotropic, unroll};
+use super::element::{self, Cube, General, Isotropic, unroll};
+use super::faces::{FACE_MODES, Faces, Nodes, Span};
 use super::lame::Lame;
 use crate::fem::layout::{LANES, Layout};
 use crate::fem::mesh::Mesh;
@@ -19,15 +20,15 @@ pub struct RowKernel<'a> {
     equal_sides: bool,
 }
 
-/// A row of elements, and where its forces go.
-///
-/// `near` and `far` are `[mean, half difference between layers][component][left, right node][x]`, each line after `LANES` spare values.
+/// A row of elements, and where its forces go. A 2D element is a single face, and uses only `nodes` and `near`.
 pub struct Row<'a> {
     /// Counts rows across layers.
     pub index: usize,
-    /// The row of nodes at each pair of corners.
-    pub lines: [&'a [f32]; 4],
-    /// In 3D the forces on the near row of nodes are added here; in 2D all forces are written here.
+    /// The far row of nodes, in the lower and the upper layer.
+    pub nodes: [&'a [f32]; 2],
+    /// The modes of the near faces, which those of the far ones replace.
+    pub moved: &'a mut [f32],
+    /// In 3D the forces on the near faces are added here.
     pub near: &'a mut [f32],
     pub far: &'a mut [f32],
 }
@@ -38,11 +39,8 @@ pub struct Loading {
     pub stress: [[f64; 3]; 3],
 }
 
-#[repr(align(64))]
-struct CacheLine(#[expect(dead_code)] u8);
-
 impl<'a> RowKernel<'a> {
-    pub fn new(mesh: &'a Mesh) -> Self {
+    pub fn new(mesh: &'a Mesh, level: Level) -> Self {
         let layout = mesh.layout;
         let equal_sides = mesh.spacing.iter().all(|&side| side == mesh.spacing[0]);
         let triangle = |tensor: &nalgebra::Matrix6<f64>| {
@@ -60,11 +58,27 @@ impl<'a> RowKernel<'a> {
             mesh,
             constants,
             layout,
-            level: Level::new(),
+            level,
             lame: Lame::new(mesh),
             blend: mesh.lambda_blend(),
             slopes: mesh.slopes(),
             equal_sides,
+        }
+    }
+
+    /// Writes the modes of the faces in a row of nodes, as the first [`Row`] of a 3D layer needs them.
+    pub fn begin(&self, nodes: [&[f32]; 2], moved: &mut [f32]) {
+        dispatch!(self.level, simd => self.begin_with(simd, nodes, moved));
+    }
+
+    #[inline(always)]
+    fn begin_with<S: Simd>(&self, simd: S, nodes: [&[f32]; 2], moved: &mut [f32]) {
+        let (nodes, mut moved) = (Nodes::<S, 3>::new(simd, &self.layout, nodes), Faces::<S, 3>::new(simd, moved));
+        for x in nodes.starts() {
+            let (modes, mut moved) = (nodes.modes(x), moved.at(x));
+            unroll!(mode in [0, 1, 2, 3] below FACE_MODES => {
+                unroll!(i in [0, 1, 2] below 3 => { moved.set(mode, i, modes[mode][i]); });
+            });
         }
     }
 
@@ -74,6 +88,7 @@ impl<'a> RowKernel<'a> {
             (loading, _) if !self.constants.is_empty() => {
                 dispatch!(self.level, simd => self.sweep::<_, D, true>(simd, row, Some(self.slopes), loading));
             }
+            (None, true) if D == 3 => dispatch!(self.level, simd => self.sweep_cubes(simd, row)),
             (None, true) => dispatch!(self.level, simd => self.sweep::<_, D, false>(simd, row, None, None)),
             (loading, _) => {
                 dispatch!(self.level, simd => self.sweep::<_, D, false>(simd, row, Some(self.slopes), loading))
@@ -99,6 +114,35 @@ impl<'a> RowKernel<'a> {
     }
 
     #[inline(always)]
+    fn sweep_cubes<S: Simd>(&self, simd: S, row: Row) {
+        align_stack();
+        let nodes = Nodes::<S, 3>::new(simd, &self.layout, row.nodes);
+        let mut moved = Faces::<S, 3>::new(simd, row.moved);
+        let (mut near, mut far) = (Faces::<S, 3>::new(simd, row.near), Faces::<S, 3>::new(simd, row.far));
+        let (lame, factor) = (self.lame.line(row.index, self.layout.pitch), self.slopes[0] * self.slopes[0]);
+        for x in nodes.starts() {
+            let [lambda, mu] = lame.at(simd, x);
+            let cube = Cube(Isotropic::<S>::new(lambda * factor, mu * factor, self.blend));
+            let (next, mut moved, mut near, mut far) = (nodes.modes(x), moved.at(x), near.at(x), far.at(x));
+            unroll!(group in [0, 1, 2, 3] below FACE_MODES => {
+                // The parities that differ only between rows are made from one mode of the faces for each component.
+                let (faces, parity) = ([group ^ 1, group, group ^ 2], across_rows(group));
+                let (mut even, mut odd) = (next[0], next[0]);
+                unroll!(i in [0, 1, 2] below 3 => {
+                    let [sum, difference] = nodes.butterfly(moved.get(faces[i], i), next[faces[i]][i]);
+                    moved.set(faces[i], i, next[faces[i]][i]);
+                    (even[i], odd[i]) = if i == 1 { (difference, sum) } else { (sum, difference) };
+                });
+                let (even, odd) = (cube.forces(parity, even), cube.forces(parity | 2, odd));
+                unroll!(i in [0, 1, 2] below 3 => {
+                    let forces = if i == 1 { [odd[i], even[i]] } else { [even[i], odd[i]] };
+                    share(&nodes, faces[i], i, forces, &mut near, &mut far);
+                });
+            });
+        }
+    }
+
+    #[inline(always)]
     fn sweep<S: Simd, const D: usize, const GENERAL: bool>(
         &self,
         simd: S,
@@ -106,80 +150,56 @@ impl<'a> RowKernel<'a> {
         slopes: Option<[f32; 3]>,
         loading: Option<&mut Loading>,
     ) {
-        // Without an aligned local, spilled vectors straddle cache lines.
-        std::hint::black_box(&mut CacheLine(0));
-        let Row { lines, index, near, far } = row;
-        let Layout { columns, pitch, .. } = self.layout;
-        let lame = self.lame.line(index, pitch);
+        align_stack();
+        let nodes = Nodes::<S, D>::new(simd, &self.layout, row.nodes);
+        let mut moved = Faces::<S, D>::new(simd, row.moved);
+        let (mut near, mut far) = (Faces::<S, D>::new(simd, row.near), Faces::<S, D>::new(simd, row.far));
+        let lame = self.lame.line(row.index, self.layout.pitch);
         let factor = if slopes.is_some() { 1.0 } else { self.slopes[0] * self.slopes[0] };
-        let (lanes, stride) = (S::f32s::LEN, pitch + LANES);
-        assert!(lines.iter().all(|line| line.len() == D * pitch));
-        assert!(near.len() == 4 * D * stride && far.len() == near.len() && columns <= pitch && pitch % lanes == 0);
         let zero = S::f32s::splat(simd, 0.0);
-        // Some processors add and multiply in separate units. A factor that the compiler cannot see keeps both busy.
-        let minus_one = S::f32s::splat(simd, std::hint::black_box(-1.0));
-        let last_start = (columns - 1) / lanes * lanes;
-        let last_lane = S::mask32s::from_bitmask(simd, 1 << (columns - 1 - last_start));
         let strain = loading.as_ref().map(|loading| loading.strain);
         let mut stress = [[zero; D]; D];
         let (mut held, mut constants) = ([usize::MAX; LANES], [[[0.0; LANES]; 21]; 2]);
-        for x in (0..columns).step_by(lanes) {
+        for x in nodes.starts() {
             if GENERAL {
-                self.gather(index, x, &mut held[..lanes], &mut constants);
+                self.gather(row.index, x, &mut held[..S::f32s::LEN], &mut constants);
             }
-            let mut values = [[zero; D]; 8];
-            // SAFETY: x + lanes <= pitch, so with the lengths asserted above each access stays within its line.
-            // The one load that starts at x + 1 is skipped in the last vector.
-            unsafe {
-                unroll!(line in [0, 1, 2, 3] below 1 << (D - 1) => {
-                    unroll!(i in [0, 1, 2] below D => {
-                        values[2 * line][i] = load(simd, lines[line], i * pitch + x);
-                    });
+            let (next, mut modes) = (nodes.modes(x), [[zero; D]; 8]);
+            unroll!(face in [0, 1, 2, 3] below FACE_MODES => {
+                unroll!(i in [0, 1, 2] below D => {
+                    if D == 2 {
+                        modes[face][i] = next[face][i];
+                    } else {
+                        let (mode, mut moved) = (across_rows(face), moved.at(x));
+                        [modes[mode][i], modes[mode | 2][i]] = nodes.butterfly(moved.get(face, i), next[face][i]);
+                        moved.set(face, i, next[face][i]);
+                    }
                 });
-                if x < last_start {
-                    unroll!(line in [0, 1, 2, 3] below 1 << (D - 1) => {
-                        unroll!(i in [0, 1, 2] below D => {
-                            values[2 * line + 1][i] = load(simd, lines[line], i * pitch + x + 1);
-                        });
-                    });
-                } else {
-                    unroll!(line in [0, 1, 2, 3] below 1 << (D - 1) => {
-                        unroll!(i in [0, 1, 2] below D => {
-                            let wrapped = S::f32s::splat(simd, *lines[line].get_unchecked(i * pitch));
-                            values[2 * line + 1][i] = last_lane.select(wrapped, values[2 * line][i].slide::<1>(zero));
-                        });
-                    });
-                }
-                let mean = if GENERAL {
-                    element::forces(
-                        simd,
-                        &mut values,
-                        slopes,
-                        strain.as_ref(),
-                        &General { simd, constants: constants.each_ref() },
-                        minus_one,
-                    )
-                } else {
-                    let [lambda, mu] = lame.at(simd, x);
-                    let response = Isotropic::new(lambda * factor, mu * factor, self.blend);
-                    element::forces(simd, &mut values, slopes, strain.as_ref(), &response, minus_one)
-                };
-                if strain.is_some() {
-                    unroll!(i in [0, 1, 2] below D => {
-                        unroll!(j in [0, 1, 2] below D => { stress[i][j] += mean[i][j]; });
-                    });
-                }
-                unroll!(corner in [0, 1, 2, 3, 4, 5, 6, 7] below 1 << D => {
-                    unroll!(i in [0, 1, 2] below D => {
-                        let at = (((corner >> (D - 1)) * D + i) * 2 + (corner & 1)) * stride + LANES + x;
-                        match (D, corner >> 1 & 1) {
-                            (2, _) => store::<S>(values[corner][i], near, at),
-                            (_, 0) => store::<S>(values[corner][i] + load(simd, near, at), near, at),
-                            _ => store::<S>(values[corner][i], far, at),
-                        }
-                    });
+            });
+            let (forces, mean) = if GENERAL {
+                let response = General { simd, constants: constants.each_ref() };
+                element::forces(simd, &modes, slopes, strain.as_ref(), &response)
+            } else {
+                let [lambda, mu] = lame.at(simd, x);
+                let response = Isotropic::new(lambda * factor, mu * factor, self.blend);
+                element::forces(simd, &modes, slopes, strain.as_ref(), &response)
+            };
+            if strain.is_some() {
+                unroll!(i in [0, 1, 2] below D => {
+                    unroll!(j in [0, 1, 2] below D => { stress[i][j] += mean[i][j]; });
                 });
             }
+            let mut near = near.at(x);
+            unroll!(face in [0, 1, 2, 3] below FACE_MODES => {
+                unroll!(i in [0, 1, 2] below D => {
+                    let mode = across_rows(face);
+                    if D == 3 {
+                        share(&nodes, face, i, [forces[mode][i], forces[mode | 2][i]], &mut near, &mut far.at(x));
+                    } else {
+                        near.set(face, i, forces[face][i]);
+                    }
+                });
+            });
         }
         if let Some(loading) = loading {
             for (sums, stress) in loading.stress.iter_mut().zip(stress) {
@@ -191,16 +211,32 @@ impl<'a> RowKernel<'a> {
     }
 }
 
-/// # Safety
-/// `values` must hold a whole vector from `at` on.
+/// Without an aligned local, spilled vectors straddle cache lines.
 #[inline(always)]
-pub unsafe fn load<S: Simd>(simd: S, values: &[f32], at: usize) -> S::f32s {
-    S::f32s::from_slice(simd, unsafe { values.get_unchecked(at..at + S::f32s::LEN) })
+fn align_stack() {
+    #[repr(align(64))]
+    struct CacheLine(#[expect(dead_code)] u8);
+    std::hint::black_box(&mut CacheLine(0));
 }
 
-/// # Safety
-/// `values` must have room for a whole vector from `at` on.
+/// The mode of a 3D element that sums a mode of its two faces.
+const fn across_rows(face: usize) -> usize {
+    face & 1 | (face & 2) << 1
+}
+
+/// Hands the forces on the sum and on the difference of a mode of two faces to those faces.
 #[inline(always)]
-pub unsafe fn store<S: Simd>(vector: S::f32s, values: &mut [f32], at: usize) {
-    vector.store_slice(unsafe { values.get_unchecked_mut(at..at + S::f32s::LEN) });
+fn share<S: Simd, const D: usize>(
+    nodes: &Nodes<S, D>,
+    face: usize,
+    component: usize,
+    [sum, difference]: [S::f32s; 2],
+    near: &mut Span<S, D>,
+    far: &mut Span<S, D>,
+) {
+    let before = near.get(face, component);
+    // Nothing resists a translation.
+    let [on_far, on_near] = if face == 0 { [difference, -difference] } else { nodes.butterfly(difference, sum) };
+    near.set(face, component, before + on_near);
+    far.set(face, component, on_far);
 }

@@ -151,7 +151,7 @@ impl Slot {
         let worker = |_| Worker {
             pipeline: Pipeline::new(),
             halos: [Halo::new(), Halo::new()],
-            band: Band::new(layout),
+            band: Band::new(layout, shared.operator.level),
             loads: Default::default(),
             dots: Vec::new(),
         };

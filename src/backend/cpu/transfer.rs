@@ -26,9 +26,9 @@ fn chosen<S: Simd>(simd: S, mask: u16, weights: &Tile) -> f32x16<S> {
 }
 
 impl Band {
-    pub fn new(layout: &Layout) -> Self {
+    pub fn new(layout: &Layout, level: Level) -> Self {
         let padded = Layout { pitch: layout.pitch + LANES, layers: STRIDE, ..*layout };
-        Self { layout: padded, level: Level::new(), values: Buffer::zeroed(padded.len()) }
+        Self { layout: padded, level, values: Buffer::zeroed(padded.len()) }
     }
 
     /// Stores the band's `layer`-th layer of a defect.

@@ -14,7 +14,7 @@ use crate::fem::mesh::Mesh;
 use crate::generator::Generator;
 use crate::geometry::{Shape, overlay::overlay};
 use crate::grid::Grid;
-use crate::homogenize::{assign, describe, solve};
+use crate::homogenize::{mesh_of, solve};
 use crate::material::constants::relative_difference;
 use crate::material::{Phases, voigt};
 use crate::settings::{Backend, Preconditioner, Settings};
@@ -144,8 +144,7 @@ pub fn measure(shape: Shape, columns: usize, device: Option<usize>) -> Result<Me
         (cell(shape, columns)?, Phases::parse(["matrix:E=2.0816,nu=0.4813", "particle:E=15300,nu=0.32"])?);
     let on = |backend: Backend| Settings { backend, device, ..Settings::default() };
     let (on_cpu, cpu_seconds) = timed(|| solve(&grid, &phases, &on(Backend::Cpu)));
-    let (on_cpu, laws) = (on_cpu?, describe(grid.dimension(), assign(&grid, &phases)?.0, &on(Backend::Cpu))?.1);
-    let mesh = Mesh::new(&grid, &laws, Default::default());
+    let (on_cpu, mesh) = (on_cpu?, mesh_of(&grid, &phases, &Settings::default())?);
     let on_device = |index: usize| {
         // A small solve first, so that compiling the shaders is not timed.
         solve(&cell(shape, 24)?, &phases, &on(Backend::Gpu))?;

@@ -202,14 +202,14 @@ impl<'a> Ledger<'a> {
 mod tests {
     use super::*;
     use crate::backend::{HostResiduals, cpu::Operator};
-    use crate::homogenize::{assign, describe};
+    use crate::homogenize::mesh_of;
     use crate::{Grid, Phases, Settings};
 
     #[test]
     fn a_restart_knows_the_energy_that_rounding_added() {
         let grid = Grid::new(&[1280, 1280], (0..1280 * 1280).map(|at| i64::from(at % 1280 < 640))).unwrap();
-        let parts = assign(&grid, &Phases::parse(["0:E=1,nu=0", "1:E=1000,nu=0"]).unwrap()).unwrap().0;
-        let mesh = Mesh::new(&grid, &describe(2, parts, &Settings::default()).unwrap().1, Default::default());
+        let phases = Phases::parse(["0:E=1,nu=0", "1:E=1000,nu=0"]).unwrap();
+        let mesh = mesh_of(&grid, &phases, &Settings::default()).unwrap();
         let (layout, operator) = (mesh.layout, Operator::new(&mesh));
         let residuals = HostResiduals { mesh: &mesh, operator: &operator };
         let mut ledger = Ledger::new(&mesh, &residuals, &[Load::Strain(0, 0)], false);

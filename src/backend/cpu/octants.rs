@@ -5,7 +5,7 @@
 
 use rayon::prelude::*;
 
-use crate::fem::layout::LANES;
+use crate::fem::layout::{LANES, wrap};
 use crate::solver::multigrid::hats::STRIDE;
 use crate::solver::multigrid::pieces::Pieces;
 
@@ -88,8 +88,7 @@ fn sheet(pieces: &Pieces, layer: usize) -> Sheet {
         let sides = [0, 1, 2].map(|axis| hats.axes[axis].width(cell[axis]));
         for corner in 0..if tiles == 1 { CORNERS / 2 } else { CORNERS } {
             let far = [corner & 1, corner >> 2, corner >> 1 & 1];
-            let hat = [0, 1, 2]
-                .map(|axis| (cell[axis] + far[axis]) * usize::from(cell[axis] + far[axis] < hats.axes[axis].len()));
+            let hat = [0, 1, 2].map(|axis| wrap((cell[axis] + far[axis]) as isize, hats.axes[axis].len()));
             // Where the cell starts in the hat's window.
             let [x, row, layer] = [0, 1, 2].map(|axis| STRIDE - far[axis] * sides[axis]);
             for piece in pieces.of_hat(hats.index(hat)) {

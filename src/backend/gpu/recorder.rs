@@ -41,10 +41,7 @@ pub struct Cost {
 #[derive(Debug, Clone, Default)]
 pub struct Tally {
     pub kernels: BTreeMap<Kernel, Cost>,
-    pub submissions: u64,
     pub read_backs: u64,
-    /// The traffic of the largest submission.
-    pub largest_submission: u64,
 }
 
 /// What to run, in the terms of the shader.
@@ -159,8 +156,7 @@ impl Recorder {
         }
         drop(compute);
         more(&mut encoder);
-        self.tally.submissions += 1;
-        self.tally.largest_submission = self.tally.largest_submission.max(std::mem::take(&mut self.waiting_bytes));
+        self.waiting_bytes = 0;
         self.device.queue.submit([encoder.finish()])
     }
 

@@ -34,9 +34,8 @@ impl<'a> Transfer<'a> {
     fn describe(&self, fine: &Fine, index: usize) -> (Vec<u32>, usize, usize) {
         let (hats, at, components) = (&self.pieces.hats, self.offsets, fine.layout.components);
         let layers = &fine.slabs[index].layers;
-        let [first, end] = [layers.start, layers.end].map(|layer| {
-            self.pieces.starts[hats.index([0, 0, hats.axes[2].peaks.partition_point(|&peak| peak < layer)])] as usize
-        });
+        let [first, end] = [layers.start, layers.end]
+            .map(|layer| self.pieces.below_layer(hats.axes[2].peaks.partition_point(|&peak| peak < layer)));
         let mut parameters = fine.grid(index);
         parameters.extend(words([hats.axes[0].len(), hats.axes[1].len(), hats.axes[2].len(), fine.scale_components]));
         parameters.extend(words([at[0], at[1], at[2], self.pieces.len() * components]));

@@ -24,26 +24,34 @@ pub struct Aggregates {
     pub roots: Vec<usize>,
 }
 
+fn sizes(couplings: &Sparse<f32>, node: usize) -> impl Iterator<Item = (usize, f32)> {
+    let (columns, sizes) = couplings.row(node);
+    columns.iter().map(|&column| column as usize).zip(sizes.iter().copied())
+}
+
+fn per_node<T: Send>(nodes: usize, value: impl Fn(usize) -> T + Send + Sync) -> Vec<T> {
+    (0..nodes).into_par_iter().with_min_len(256).map(value).collect()
+}
+
+fn anchored(couplings: &Sparse<f32>) -> Vec<bool> {
+    let stiffness: Vec<f32> = per_node(couplings.shape.0, |node| couplings.row(node).1.iter().sum());
+    per_node(stiffness.len(), |node| {
+        let held = sizes(couplings, node).filter(|&(other, _)| stiffness[other] > ANCHOR * stiffness[node]);
+        held.map(|(_, size)| size).sum::<f32>() > ANCHORED_SHARE * stiffness[node]
+    })
+}
+
 /// `couplings` holds the size of each off-diagonal block, and is symmetric.
 /// A coupling is firm for a node from `firm_share` of its largest. If `sparing`, anchored nodes start no aggregate.
 pub fn aggregate(couplings: &Sparse<f32>, grains: &[u32], firm_share: f32, sparing: bool) -> Aggregates {
     let nodes = couplings.shape.0;
-    let sizes = |node: usize| {
-        let (columns, sizes) = couplings.row(node);
-        columns.iter().map(|&column| column as usize).zip(sizes.iter().copied())
-    };
     let neighbours = |node: usize| {
-        sizes(node).map(move |(other, size)| (other, if grains[other] == grains[node] { size } else { ACROSS * size }))
+        sizes(couplings, node)
+            .map(move |(other, size)| (other, if grains[other] == grains[node] { size } else { ACROSS * size }))
     };
-    let all = || (0..nodes).into_par_iter().with_min_len(256);
-    let largest: Vec<f32> = all().map(|node| neighbours(node).map(|(_, size)| size).fold(0.0, f32::max)).collect();
+    let largest = per_node(nodes, |node| neighbours(node).map(|(_, size)| size).fold(0.0, f32::max));
     let firm = |node: usize, size: f32| size >= firm_share * largest[node];
-    let stiffness: Vec<f32> = all().map(|node| sizes(node).map(|(_, size)| size).sum()).collect();
-    let is_anchored = |node: usize| {
-        let held = sizes(node).filter(|&(other, _)| stiffness[other] > ANCHOR * stiffness[node]);
-        held.map(|(_, size)| size).sum::<f32>() > ANCHORED_SHARE * stiffness[node]
-    };
-    let anchored: Vec<bool> = all().map(|node| sparing && is_anchored(node)).collect();
+    let anchored = if sparing { anchored(couplings) } else { vec![false; nodes] };
 
     // Stiff regions choose first; within one, grid order gives compact aggregates.
     let top = largest.iter().copied().fold(0.0, f32::max);

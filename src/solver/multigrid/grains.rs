@@ -120,8 +120,6 @@ struct Basin {
     parent: u32,
     depth: u8,
     elements: u32,
-    /// Faces shared with other basins.
-    contacts: u32,
 }
 
 /// The regions around the deepest elements, as they grow outwards and join.
@@ -149,7 +147,7 @@ impl Basins {
             }
             if own == VOID {
                 own = basins.list.len() as u32;
-                basins.list.push(Basin { parent: own, depth, elements: 0, contacts: 0 });
+                basins.list.push(Basin { parent: own, depth, elements: 0 });
             }
             own = basins.root(own);
             for &(_, other) in around.iter().filter(|(_, basin)| mixed && *basin != VOID) {
@@ -189,14 +187,13 @@ impl Basins {
         let mut necks = std::mem::take(&mut self.necks);
         necks.iter_mut().flatten().for_each(|basin| *basin = self.root(*basin));
         necks.retain(|[one, other]| one != other);
-        necks.iter().flatten().for_each(|&basin| self.list[basin as usize].contacts += 1);
+        let mut contacts = vec![0_u32; self.list.len()];
+        necks.iter().flatten().for_each(|&basin| contacts[basin as usize] += 1);
         let cube_surface =
             |elements: u32| 2.0 * dimension as f64 * f64::from(elements).powf(1.0 - 1.0 / dimension as f64);
-        let held: Vec<bool> = self
-            .list
-            .iter()
-            .map(|basin| basin.contacts > 0 && f64::from(basin.contacts) >= WELDED * cube_surface(basin.elements))
-            .collect();
+        let is_held =
+            |(basin, faces): (&Basin, u32)| faces > 0 && f64::from(faces) >= WELDED * cube_surface(basin.elements);
+        let held: Vec<bool> = self.list.iter().zip(contacts).map(is_held).collect();
         for [one, other] in necks.into_iter().filter(|pair| pair.iter().all(|&basin| held[basin as usize])) {
             let (one, other) = (self.root(one), self.root(other));
             self.join(one, other);
@@ -218,7 +215,7 @@ impl Basins {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::homogenize::{assign, describe};
+    use crate::homogenize::mesh_of;
     use crate::{Grid, Phases, Settings};
 
     /// The stiff grains among two spheres of radius 8 whose centres are this far apart, across the cell's face.
@@ -228,9 +225,8 @@ mod tests {
             i64::from((x.abs() - distance / 2.0).hypot(y).hypot(z) < 8.0)
         };
         let grid = Grid::new(&[40; 3], (0..64_000).map(inside)).unwrap();
-        let parts = assign(&grid, &Phases::parse(["0:E=1,nu=0.3", "1:E=1000,nu=0.3"]).unwrap()).unwrap().0;
-        Grains::new(&Mesh::new(&grid, &describe(3, parts, &Settings::default()).unwrap().1, Default::default()))
-            .class_ends[0]
+        let phases = Phases::parse(["0:E=1,nu=0.3", "1:E=1000,nu=0.3"]).unwrap();
+        Grains::new(&mesh_of(&grid, &phases, &Settings::default()).unwrap()).class_ends[0]
     }
 
     #[test]

@@ -72,11 +72,13 @@ impl Hierarchy {
         // Parts that hinge in a void have no binder to hide the couplings that thinning leaves out.
         let binder = if mesh.has_voids() { 0.0 } else { hats::STRIDE as f64 / mesh.contrast() };
         let mut levels = match mesh.layout.dimension {
-            2 => coarse_levels::<2, 3>(first_bodies(mesh, supports, &pieces, operator), 0.0),
-            _ => coarse_levels::<3, 6>(first_bodies(mesh, supports, &pieces, operator), binder),
+            2 => coarse_levels::<2, 3>(first_bodies(mesh, supports, &pieces, operator), 0.0, compact),
+            _ => coarse_levels::<3, 6>(first_bodies(mesh, supports, &pieces, operator), binder, compact),
         };
         if compact {
-            levels[0].compact(mesh.contrast() <= HALF_CONTRAST);
+            if mesh.contrast() <= HALF_CONTRAST {
+                levels[0].smoother = levels[0].smoother.take().map(Smoother::halved);
+            }
             crate::memory::release_unused();
         }
         Ok(Self { pieces, levels })
@@ -91,16 +93,22 @@ impl Hierarchy {
 }
 
 impl CoarseLevel {
-    fn compact(&mut self, halve: bool) {
-        if let Matrix::Single(interpolation) = &self.interpolation {
-            self.restriction = Matrix::Transposed(Transposed::new(interpolation.clone()));
-        }
-        self.smoother = self.smoother.take().map(|smoother| match smoother.operator {
-            Matrix::Single(matrix) if halve => {
-                Smoother { operator: Matrix::Half(Halved::new(Arc::unwrap_or_clone(matrix))), ..smoother }
-            }
-            _ => smoother,
-        });
+    /// With `shared`, the restriction borrows the interpolation's values.
+    fn new(smoother: Option<Smoother>, interpolation: Sparse<f32>, shared: bool) -> Self {
+        let interpolation = Arc::new(interpolation);
+        let restriction = if shared {
+            Matrix::Transposed(Transposed::new(interpolation.clone()))
+        } else {
+            interpolation.transposed().into()
+        };
+        Self { smoother, restriction, interpolation: Matrix::Single(interpolation) }
+    }
+}
+
+impl Smoother {
+    fn halved(self) -> Self {
+        let Matrix::Single(matrix) = self.operator else { return self };
+        Self { operator: Matrix::Half(Halved::new(Arc::unwrap_or_clone(matrix))), ..self }
     }
 }
 
@@ -133,9 +141,14 @@ fn first_bodies<const D: usize>(
 }
 
 /// Levels after the first are scaled so that their diagonal blocks are the identity, and then rounded.
-fn coarse_levels<const D: usize, const M: usize>(first: Bodies<f32, D>, binder: f64) -> Vec<CoarseLevel> {
+fn coarse_levels<const D: usize, const M: usize>(
+    first: Bodies<f32, D>,
+    binder: f64,
+    compact: bool,
+) -> Vec<CoarseLevel> {
     if first.matrix.unknowns() <= DIRECT {
-        return vec![level(None, direct::inverse_root(&first, &vec![Block::identity(); first.centres.len()], D))];
+        let root = direct::inverse_root(&first, &vec![Block::identity(); first.centres.len()], D);
+        return vec![CoarseLevel::new(None, root, compact)];
     }
     let inverses: Vec<SVector<f64, D>> = (first.diagonal.iter().zip(&first.gross))
         .map(|(block, gross)| block.diagonal().map(|entry| if entry > 1e-6 * gross[0] { 1.0 / entry } else { 0.0 }))
@@ -150,14 +163,15 @@ fn coarse_levels<const D: usize, const M: usize>(first: Bodies<f32, D>, binder: 
         operator: thin::thinned(first, binder).into(),
         scale: inverse_diagonal.iter().map(|&d| d / largest as f32).collect(),
     };
-    let mut levels = vec![level(Some(smoother), rescaled::<D, M>(&interpolation, |_| Block::identity(), &scalings))];
+    let rounded = rescaled::<D, M>(&interpolation, |_| Block::identity(), &scalings);
     drop(interpolation);
+    let mut levels = vec![CoarseLevel::new(Some(smoother), rounded, compact)];
     loop {
         // The inverse of a scaling `F` is `F' D`.
         let unscalings: Vec<_> =
             scalings.iter().zip(&bodies.diagonal).map(|(scaling, block)| scaling.tr_mul(block)).collect();
         if bodies.matrix.unknowns() <= DIRECT {
-            levels.push(level(None, direct::inverse_root(&bodies, &unscalings, D)));
+            levels.push(CoarseLevel::new(None, direct::inverse_root(&bodies, &unscalings, D), false));
             return levels;
         }
         let operator = rescaled::<M, M>(&bodies.matrix, |node| scalings[node].transpose(), &scalings);
@@ -167,12 +181,9 @@ fn coarse_levels<const D: usize, const M: usize>(first: Bodies<f32, D>, binder: 
         let (interpolation, next) = bodies.coarsen::<M>(&relax);
         (scalings, bodies) = (next.scalings(), next);
         let smoother = Smoother { scale: vec![1.0 / largest as f32; operator.unknowns()], operator: operator.into() };
-        levels.push(level(Some(smoother), rescaled::<M, M>(&interpolation, |node| unscalings[node], &scalings)));
+        let rounded = rescaled::<M, M>(&interpolation, |node| unscalings[node], &scalings);
+        levels.push(CoarseLevel::new(Some(smoother), rounded, false));
     }
-}
-
-fn level(smoother: Option<Smoother>, interpolation: Sparse<f32>) -> CoarseLevel {
-    CoarseLevel { smoother, restriction: interpolation.transposed().into(), interpolation: interpolation.into() }
 }
 
 fn rescaled<const R: usize, const C: usize>(

@@ -69,8 +69,12 @@ impl Pieces {
 
     /// The pieces of one layer of hats.
     pub fn of_layer(&self, layer: usize) -> Range<usize> {
-        let start = |layer: usize| self.starts[self.hats.index([0, 0, layer])] as usize;
-        start(layer)..start(layer + 1)
+        self.below_layer(layer)..self.below_layer(layer + 1)
+    }
+
+    /// How many pieces the earlier layers of hats have.
+    pub fn below_layer(&self, layer: usize) -> usize {
+        self.starts[self.hats.index([0, 0, layer])] as usize
     }
 
     #[inline]

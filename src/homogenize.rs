@@ -152,7 +152,7 @@ fn run_group(mesh: &Mesh, group: &LoadGroup, device: Option<&Device>, request: R
     let solve = || {
         let system = System::new(mesh, group.supports, settings.preconditioner, device.is_some() || !host_together)?;
         let operator = cpu::Operator::new(mesh);
-        let residuals = HostResiduals { mesh, operator: &operator };
+        let residuals = HostResiduals { operator: &operator, plain: settings.backend == Backend::Reference };
         match (device, settings.backend) {
             (Some(device), _) => {
                 solve_group(&mut Gpu::new(device, &system, width)?, &system, &residuals, group, request)

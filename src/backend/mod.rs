@@ -8,13 +8,13 @@ pub mod reference;
 mod tests;
 
 use crate::fem::boundary::Load;
-use crate::fem::mesh::Mesh;
 use crate::solver::Residuals;
 
 /// Measures displacements on the CPU, whichever backend found them.
 pub struct HostResiduals<'a> {
-    pub mesh: &'a Mesh,
     pub operator: &'a cpu::Operator<'a>,
+    /// Double precision goes through the reference, so that no fast kernel has a part in its results.
+    pub plain: bool,
 }
 
 impl Residuals for HostResiduals<'_> {
@@ -27,11 +27,11 @@ impl Residuals for HostResiduals<'_> {
     }
 
     fn double(&self, loads: &[Load], case: usize, displacement: &[f64], residual: &mut [f64]) -> Vec<f64> {
-        let forces = reference::internal_force(self.mesh, Some(loads[case]), displacement, residual);
-        residual.iter_mut().for_each(|force| *force = -*force);
-        let work = |&load: &Load| {
-            self.mesh.laws.iter().zip(&forces).map(|(law, force)| self.mesh.imposed(load, law).dot(force)).sum()
-        };
-        loads.iter().map(work).collect()
+        let cpu::Operator { mesh, level, .. } = *self.operator;
+        if self.plain {
+            reference::residual(mesh, loads, case, displacement, residual)
+        } else {
+            cpu::Double::new(mesh, level, loads, case).residual(displacement, residual)
+        }
     }
 }

@@ -38,6 +38,15 @@ pub fn internal_force(mesh: &Mesh, load: Option<Load>, displacement: &[f64], for
     sums
 }
 
+/// Writes the residual under `loads[case]`, and returns the work of the element forces on what each load imposes.
+pub fn residual(mesh: &Mesh, loads: &[Load], case: usize, displacement: &[f64], residual: &mut [f64]) -> Vec<f64> {
+    let forces = internal_force(mesh, Some(loads[case]), displacement, residual);
+    residual.iter_mut().for_each(|force| *force = -*force);
+    let work =
+        |&load: &Load| mesh.laws.iter().zip(&forces).map(|(law, force)| mesh.imposed(load, law).dot(force)).sum();
+    loads.iter().map(work).collect()
+}
+
 fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }

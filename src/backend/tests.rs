@@ -4,10 +4,10 @@ use fearless_simd::Level;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
-use super::cpu::{Cpu, Operator};
+use super::cpu::{Cpu, Double, Operator};
 use super::gpu::{self, Device, Gpu};
-use super::reference::{Reference, internal_force};
-use crate::fem::boundary::load_groups;
+use super::reference::{self, Reference, internal_force};
+use crate::fem::boundary::{Load, load_groups};
 use crate::fem::mesh::Mesh;
 use crate::homogenize::{mesh_of, run};
 use crate::material::constants::relative_difference;
@@ -181,6 +181,24 @@ fn rows_of_any_length_wrap_around_at_every_vector_width() {
                     assert!(close, "{shape:?} {phases:?} {level:?}");
                 }
             }
+        }
+    }
+}
+
+#[test]
+fn the_residual_in_double_precision_matches_the_reference() {
+    let phases = ["0:void", "1:E=1,nu=0.45,alpha=3", "2:C11=168,C12=121,C44=75,phi1=20,Phi=50,alpha=1"];
+    let loads = [Load::Strain(0, 0), Load::Strain(0, 1), Load::Heat];
+    for shape in [&[141, 130][..], &[33, 1], &[27, 25, 29], &[7, 1, 2]] {
+        let mesh = mesh(shape, [1.0, 1.4, 0.8], &phases, &Settings::default());
+        let displacement = noise(&mesh);
+        for (case, level) in (0..loads.len()).zip(levels().into_iter().cycle()) {
+            let (mut found, mut exact) = (displacement.clone(), displacement.clone());
+            let mut work = Double::new(&mesh, level, &loads, case).residual(&displacement, &mut found);
+            let mut exact_work = reference::residual(&mesh, &loads, case, &displacement, &mut exact);
+            work.iter_mut().chain(&mut exact_work).for_each(|work| *work /= mesh.volume);
+            let mut pairs = found.iter().zip(&exact).chain(work.iter().zip(&exact_work));
+            assert!(pairs.all(|(found, exact)| (found - exact).abs() < 1e-13), "{shape:?} {case}");
         }
     }
 }

@@ -211,7 +211,7 @@ mod tests {
         let phases = Phases::parse(["0:E=1,nu=0", "1:E=1000,nu=0"]).unwrap();
         let mesh = mesh_of(&grid, &phases, &Settings::default()).unwrap();
         let (layout, operator) = (mesh.layout, Operator::new(&mesh));
-        let residuals = HostResiduals { mesh: &mesh, operator: &operator };
+        let residuals = HostResiduals { operator: &operator, plain: false };
         let mut ledger = Ledger::new(&mesh, &residuals, &[Load::Strain(0, 0)], false);
         // The exact solution for layers in series.
         let (mut solution, mut residual) = (vec![0.0_f32; layout.len()], vec![0.0_f32; layout.len()]);

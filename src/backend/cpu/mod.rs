@@ -1,6 +1,7 @@
 //! Single precision on threads, with the SIMD width chosen at run time.
 
 mod coarse;
+mod double;
 mod element;
 mod faces;
 mod lame;
@@ -18,6 +19,7 @@ use crate::error::Result;
 use crate::solver::multigrid::cycle::{Step, Vector};
 use crate::solver::{Kernels, Products, System};
 use coarse::Coarse;
+pub use double::Double;
 use octants::Octants;
 pub use operator::Operator;
 use slot::{Shared, Slot};

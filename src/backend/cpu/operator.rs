@@ -67,8 +67,13 @@ pub fn slabs(layout: &Layout, grain: &[usize], wanted: usize) -> Vec<Range<usize
     (0..count).map(|slab| start(slab)..start(slab + 1)).collect()
 }
 
+/// A slab for each thread, which may start at any layer.
+pub fn even_slabs(layout: &Layout) -> Vec<Range<usize>> {
+    slabs(layout, &(0..layout.layers).collect::<Vec<_>>(), rayon::current_num_threads())
+}
+
 /// Cuts a vector into the layers of each slab.
-pub fn split<'v>(mut vector: &'v mut [f32], layout: &Layout, slabs: &[Range<usize>]) -> Vec<&'v mut [f32]> {
+pub fn split<'v, T>(mut vector: &'v mut [T], layout: &Layout, slabs: &[Range<usize>]) -> Vec<&'v mut [T]> {
     slabs.iter().filter_map(|slab| vector.split_off_mut(..slab.len() * layout.layer_len())).collect()
 }
 
@@ -129,7 +134,7 @@ impl<'a> Operator<'a> {
         let layout = &self.mesh.layout;
         let mut strain = [[0.0; 3]; 3];
         strain[a][b] = 1.0;
-        let slabs = slabs(layout, &(0..layout.layers).collect::<Vec<_>>(), rayon::current_num_threads());
+        let slabs = even_slabs(layout);
         let parts = slabs.par_iter().zip(split(residual, layout, &slabs));
         let stresses: Vec<_> =
             parts.flat_map_iter(|(slab, target)| self.sweep(slab, Some(strain), -1.0, displacement, target)).collect();

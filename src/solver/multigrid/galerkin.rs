@@ -266,19 +266,19 @@ impl<'a> Assembly<'a> {
         for &(hat_layer, layer_shift) in &beyond {
             for &(hat_row, row_shift) in behind {
                 // The loaded nodes as the neighbour's window has them, a byte per line.
-                let lines = overlap(layer_shift)
-                    .flat_map(|layer| (if D == 3 { overlap(row_shift) } else { 0..1 }).map(move |row| (layer, row)));
                 let mut near = [Bits::<W>::EMPTY; 3];
                 let mut weights = [0.0; WINDOW * WINDOW];
-                lines.for_each(|(layer, row)| {
-                    let line = layer.wrapping_add_signed(layer_shift) * rows + row.wrapping_add_signed(row_shift);
-                    for (near, (_, x_shift)) in near.iter_mut().zip(beside) {
-                        let members = u32::from(loaded[line]) << STRIDE >> (STRIDE as isize + x_shift);
-                        near.insert_row(layer * W + row, members as u8);
+                for layer in overlap(layer_shift) {
+                    for row in if D == 3 { overlap(row_shift) } else { 0..1 } {
+                        let line = layer.wrapping_add_signed(layer_shift) * rows + row.wrapping_add_signed(row_shift);
+                        for (near, (_, x_shift)) in near.iter_mut().zip(&beside) {
+                            let members = u32::from(loaded[line]) << STRIDE >> (STRIDE as isize + x_shift);
+                            near.insert_row(layer * W + row, members as u8);
+                        }
+                        weights[layer * W + row] =
+                            hats.axes[1].weights[hat_row][hats.row_at(row)] * hats.axes[2].weights[hat_layer][layer];
                     }
-                    weights[layer * W + row] =
-                        hats.axes[1].weights[hat_row][hats.row_at(row)] * hats.axes[2].weights[hat_layer][layer];
-                });
+                }
                 for (&near, &(hat_x, x_shift)) in near.iter().zip(&beside) {
                     let across = &hats.axes[0].weights[hat_x];
                     let shift = (layer_shift * rows as isize + row_shift) * SIDE as isize + x_shift;

@@ -29,12 +29,14 @@ impl Supports {
 
     /// A bit per component that is fixed at the node at `place`.
     pub fn fixed(&self, layout: &Layout, place: [usize; 3]) -> u8 {
-        (0..layout.dimension)
-            .filter(|&axis| {
-                let coordinate = layout.coordinate(axis);
-                place[coordinate] == 0 || place[coordinate] + 1 == layout.extent()[coordinate]
-            })
-            .fold(0, |bits, axis| bits | self.0[axis])
+        (0..3).fold(0, |bits, coordinate| bits | self.fixed_along(layout, coordinate, place[coordinate]))
+    }
+
+    /// A bit per component that is fixed on every node whose `coordinate` is `at`.
+    pub fn fixed_along(&self, layout: &Layout, coordinate: usize, at: usize) -> u8 {
+        let on_face = at == 0 || at + 1 == layout.extent()[coordinate];
+        let axis = (0..layout.dimension).find(|&axis| layout.coordinate(axis) == coordinate);
+        axis.filter(|_| on_face).map_or(0, |axis| self.0[axis])
     }
 }
 

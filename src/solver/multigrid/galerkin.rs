@@ -51,6 +51,8 @@ struct Assembly<'a> {
     /// `[law][corner that feels][corner that moves]`, a block `[felt component][moved component]` padded to a vector.
     blocks: Buffer<f32>,
     solid: Vec<bool>,
+    /// By a node's fixed components: ones in a block's free rows, and ones in its free columns.
+    free: [[[f32; 16]; 2]; 8],
 }
 
 /// A law, and the elements below and above the peak along each axis.
@@ -117,7 +119,10 @@ impl<'a> Assembly<'a> {
             }
         }
         let solid = mesh.laws.iter().map(|law| !law.is_void()).collect();
-        Self { mesh, supports, pieces, owners: pieces.owners(), blocks, solid }
+        let free = std::array::from_fn(|fixed| {
+            [dimension, 1].map(|stride| std::array::from_fn(|lane| (!fixed >> (lane / stride % dimension) & 1) as f32))
+        });
+        Self { mesh, supports, pieces, owners: pieces.owners(), blocks, solid, free }
     }
 
     /// The kind of a hat that lies in one phase among unsplit hats, whose pieces then go into `neighbours`.
@@ -192,15 +197,17 @@ impl<'a> Assembly<'a> {
             }
         }
 
-        let layout = &self.mesh.layout;
-        let walled = self.is_walled(hat);
+        let mut held = [[0; SIDE]; 3];
+        if self.is_walled(hat) {
+            held = [0, 1, 2].map(|axis| nodes[axis].map(|at| self.supports.fixed_along(&self.mesh.layout, axis, at)));
+        }
         let mut loaded = [0_u16; SIDE * SIDE];
         for (layer, row) in (0..WINDOW * window_rows).map(|at| (at / window_rows, at % window_rows)) {
             let line = layer * rows + row;
             let touched = (0..CORNERS).step_by(2).fold(0, |bits, corner| bits | members[line + step(corner)]);
             let mut elements = (touched | touched >> 1) & 0xff;
-            let place = [0, nodes[1][hats.row_at(row)], nodes[2][layer]];
-            let phases = self.mesh.line(place[1], place[2]);
+            let phases = self.mesh.line(nodes[1][hats.row_at(row)], nodes[2][layer]);
+            let held_line = held[1][row] | held[1][row + 1] | held[2][layer] | held[2][layer + 1];
             let mut solid = 0;
             while elements != 0 {
                 let x = elements.trailing_zeros() as usize;
@@ -216,12 +223,14 @@ impl<'a> Assembly<'a> {
                 for (corner, moved) in moved.iter_mut().enumerate() {
                     *moved = V::splat(simd, space.shape[node(corner)]);
                 }
-                let mut fixed = [0; CORNERS];
+                let walled = held_line | held[0][x] | held[0][x + 1] != 0;
+                let free = |corner: usize| {
+                    let (row, layer) = (row + (corner >> 1 & (D - 2)), layer + (corner >> (D - 1)));
+                    &self.free[usize::from(held[0][x + (corner & 1)] | held[1][row] | held[2][layer])]
+                };
                 if walled {
-                    for corner in 0..CORNERS {
-                        fixed[corner] =
-                            self.supports.fixed(layout, layout.corner([nodes[0][x], place[1], place[2]], corner));
-                        moved[corner] *= V::from_fn(simd, |lane| f32::from(!fixed[corner] >> (lane % D) & 1));
+                    for (corner, moved) in moved.iter_mut().enumerate() {
+                        *moved *= V::from_slice(simd, &free(corner)[1][..V::LEN]);
                     }
                 }
                 for feels in 0..CORNERS {
@@ -231,7 +240,7 @@ impl<'a> Assembly<'a> {
                         sum = V::from_slice(simd, block).mul_add(*moved, sum);
                     }
                     if walled {
-                        sum *= V::from_fn(simd, |lane| f32::from(!fixed[feels] >> (lane / D) & 1));
+                        sum *= V::from_slice(simd, &free(feels)[0][..V::LEN]);
                     }
                     let force = &mut space.force[node(feels) * V::LEN..][..V::LEN];
                     (V::from_slice(simd, force) + sum).store_slice(force);

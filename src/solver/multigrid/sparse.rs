@@ -117,14 +117,22 @@ impl<T: Pod + Default + Send + Sync> Sparse<T> {
     }
 
     /// Appends the transposes of the blocks that a row of [`Sparse::places_by_column`] names.
+    pub fn append_flipped(&self, places: (&[u32], &[u32]), flipped: &mut Vec<T>) {
+        // The first level's blocks are flipped in every cycle, so their sizes are constants.
+        match self.block {
+            (2, 3) => self.append_sized((2, 3), places, flipped),
+            (3, 6) => self.append_sized((3, 6), places, flipped),
+            block => self.append_sized(block, places, flipped),
+        }
+    }
+
     #[inline(always)]
-    pub fn append_flipped(&self, (rows, places): (&[u32], &[u32]), flipped: &mut Vec<T>) {
-        let (height, width) = self.block;
+    fn append_sized(&self, (height, width): (usize, usize), (rows, places): (&[u32], &[u32]), flipped: &mut Vec<T>) {
         let start = flipped.len();
         flipped.resize(start + rows.len() * height * width, T::default());
         for ((&row, &at), flipped) in rows.iter().zip(places).zip(flipped[start..].chunks_exact_mut(height * width)) {
-            let values = &self.row(row as usize).1[at as usize * height * width..];
-            for (j, column) in values.chunks_exact(height).take(width).enumerate() {
+            let values = &self.row(row as usize).1[at as usize * height * width..][..height * width];
+            for (j, column) in values.chunks_exact(height).enumerate() {
                 column.iter().enumerate().for_each(|(i, &value)| flipped[i * width + j] = value);
             }
         }

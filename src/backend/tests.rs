@@ -4,6 +4,7 @@ use fearless_simd::Level;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
+use super::HostResiduals;
 use super::cpu::{Cpu, Double, Operator};
 use super::gpu::{self, Device, Gpu};
 use super::reference::{self, Reference, internal_force};
@@ -12,7 +13,7 @@ use crate::fem::mesh::Mesh;
 use crate::homogenize::{mesh_of, run};
 use crate::material::constants::relative_difference;
 use crate::solver::multigrid::cycle::{Cycle, Vector};
-use crate::solver::{Kernels, Real, Request, System};
+use crate::solver::{Kernels, Real, Request, System, solve_group};
 use crate::{Boundary, Element, Error, Grid, Phases, Preconditioner, Settings};
 
 const ISOTROPIC: [&str; 3] = ["0:void", "1:E=1,nu=0.45", "2:E=100,nu=0.2"];
@@ -224,6 +225,26 @@ fn the_smoother_never_overshoots() {
             assert!((0.4..=1.0).contains(&growth), "{shape:?} {phases:?}: {growth}");
         }
     }
+}
+
+#[test]
+fn a_stronger_smoother_that_overshoots_is_taken_back() {
+    let settings = Settings { tolerance: 1e-6, element: Element::Bbar, max_iterations: 100, ..Settings::default() };
+    let mesh = mesh(&[90, 81], [1.0; 3], &["0:E=1,nu=0.3", "1:void", "2:E=1e4,nu=0.2"], &settings);
+    let group = load_groups(settings.boundary, 2, mesh.axes, false).remove(0);
+    let solve = |excess: f32| {
+        let mut system = System::new(&mesh, group.supports, settings.preconditioner, false).unwrap();
+        let smoother = system.hierarchy.as_mut().unwrap().levels[0].smoother.as_mut().unwrap();
+        smoother.scale.iter_mut().for_each(|scale| *scale *= excess);
+        let operator = Operator::new(&mesh);
+        let residuals = HostResiduals { operator: &operator, plain: false };
+        let request = Request { settings: &settings, watcher: &|_| true, keep_displacements: false };
+        let outcome = solve_group(&mut Cpu::new(&system, &operator, 3), &system, &residuals, &group, request).unwrap();
+        assert!(outcome.error <= settings.tolerance, "{excess}: {}", outcome.error);
+        outcome.stiffness
+    };
+    // As if the largest eigenvalue had been missed. The plain cycle bears that, and those of higher degree do not.
+    assert!(relative_difference(&solve(1.3), &solve(1.0)) < 1e-6);
 }
 
 #[test]

@@ -84,7 +84,7 @@ fn the_estimate_is_honest_on_random_cells() {
 }
 
 #[test]
-fn a_stronger_smoother_that_overshoots_is_taken_back() {
+fn a_porous_cell_with_a_lone_stiff_mode_converges() {
     let spacing = [1.1530962440132528, 1.2568921390412091, 1.2073524288881332];
     let cell = grid(&[59, 23], blobs(&[59, 23], &[0.3, 0.3, 0.4], 12181)).with_spacing(&spacing).unwrap();
     let settings =

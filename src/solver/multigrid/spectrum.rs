@@ -7,7 +7,8 @@ use rand::{RngExt, SeedableRng};
 use super::sparse::Sparse;
 use crate::buffer::dot;
 
-const LANCZOS_STEPS: usize = 10;
+/// Fewer steps can miss a lone eigenvalue above the rest, even with the margin.
+const LANCZOS_STEPS: usize = 14;
 /// Lanczos approaches the eigenvalue from below.
 const MARGIN: f64 = 1.1;
 
@@ -41,4 +42,24 @@ pub fn largest_eigenvalue(matrix: &Sparse<f32>, scale: &[f32]) -> f64 {
         tridiagonal[(step, step)] = along;
     }
     MARGIN * tridiagonal.symmetric_eigenvalues().max().max(0.01)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_lone_eigenvalue_above_the_rest_is_seldom_missed_and_never_by_much() {
+        const SIZE: usize = 1000;
+        const LONE: f32 = 1.15;
+        let estimate = |lone: usize| {
+            let block = |row: usize| [if row == lone { LONE } else { row as f32 / SIZE as f32 }, 0.0, 0.0, 0.5];
+            let matrix = Sparse::build((2, 2), (SIZE, SIZE), || (), |(), row, out| out.push(row, &block(row)));
+            largest_eigenvalue(&matrix, &[1.0; 2 * SIZE]) / f64::from(LONE)
+        };
+        let shares: Vec<f64> = (0..200).map(estimate).collect();
+        assert!(shares.iter().filter(|&&share| share < 1.0).count() <= 2, "{shares:?}");
+        // Below 0.937, a smoother of degree two would magnify it.
+        assert!(shares.iter().all(|share| (0.937..1.101).contains(share)), "{shares:?}");
+    }
 }

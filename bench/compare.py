@@ -60,6 +60,15 @@ def alternate(commands: dict[str, Command], rounds: int) -> dict[str, Run]:
     return runs[-1]
 
 
+def surround(short: Command, long: dict[str, Command], rounds: int) -> dict[str, Run]:
+    """Like `alternate`, with three runs of a short command on each side. Their median goes by the name `moduli`."""
+    before, after = ({f"{side} {repeat}": short for repeat in range(3)} for side in ("before", "after"))
+    runs = alternate(before | long | after, rounds)
+    around = [runs.pop(name) for name in before | after]
+    around[0].seconds = statistics.median(each.seconds for each in around)
+    return {"moduli": around[0], **runs}
+
+
 def cell(shape: str, side: int, seed: int = 1, recipe: str | None = None) -> str:
     particles, grid = RESULTS / f"{shape}.csv", RESULTS / f"{shape}{side}-{seed}.npy"
     options = (recipe or RECIPES[shape]).split()
@@ -82,8 +91,7 @@ def peers() -> Ratios:
         (RESULTS / "exact.json").write_text(json.dumps(exact))
         peer = [grid, *PBX, str(RESULTS / "exact.json")]
         commands = {name: [sys.executable, str(HERE / f"peer_{name}.py"), *peer] for name in names}
-        runs = alternate({"moduli": solve(grid), **commands, "moduli again": solve(grid)}, rounds)
-        runs["moduli"].seconds = (runs["moduli"].seconds + runs.pop("moduli again").seconds) / 2
+        runs = surround(solve(grid), commands, rounds)
         for name, each in runs.items():
             error = relative_error(each.result["stiffness"], exact)
             print(f"{shape} {side} {name:8} {each.seconds:8.3f} s {each.peak_bytes >> 20:5} MiB  error {error:.0e}")
@@ -95,11 +103,8 @@ def scaling() -> Ratios:
     ratios = {}
     for shape, dimension, base, sides in (("disks", 2, 350, (1024, 4096)), ("spheres", 3, 64, (128, 256))):
         for side in sides:
-            small = {f"small {repeat}": solve(cell(shape, base)) for repeat in range(4)}
-            order = list(small.items())
-            runs = alternate(dict([*order[:2], ("large", solve(cell(shape, side))), *order[2:]]), 1)
-            large, voxels = runs.pop("large"), side**dimension
-            usual = statistics.median(each.seconds for each in runs.values()) / base**dimension
+            runs = surround(solve(cell(shape, base)), {"large": solve(cell(shape, side))}, 1)
+            large, voxels, usual = runs["large"], side**dimension, runs["moduli"].seconds / base**dimension
             ratios[f"time per voxel, {shape} {side} / {base}"] = large.seconds / voxels / usual
             iterations = max(large.result["iterations"])
             print(f"{shape} {side} {large.seconds:7.2f} s {large.peak_bytes / voxels:4.0f} B/voxel {iterations} steps")

@@ -22,7 +22,7 @@ use crate::solver::multigrid::cycle::Cycle;
 use crate::solver::{Kernels, System, step};
 
 /// Floating-point operations of one isotropic element with equal sides and its share of the assembly, in 2D and 3D.
-const ELEMENT_FLOPS: [f64; 2] = [54.0, 256.0];
+const ELEMENT_FLOPS: [f64; 2] = [58.0, 158.0];
 
 #[derive(Debug, Serialize)]
 pub struct KernelCost {

@@ -19,13 +19,23 @@ pub struct Case {
     pub softness: f64,
     /// The part of the error, as last measured, that rounding causes and the history cannot see.
     pub noise: f64,
+    /// Its last burst went astray, so the next starts without a direction.
+    pub restarted: bool,
     /// The largest mean square that a solution has had.
     extent: f64,
 }
 
 impl Case {
     pub fn new(caution: Caution) -> Self {
-        Self { history: History::new(caution), anchor: (0, 0.0), target: None, softness: 1.0, noise: 0.0, extent: 0.0 }
+        Self {
+            history: History::new(caution),
+            anchor: (0, 0.0),
+            target: None,
+            softness: 1.0,
+            noise: 0.0,
+            restarted: false,
+            extent: 0.0,
+        }
     }
 
     /// Notes that the backend has the true residual of the displacement in the ledger.

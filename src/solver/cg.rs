@@ -10,7 +10,7 @@ use super::case::Case;
 use super::history::Caution;
 use super::ledger::{Ledger, Residuals, Scope};
 use super::multigrid::cycle::Cycle;
-use super::{Kernels, Real, System};
+use super::{Kernels, Products, Real, System};
 use crate::buffer::Buffer;
 use crate::error::{Error, Result};
 use crate::fem::boundary::{Load, LoadGroup};
@@ -21,6 +21,8 @@ const MOST_ROUNDS: usize = 12;
 const PATIENCE: usize = 12;
 const SLOW: f64 = 60.0;
 const MOST_EFFORT: usize = 16;
+/// A sound cycle never corrects too much, so every step length is at least one. Shorter ones come from rounding.
+const SHORT_STEP: f64 = 0.5;
 
 /// How far a solve has come.
 #[derive(Debug, Clone, Copy)]
@@ -179,7 +181,19 @@ impl<K: Kernels> Solver<'_, K> {
     }
 
     fn target(&self, index: usize) -> f64 {
-        self.cases[index].goal(self.share())
+        let case = &self.cases[index];
+        // A case that carries no load has no energy to take a share of.
+        let least = if case.target.is_none() { 0.1 * self.negligible(0.0) } else { 0.0 };
+        case.goal(self.share()).max(least)
+    }
+
+    /// The stiffness that counts as none in a porous cell whose stiffest entry is `largest`.
+    fn negligible(&self, largest: f64) -> f64 {
+        let mesh = self.system.mesh;
+        if !mesh.has_voids() {
+            return 0.0;
+        }
+        ((1e-4 * self.settings.tolerance).clamp(1e-12, 1e-8) * largest.max(1e-2 / mesh.contrast())).max(1e-14)
     }
 
     fn renewal_drop(&self, index: usize) -> f64 {
@@ -280,7 +294,14 @@ impl<K: Kernels> Solver<'_, K> {
         self.kernels.select(&running.iter().map(|&(_, slot)| slot).collect::<Vec<_>>());
         (0..iterations).for_each(|_| step(self.kernels, self.cycle.as_ref()));
         let mut overshot = false;
-        for (&(index, _), burst) in running.iter().zip(self.kernels.take_products()?) {
+        for (&(index, slot), burst) in running.iter().zip(self.kernels.take_products()?) {
+            let is_short = |products: &Products| self.cycle.is_some() && products.alpha() < SHORT_STEP;
+            let astray = burst.iter().any(is_short);
+            overshot |= self.effort > 1 && self.cases[index].restarted && burst.first().is_some_and(is_short);
+            self.cases[index].restarted = astray;
+            if astray {
+                self.kernels.forget_direction(slot);
+            }
             for products in burst {
                 if !(products.rz.is_finite() && products.pq.is_finite()) {
                     return Err(breakdown());
@@ -292,7 +313,7 @@ impl<K: Kernels> Solver<'_, K> {
                 }
             }
         }
-        // A smoother of high degree magnifies an eigenvalue that its estimate missed, until the cycle is indefinite.
+        // A smoother of high degree magnifies rounding, and any eigenvalue that its estimate missed.
         if overshot {
             self.most_effort = self.effort / 4;
             self.set_effort(self.most_effort);
@@ -317,7 +338,7 @@ impl<K: Kernels> Solver<'_, K> {
     }
 
     fn assess(&self) -> Result<Accuracy> {
-        let (mesh, mut stiffness) = (self.system.mesh, self.ledger.stiffness.clone());
+        let mut stiffness = self.ledger.stiffness.clone();
         if !stiffness.iter().all(|entry| entry.is_finite()) {
             return Err(breakdown());
         }
@@ -330,9 +351,7 @@ impl<K: Kernels> Solver<'_, K> {
         }
         let errors: Vec<f64> = self.cases.iter().map(Case::error).collect();
         let noise: Vec<f64> = self.cases.iter().map(|case| case.noise).collect();
-        let scale = stiffness.diagonal().max().max(1e-2 / mesh.contrast());
-        let zero = ((1e-4 * self.settings.tolerance).clamp(1e-12, 1e-8) * scale).max(1e-14);
-        Ok(assess(&stiffness, &errors, &noise, if mesh.has_voids() { zero } else { 0.0 }, self.settings.tolerance))
+        Ok(assess(&stiffness, &errors, &noise, self.negligible(stiffness.diagonal().max()), self.settings.tolerance))
     }
 }
 

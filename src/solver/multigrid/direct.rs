@@ -25,9 +25,9 @@ pub fn inverse_root<T: Pod + Default + Send + Sync + Into<f64>, const B: usize>(
     let mut dense = (&dense + dense.transpose()) * 0.5;
     let gross = DVector::from_iterator(size, bodies.gross.iter().flatten().copied());
     // A free translation gets a spring. Left to rounding, it would turn the slightest net force into a huge motion.
-    for part in connected_parts(&bodies.matrix) {
+    for part in bodies.matrix.connected_parts() {
         for axis in 0..dimension {
-            let translation = DVector::from_fn(size, |at, _| f64::from(at % B == axis && part[at / B]));
+            let translation = DVector::from_fn(size, |at, _| f64::from(at % B == axis && part.contains(&(at / B))));
             if translation.dot(&(&dense * &translation)) <= CANCELLED * translation.dot(&gross) {
                 let spring = translation.component_mul(&dense.diagonal()).map(|entry| entry.max(0.0));
                 dense.ger(spring.sum().max(f64::MIN_POSITIVE).recip(), &spring, &spring, 1.0);
@@ -45,21 +45,4 @@ pub fn inverse_root<T: Pod + Default + Send + Sync + Into<f64>, const B: usize>(
             }
         },
     )
-}
-
-/// For each part, whether each node is in it.
-fn connected_parts<T: Pod + Default + Send + Sync>(matrix: &Sparse<T>) -> Vec<Vec<bool>> {
-    let mut parts: Vec<Vec<bool>> = Vec::new();
-    for seed in 0..matrix.shape.0 {
-        if parts.iter().all(|part| !part[seed]) {
-            let (mut part, mut open) = (vec![false; matrix.shape.0], vec![seed]);
-            while let Some(node) = open.pop() {
-                if !std::mem::replace(&mut part[node], true) {
-                    open.extend(matrix.row(node).0.iter().map(|&column| column as usize));
-                }
-            }
-            parts.push(part);
-        }
-    }
-    parts
 }

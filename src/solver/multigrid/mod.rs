@@ -14,6 +14,7 @@ mod grains;
 pub mod hats;
 pub mod matrix;
 pub mod pieces;
+mod pins;
 pub mod product;
 pub mod sparse;
 mod spectrum;
@@ -137,7 +138,11 @@ fn first_bodies<const D: usize>(
     let centres = places.iter().map(|hat| in_space([0, 1, 2].map(|at| hats.axes[at].peaks[hat[at]]))).collect();
     // Between walls nothing wraps.
     let period = if supports.any() { [f64::INFINITY; 3] } else { in_space(layout.extent()) };
-    Bodies { matrix, diagonal, gross, centres, period, grains: pieces.grains.clone() }
+    let mut bodies = Bodies { matrix, diagonal, gross, centres, period, grains: pieces.grains.clone() };
+    if mesh.has_voids() {
+        pins::pin_free_parts(&mut bodies);
+    }
+    bodies
 }
 
 /// Levels after the first are scaled so that their diagonal blocks are the identity, and then rounded.

@@ -138,6 +138,21 @@ impl<T: Pod + Default + Send + Sync> Sparse<T> {
         }
     }
 
+    /// The rows of each part that the blocks of a symmetric matrix join.
+    pub fn connected_parts(&self) -> Vec<Vec<usize>> {
+        let mut seen = vec![false; self.shape.0];
+        let mut is_new = |row: usize| !std::mem::replace(&mut seen[row], true);
+        let grow = |seed: usize| {
+            let (mut part, mut done) = (is_new(seed).then(|| vec![seed])?, 0);
+            while let Some(&row) = part.get(done) {
+                part.extend(self.row(row).0.iter().map(|&column| column as usize).filter(|&row| is_new(row)));
+                done += 1;
+            }
+            Some(part)
+        };
+        (0..self.shape.0).filter_map(grow).collect()
+    }
+
     pub fn transposed(&self) -> Self {
         let places = self.places_by_column();
         let write_row = |(): &mut (), row: usize, RowWriter(chunk): &mut RowWriter<T>| {

@@ -1,0 +1,29 @@
+//! Pins each part of a porous cell that is free to drift.
+//!
+//! Rounding leaves such a translation a tiny stiffness of either sign, which the coarse levels would invert. One spring
+//! for each free axis only chooses where the part comes to rest.
+
+use rayon::prelude::*;
+
+use super::coarsen::{Block, Bodies};
+
+/// A pin's share of the stiffness of its node.
+const PIN: f64 = 0.01;
+/// A node feels a support if a translation causes this share of the force that moving it alone does.
+const HELD: f64 = 1e-5;
+
+pub fn pin_free_parts<const D: usize>(level: &mut Bodies<f32, D>) {
+    let held_axes = |node: usize| {
+        let force: Block<D, D> = level.entries(node).map(|entry| entry.1).sum();
+        std::array::from_fn(|axis| force.column(axis).amax() > HELD * level.gross[node][0])
+    };
+    let held: Vec<[bool; D]> = (0..level.diagonal.len()).into_par_iter().with_min_len(256).map(held_axes).collect();
+    for part in level.matrix.connected_parts() {
+        let Some(&stiffest) = part.iter().max_by(|&&a, &&b| level.gross[a][0].total_cmp(&level.gross[b][0])) else {
+            continue;
+        };
+        for axis in (0..D).filter(|&axis| part.iter().all(|&node| !held[node][axis])) {
+            level.diagonal[stiffest][(axis, axis)] += PIN * level.gross[stiffest][0];
+        }
+    }
+}

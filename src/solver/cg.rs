@@ -70,6 +70,8 @@ struct Solver<'a, K> {
     cycle: Option<Cycle>,
     effort: usize,
     most_effort: usize,
+    /// Whether a short step makes a case drop its search direction.
+    restarting: bool,
 }
 
 pub fn solve_group<K: Kernels>(
@@ -95,6 +97,7 @@ pub fn solve_group<K: Kernels>(
         cycle: system.hierarchy.as_ref().map(|hierarchy| Cycle::new(hierarchy, 1)),
         effort: 1,
         most_effort: MOST_EFFORT,
+        restarting: true,
     };
     let accuracy = solver.converge()?;
     Ok(Outcome {
@@ -296,10 +299,13 @@ impl<K: Kernels> Solver<'_, K> {
         let mut overshot = false;
         for (&(index, slot), burst) in running.iter().zip(self.kernels.take_products()?) {
             let is_short = |products: &Products| self.cycle.is_some() && products.alpha() < SHORT_STEP;
-            let astray = burst.iter().any(is_short);
-            overshot |= self.effort > 1 && self.cases[index].restarted && burst.first().is_some_and(is_short);
-            self.cases[index].restarted = astray;
-            if astray {
+            let case = &mut self.cases[index];
+            // Even without a direction the step is short: the fault is the cycle's, and CG copes best if left alone.
+            let blurred = case.restarted && burst.first().is_some_and(is_short);
+            overshot |= blurred && self.effort > 1;
+            self.restarting &= !blurred || self.effort > 1;
+            case.restarted = self.restarting && burst.iter().any(is_short);
+            if case.restarted {
                 self.kernels.forget_direction(slot);
             }
             for products in burst {

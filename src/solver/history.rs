@@ -20,8 +20,9 @@ pub struct Caution {
 
 impl Caution {
     /// One grain's motion that the hierarchy misses shows only late, and weighs more the smaller the cell is.
+    /// A step that rounding cut short sheds less than `(r, z)`, and must not pass for convergence.
     pub fn multigrid(voxels: f64) -> Self {
-        Self { part: 6, shortest: 2, margin: (5e4 / voxels).clamp(1.0, 30.0), hidden: 0.0 }
+        Self { part: 6, shortest: 2, margin: (5e4 / voxels).clamp(1.0, 30.0), hidden: 1.0 }
     }
 
     /// Under Jacobi the rigid motions of grains hardly show in the residual, the less so the higher the contrast.

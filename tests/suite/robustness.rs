@@ -93,6 +93,17 @@ fn a_porous_cell_with_a_lone_stiff_mode_converges() {
 }
 
 #[test]
+fn drifting_islands_do_not_make_the_solve_diverge() {
+    for seed in 0..24 {
+        let cell = grid(&[150, 140], blobs(&[150, 140], &[0.7, 0.15, 0.15], seed));
+        let boundary = [Boundary::Mirror, Boundary::Affine, Boundary::Periodic][seed as usize % 3];
+        let settings = with(on(Backend::Cpu), |s| (s.boundary, s.max_iterations) = (boundary, 100));
+        let solution = moduli::solve(&cell, &phases(&["void", "E=160,nu=0.3", "E=5e4,nu=0.2"]), &settings).unwrap();
+        assert!(solution.converged, "{seed}: {:?}", solution.iterations);
+    }
+}
+
+#[test]
 fn walls_cost_multigrid_no_more_iterations() {
     let cell = grid(&[160, 150], blobs(&[160, 150], &[0.6, 0.4], 1));
     let iterations = |boundary| {

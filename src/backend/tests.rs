@@ -207,7 +207,8 @@ fn the_residual_in_double_precision_matches_the_reference() {
 #[test]
 fn the_smoother_never_overshoots() {
     for (shape, spacing) in [(&[24, 21][..], [1.0; 3]), (&[21, 24], [1.0, 3.0, 1.0]), (&[7, 6, 8], [1.0, 2.0, 1.0])] {
-        for phases in [ISOTROPIC, CRYSTALS, ["0:E=1,nu=-0.9", "1:K=10,G=0.01", "2:E=10,nu=0"]] {
+        let crossed = ["0:E=57,nu=-0.18", "1:E=25900,nu=-0.18", "2:E=7623,nu=0.455"];
+        for phases in [ISOTROPIC, CRYSTALS, crossed, ["0:E=1,nu=-0.9", "1:K=10,G=0.01", "2:E=10,nu=0"]] {
             let mesh = mesh(shape, spacing, &phases, &Settings::default());
             let scale =
                 System::new(&mesh, Default::default(), Preconditioner::Multigrid, false).unwrap().inverse_diagonal;

@@ -1,5 +1,6 @@
 //! The inverse of an assembled diagonal, for Jacobi and for smoothing.
 
+use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::boundary::Supports;
@@ -33,6 +34,13 @@ impl Weight {
     }
 }
 
+/// Whether, of any two element matrices, one is at least as stiff as the other in every motion.
+fn are_ordered(matrices: &[DMatrix<f64>]) -> bool {
+    let mut sorted: Vec<_> = matrices.iter().collect();
+    sorted.sort_by(|a, b| a.trace().total_cmp(&b.trace()));
+    sorted.windows(2).all(|pair| (pair[1] - pair[0]).symmetric_eigenvalues().min() >= -1e-9 * pair[1].trace())
+}
+
 impl InverseDiagonal {
     /// The inverse of the operator's own diagonal.
     pub fn exact(mesh: &Mesh, supports: Supports) -> Self {
@@ -46,13 +54,14 @@ impl InverseDiagonal {
     /// The inverse of a diagonal that is nowhere softer than the operator, so that smoothing needs no eigenvalue.
     ///
     /// It blends two such bounds. The one per element is tight for a lone voxel and twice too high inside a grain; the
-    /// one of a uniform grid is tight inside, and too high on the corners that make up most of a 3D interface.
+    /// one of a uniform grid is tight inside, and too high on the corners that make up most of a 3D interface. It fails
+    /// where one phase is the stiffer in shear and its neighbour in compression.
     pub fn dominating(mesh: &Mesh, supports: Supports) -> Self {
         let dimension = mesh.layout.dimension;
-        let uniform_share = if dimension == 2 { 0.75 } else { 0.0 };
+        let uniform_share = if dimension == 2 && are_ordered(&mesh.matrices) { 0.75 } else { 0.0 };
         let weights = |matrix| {
             let diagonal = element::dominating_diagonal(matrix, dimension);
-            let uniform = if dimension == 2 { element::uniform_bound(matrix, diagonal, dimension) } else { 0.0 };
+            let uniform = if uniform_share > 0.0 { element::uniform_bound(matrix, diagonal, dimension) } else { 0.0 };
             diagonal.map(|entry| Weight {
                 summed: ((1.0 - uniform_share) * entry) as f32,
                 largest: (uniform_share * uniform * entry) as f32,

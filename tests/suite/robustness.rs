@@ -104,6 +104,16 @@ fn drifting_islands_do_not_make_the_solve_diverge() {
 }
 
 #[test]
+fn phases_that_differ_in_shear_and_compression_the_opposite_way_converge() {
+    for seed in 0..4 {
+        let mut random = random(seed);
+        let cell = grid(&[120, 110], |_| random.random_bool(0.5).into());
+        let auxetic = format!("E=25900,nu={}", -0.18 - 0.1 * seed as f64);
+        assert_honest(&auxetic, &cell, &[&auxetic, "E=7623,nu=0.455"], &on(Backend::Cpu), 40);
+    }
+}
+
+#[test]
 fn walls_cost_multigrid_no_more_iterations() {
     let cell = grid(&[160, 150], blobs(&[160, 150], &[0.6, 0.4], 1));
     let iterations = |boundary| {

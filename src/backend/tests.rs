@@ -173,8 +173,9 @@ fn rows_of_any_length_wrap_around_at_every_vector_width() {
             for (phases, spacing) in [(&ISOTROPIC[..], [1.0; 3]), (&FOUR, [1.0, 1.5, 1.0]), (&CRYSTALS, [1.0; 3])] {
                 let mesh = mesh(shape, spacing, phases, &Settings::default());
                 let input = noise(&mesh);
-                let (rounded, mut exact): (Vec<_>, _) = input.iter().map(|&value| (value as f32, 0.0)).unzip();
-                internal_force(&mesh, None, &input, Vec::as_mut_slice(&mut exact));
+                let rounded: Vec<f32> = input.iter().map(|&value| value as f32).collect();
+                let mut exact = vec![0.0; input.len()];
+                internal_force(&mesh, None, &input, &mut exact);
                 for level in levels() {
                     let mut force = vec![f32::NAN; input.len()];
                     Operator::with_level(&mesh, level).apply_on_one_thread(&rounded, &mut force);

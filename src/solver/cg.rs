@@ -14,6 +14,7 @@ use super::{Kernels, Products, Real, System};
 use crate::buffer::Buffer;
 use crate::error::{Error, Result};
 use crate::fem::boundary::{Load, LoadGroup};
+use crate::fem::mesh::Mesh;
 use crate::settings::Settings;
 
 const MOST_ROUNDS: usize = 12;
@@ -72,6 +73,8 @@ struct Solver<'a, K> {
     most_effort: usize,
     /// Whether a short step makes a case drop its search direction.
     restarting: bool,
+    /// A case that carries no load has no energy to take a share of.
+    least_first_goal: f64,
 }
 
 pub fn solve_group<K: Kernels>(
@@ -98,6 +101,7 @@ pub fn solve_group<K: Kernels>(
         effort: 1,
         most_effort: MOST_EFFORT,
         restarting: true,
+        least_first_goal: 0.1 * negligible(system.mesh, settings.tolerance, 0.0),
     };
     let accuracy = solver.converge()?;
     Ok(Outcome {
@@ -185,18 +189,7 @@ impl<K: Kernels> Solver<'_, K> {
 
     fn target(&self, index: usize) -> f64 {
         let case = &self.cases[index];
-        // A case that carries no load has no energy to take a share of.
-        let least = if case.target.is_none() { 0.1 * self.negligible(0.0) } else { 0.0 };
-        case.goal(self.share()).max(least)
-    }
-
-    /// The stiffness that counts as none in a porous cell whose stiffest entry is `largest`.
-    fn negligible(&self, largest: f64) -> f64 {
-        let mesh = self.system.mesh;
-        if !mesh.has_voids() {
-            return 0.0;
-        }
-        ((1e-4 * self.settings.tolerance).clamp(1e-12, 1e-8) * largest.max(1e-2 / mesh.contrast())).max(1e-14)
+        case.goal(self.share()).max(if case.target.is_none() { self.least_first_goal } else { 0.0 })
     }
 
     fn renewal_drop(&self, index: usize) -> f64 {
@@ -357,7 +350,8 @@ impl<K: Kernels> Solver<'_, K> {
         }
         let errors: Vec<f64> = self.cases.iter().map(Case::error).collect();
         let noise: Vec<f64> = self.cases.iter().map(|case| case.noise).collect();
-        Ok(assess(&stiffness, &errors, &noise, self.negligible(stiffness.diagonal().max()), self.settings.tolerance))
+        let zero = negligible(self.system.mesh, self.settings.tolerance, stiffness.diagonal().max());
+        Ok(assess(&stiffness, &errors, &noise, zero, self.settings.tolerance))
     }
 }
 
@@ -372,6 +366,14 @@ pub fn step(kernels: &mut impl Kernels, cycle: Option<&Cycle>) {
         None => kernels.scale(),
     }
     kernels.advance();
+}
+
+/// The stiffness that counts as none in a porous cell whose stiffest entry is `largest`.
+fn negligible(mesh: &Mesh, tolerance: f64, largest: f64) -> f64 {
+    if !mesh.has_voids() {
+        return 0.0;
+    }
+    ((1e-4 * tolerance).clamp(1e-12, 1e-8) * largest.max(1e-2 / mesh.contrast())).max(1e-14)
 }
 
 fn breakdown() -> Error {

@@ -1,7 +1,9 @@
 //! Give it a microstructure, get its effective elastic moduli.
 //!
 //! A [`Grid`] of labels and the [`Phases`] that they stand for go into [`solve`], which runs matrix-free conjugate
-//! gradients on a GPU or on the CPU. [`read`] makes a grid from an image or a volume.
+//! gradients on a GPU or on the CPU. `read` makes a grid from an image or a volume.
+//!
+//! The features `readers`, `reports` and `cli` are on by default. The solver needs none of them.
 //!
 //! ```
 //! use moduli::{Backend, Grid, Phase, Phases, Settings};
@@ -20,41 +22,41 @@
 //! ```
 
 #![warn(missing_docs)]
+// What only a left-out front end would call stays behind.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+
+// Imports run down this list, and never up.
+#[allow(missing_docs, reason = "only the command sees it")]
+mod app;
+
+mod homogenize;
 
 mod backend;
-mod bench;
-mod buffer;
-mod cell;
-#[doc(hidden)]
-pub mod cli;
-mod direct;
-mod error;
-mod fem;
-mod fields;
-mod generator;
-mod geometry;
-mod grid;
-mod homogenize;
-mod import;
-mod io;
-mod keys;
-mod material;
-mod memory;
-#[cfg(feature = "python")]
-mod python;
-#[allow(missing_docs, reason = "only the command sees it")]
-mod report;
-mod settings;
-mod solution;
-mod solver;
-mod study;
-mod sync;
 
-pub use error::{Error, Result};
-pub use grid::{Grid, Label};
+mod solver;
+
+mod multigrid;
+
+mod fem;
+
+#[cfg(any(feature = "readers", feature = "reports"))]
+mod io;
+
+mod model;
+
+mod support;
+
+#[cfg(feature = "reports")]
+pub use app::report::{describe_solution, save_report};
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub use app::{cli, paper};
+pub use homogenize::solution::Solution;
 pub use homogenize::{solve, solve_with_progress};
-pub use import::read;
-pub use material::{Phase, Phases};
-pub use settings::{Backend, Boundary, Element, Plane, Preconditioner, Settings};
-pub use solution::Solution;
+#[cfg(feature = "readers")]
+pub use io::import::read;
+pub use model::grid::{Grid, Label};
+pub use model::material::{Phase, Phases};
+pub use model::settings::{Backend, Boundary, Element, Plane, Preconditioner, Settings};
 pub use solver::Progress;
+pub use support::error::{Error, Result};

@@ -1,11 +1,10 @@
 //! The `moduli` command.
 
-mod paper;
-
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 use moduli::cli::{self, Answer};
+use moduli::paper;
 
 /// Effective elastic moduli of a microstructure
 #[derive(Parser)]

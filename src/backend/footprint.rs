@@ -1,8 +1,8 @@
 //! How much memory a solve takes, known before any is allocated.
 
 use crate::fem::layout::Layout;
-use crate::material::voigt;
-use crate::settings::{Backend, Preconditioner, Settings};
+use crate::model::material::voigt;
+use crate::model::settings::{Backend, Preconditioner, Settings};
 
 /// Below this many values per vector, the CPU solves all load cases together.
 const TOGETHER_BELOW: usize = 1 << 20;

@@ -2,12 +2,12 @@
 
 use nalgebra::DVector;
 
-use crate::error::Result;
 use crate::fem::boundary::Load;
 use crate::fem::mesh::Mesh;
-use crate::solver::multigrid::cycle::{Operation, ROLES, Step, Vector};
-use crate::solver::multigrid::matrix::Matrix;
+use crate::multigrid::cycle::{Operation, ROLES, Step, Vector};
+use crate::multigrid::matrix::Matrix;
 use crate::solver::{Kernels, Products, System};
+use crate::support::error::Result;
 
 /// Writes the nodal forces of `displacement` under an optional load. Returns the summed element forces of each law.
 pub fn internal_force(mesh: &Mesh, load: Option<Load>, displacement: &[f64], force: &mut [f64]) -> Vec<DVector<f64>> {

@@ -11,8 +11,8 @@ use super::reference::{self, Reference, internal_force};
 use crate::fem::boundary::{Load, load_groups};
 use crate::fem::mesh::Mesh;
 use crate::homogenize::{mesh_of, run};
-use crate::material::constants::relative_difference;
-use crate::solver::multigrid::cycle::{Cycle, Vector};
+use crate::model::material::constants::relative_difference;
+use crate::multigrid::cycle::{Cycle, Vector};
 use crate::solver::{Kernels, Real, Request, System, solve_group};
 use crate::{Boundary, Element, Error, Grid, Phases, Preconditioner, Settings};
 

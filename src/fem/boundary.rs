@@ -4,8 +4,8 @@
 //! makes room for the far face's nodes, so every kernel stays periodic.
 
 use super::layout::Layout;
-use crate::material::voigt;
-use crate::settings::Boundary;
+use crate::model::material::voigt;
+use crate::model::settings::Boundary;
 
 /// For each axis, a bit per displacement component that is held at zero on the two faces normal to it.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]

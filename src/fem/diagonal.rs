@@ -5,9 +5,10 @@ use rayon::prelude::*;
 
 use super::boundary::Supports;
 use super::element;
-use super::layout::{Layout, wrap};
+use super::layout::Layout;
 use super::mesh::Mesh;
-use crate::buffer::Buffer;
+use crate::support::buffer::Buffer;
+use crate::support::ring::wrap;
 
 /// One over the summed element weights at each unknown. Zero marks an unknown that is fixed or touches only voids.
 pub struct InverseDiagonal {

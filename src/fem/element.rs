@@ -5,7 +5,7 @@
 use nalgebra::DMatrix;
 
 use super::law::{Law, in_dimension};
-use crate::material::voigt;
+use crate::model::material::voigt;
 
 /// Maps nodal displacements to the Voigt strain at `point`, whose coordinates run from -1 to 1.
 fn strain_matrix(spacing: &[f64], point: [f64; 3]) -> DMatrix<f64> {

@@ -2,8 +2,8 @@
 
 use nalgebra::{DMatrix, Matrix6, Vector6};
 
-use crate::material::{Phase, isotropic_stiffness, voigt};
-use crate::settings::{Element, Plane};
+use crate::model::material::{Phase, isotropic_stiffness, voigt};
+use crate::model::settings::{Element, Plane};
 
 /// A phase as the elements see it. Tensors are in 3D Voigt order; 2D uses their in-plane part.
 #[derive(Debug, Clone, PartialEq)]

@@ -86,9 +86,3 @@ impl Layout {
         place
     }
 }
-
-/// `position` on a ring of `size`.
-#[inline]
-pub fn wrap(position: isize, size: usize) -> usize {
-    if (position as usize) < size { position as usize } else { position.rem_euclid(size as isize) as usize }
-}

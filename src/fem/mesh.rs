@@ -7,9 +7,9 @@ use super::boundary::Load;
 use super::element;
 use super::law::Law;
 use super::layout::Layout;
-use crate::grid::Grid;
-use crate::material::voigt;
-use crate::settings::Boundary;
+use crate::model::grid::Grid;
+use crate::model::material::voigt;
+use crate::model::settings::Boundary;
 
 /// An axis shorter than this wastes vector lanes as x, and threads as the layer axis.
 const THIN: usize = 24;

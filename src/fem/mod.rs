@@ -1,7 +1,9 @@
 //! Element matrices, boundary conditions and load cases.
 
 pub mod boundary;
+pub mod conforming;
 pub mod diagonal;
+pub mod direct;
 pub mod element;
 pub mod law;
 pub mod layout;

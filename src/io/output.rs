@@ -4,8 +4,8 @@ use std::fs::File;
 use std::io::{BufWriter, Cursor, Write};
 use std::path::{Path, PathBuf};
 
-use crate::error::{Error, Result, bad_input, require};
-use crate::grid::{Grid, Label};
+use crate::model::grid::{Grid, Label};
+use crate::support::error::{Error, Result, bad_input, require};
 
 /// A file that is written beside its place, and moved there once it is whole.
 pub struct Draft {

@@ -2,11 +2,9 @@
 
 use std::fmt::Write;
 
-use clap::ValueEnum;
-
 use super::table::{Row, Table};
-use crate::error::{Result, bad_input, require};
-use crate::geometry::{Particle, Particles, Shape};
+use crate::model::geometry::{Particle, Particles, Shape};
+use crate::support::error::{Result, bad_input, require};
 
 /// The version of the format that this release writes.
 const VERSION: u32 = 1;
@@ -52,8 +50,8 @@ pub fn read(table: &Table) -> Result<Particles> {
         .or(diameter)
         .ok_or_else(|| bad_input!("line {}: there is no column r; a particle list has x,y[,z],r", header.line))?;
 
-    let shape = match table.comment("shape") {
-        Some(name) => Shape::from_str(name, true)
+    let shape: Shape = match table.comment("shape") {
+        Some(name) => crate::support::keys::typed(&name.to_lowercase().into())
             .map_err(|_| bad_input!("the shape '{name}' is not disks, squares, spheres or cubes"))?,
         None if axes.len() == 2 => Shape::Disks,
         None => Shape::Spheres,

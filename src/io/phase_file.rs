@@ -6,11 +6,13 @@ use serde_json::Value;
 
 use super::table::Table;
 use super::text;
-use crate::error::{Result, bad_input, require};
-use crate::material::{PROPERTIES, Phase, Phases};
+use crate::model::material::{PROPERTIES, Phase, Phases};
+use crate::support::error::{Result, bad_input, require};
 
 pub fn read(path: &Path) -> Result<Phases> {
-    super::load(path).and_then(|bytes| parse(&text::decode(&bytes))).map_err(|error| error.within(path.display()))
+    crate::io::file::load(path)
+        .and_then(|bytes| parse(&text::decode(&bytes)))
+        .map_err(|error| error.within(path.display()))
 }
 
 fn parse(text: &str) -> Result<Phases> {

@@ -3,9 +3,9 @@
 use std::io::Read;
 
 use super::sample::{Sample, Value};
-use crate::error::{Result, bad_input, require};
-use crate::grid::{checked_shape, describe_shape};
-use crate::material::Phases;
+use crate::model::grid::{checked_shape, describe_shape};
+use crate::model::material::Phases;
+use crate::support::error::{Result, bad_input, require};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Endian {
@@ -44,7 +44,7 @@ pub fn checked_bytes(shape: &[usize], bytes_per_voxel: usize) -> Result<usize> {
     let voxels: usize = checked_shape(shape)?.iter().product();
     let bytes = voxels.saturating_mul(bytes_per_voxel);
     let job = format!("reading {}", describe_shape(shape));
-    crate::memory::ensure(
+    crate::support::memory::ensure(
         (bytes as u64).saturating_add(2 * voxels as u64),
         &job,
         "check the size, or cut the file down",
@@ -72,7 +72,7 @@ impl Raster {
     pub fn read(shape: &[usize], sample: Sample, endian: Endian, source: impl Read) -> Result<Self> {
         let wanted = checked_bytes(shape, sample.checked()?.bytes())?;
         let mut bytes = Vec::new();
-        source.take(wanted as u64).read_to_end(&mut bytes).map_err(super::damaged)?;
+        source.take(wanted as u64).read_to_end(&mut bytes).map_err(super::file::damaged)?;
         Self::new(shape, sample, endian, bytes)
     }
 

@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use crate::error::{Error, Result, bad_input};
+use crate::support::error::{Error, Result, bad_input};
 
 /// How one voxel is stored.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -4,8 +4,8 @@ use std::path::Path;
 
 use super::table::{Row, Table, key};
 use super::text;
-use crate::error::{Result, bad_input, require};
-use crate::geometry::distribution::{Class, Distribution, micrometres};
+use crate::model::geometry::distribution::{Class, Distribution, micrometres};
+use crate::support::error::{Result, bad_input, require};
 
 /// The pan under the finest sieve is taken to reach down to this share of its opening.
 const PAN: f64 = 0.5;
@@ -39,7 +39,7 @@ fn is_amount(name: &str) -> bool {
 }
 
 pub fn read(path: &Path) -> Result<Distribution> {
-    super::load(path)
+    crate::io::file::load(path)
         .and_then(|bytes| parse(&Table::parse(&text::decode(&bytes))))
         .map_err(|error| error.within(path.display()))
 }

@@ -1,6 +1,6 @@
 //! Tables of text, as people and spreadsheets save them.
 
-use crate::error::{Result, bad_input, require};
+use crate::support::error::{Result, bad_input, require};
 
 pub struct Row {
     /// From one.

@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use crate::error::{Result, bad_input};
+use crate::support::error::{Result, bad_input};
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, else Windows-1252. Every line ends in `\n` alone.
 pub fn decode(bytes: &[u8]) -> String {

@@ -9,13 +9,13 @@ use super::accuracy::{Accuracy, assess};
 use super::case::Case;
 use super::history::Caution;
 use super::ledger::{Ledger, Residuals, Scope};
-use super::multigrid::cycle::Cycle;
 use super::{Kernels, Products, Real, System};
-use crate::buffer::Buffer;
-use crate::error::{Error, Result};
 use crate::fem::boundary::{Load, LoadGroup};
 use crate::fem::mesh::Mesh;
-use crate::settings::Settings;
+use crate::model::settings::Settings;
+use crate::multigrid::cycle::Cycle;
+use crate::support::buffer::Buffer;
+use crate::support::error::{Error, Result};
 
 const MOST_ROUNDS: usize = 12;
 /// Iterations after which slow convergence buys a stronger smoother, and the forecast total that counts as slow.

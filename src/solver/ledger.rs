@@ -7,9 +7,9 @@ use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::Real;
-use crate::buffer::Buffer;
 use crate::fem::boundary::Load;
 use crate::fem::mesh::Mesh;
+use crate::support::buffer::Buffer;
 
 /// Vectors this long are kept in 16 bits. They only meet residuals, which are too small for the rounding to show.
 const SHORT_FROM: usize = 3 << 20;
@@ -40,7 +40,7 @@ enum Field {
 }
 
 fn dot<A: Copy + Into<f64> + Sync, B: Copy + Into<f64> + Sync>(a: &[A], b: &[B]) -> f64 {
-    let run_sum = |(a, b): (&[A], &[B])| crate::buffer::dot(a, b);
+    let run_sum = |(a, b): (&[A], &[B])| crate::support::buffer::dot(a, b);
     // Collected first, so that the order of the sum does not depend on the threads.
     a.par_chunks(RUN).zip(b.par_chunks(RUN)).map(run_sum).collect::<Vec<f64>>().iter().sum()
 }

@@ -5,19 +5,18 @@ mod case;
 mod cg;
 mod history;
 mod ledger;
-pub mod multigrid;
 
 use bytemuck::Pod;
 
-use crate::error::Result;
 use crate::fem::boundary::Supports;
 use crate::fem::diagonal::InverseDiagonal;
 use crate::fem::mesh::Mesh;
-use crate::settings::Preconditioner;
+use crate::model::settings::Preconditioner;
+use crate::multigrid::Hierarchy;
+use crate::multigrid::cycle::{Step, Vector};
+use crate::support::error::Result;
 pub use cg::{Outcome, Progress, Request, solve_group, step};
 pub use ledger::Residuals;
-use multigrid::Hierarchy;
-use multigrid::cycle::{Step, Vector};
 
 /// Everything a backend needs to apply the operator and the preconditioner.
 pub struct System<'a> {

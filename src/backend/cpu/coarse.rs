@@ -1,8 +1,8 @@
 //! The coarse levels' vectors, with the load cases side by side so that a product reads its matrix once for all.
 
-use crate::solver::multigrid::Hierarchy;
-use crate::solver::multigrid::cycle::{Operation, ROLES, Step, Vector};
-use crate::solver::multigrid::product::lanes_for;
+use crate::multigrid::Hierarchy;
+use crate::multigrid::cycle::{Operation, ROLES, Step, Vector};
+use crate::multigrid::product::lanes_for;
 
 pub struct Coarse {
     lanes: usize,

@@ -6,10 +6,10 @@ use rayon::prelude::*;
 
 use super::element::unroll;
 use super::operator::{even_slabs, split};
-use crate::buffer::dot;
 use crate::fem::boundary::Load;
-use crate::fem::layout::wrap;
 use crate::fem::mesh::Mesh;
+use crate::support::buffer::dot;
+use crate::support::ring::wrap;
 
 const WIDTH: usize = 8;
 

@@ -7,7 +7,7 @@
 use fearless_simd::prelude::*;
 
 use crate::fem::layout::LANES;
-use crate::material::voigt;
+use crate::model::material::voigt;
 
 /// Expands the body once per value, with `$index` a constant, so that conditions on it cost nothing.
 macro_rules! unroll {

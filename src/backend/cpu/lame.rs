@@ -3,9 +3,9 @@
 use fearless_simd::prelude::*;
 use rayon::prelude::*;
 
-use crate::buffer::Buffer;
 use crate::fem::layout::LANES;
 use crate::fem::mesh::Mesh;
+use crate::support::buffer::Buffer;
 
 /// The laws, void included, that two bits tell apart.
 const FEW: usize = 4;

@@ -15,9 +15,9 @@ mod vectors;
 
 use rayon::prelude::*;
 
-use crate::error::Result;
-use crate::solver::multigrid::cycle::{Step, Vector};
+use crate::multigrid::cycle::{Step, Vector};
 use crate::solver::{Kernels, Products, System};
+use crate::support::error::Result;
 use coarse::Coarse;
 pub use double::Double;
 use octants::Octants;

@@ -5,9 +5,10 @@
 
 use rayon::prelude::*;
 
-use crate::fem::layout::{LANES, wrap};
-use crate::solver::multigrid::hats::STRIDE;
-use crate::solver::multigrid::pieces::Pieces;
+use crate::fem::layout::LANES;
+use crate::multigrid::hats::STRIDE;
+use crate::multigrid::pieces::Pieces;
+use crate::support::ring::wrap;
 
 /// `[layer][x]`
 pub type Tile = [f32; LANES];

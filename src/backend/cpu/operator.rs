@@ -8,9 +8,10 @@ use rayon::prelude::*;
 use super::element::unroll;
 use super::faces::{FACE_MODES, Forces};
 use super::row::{Loading, Row, RowKernel};
-use crate::buffer::Buffer;
-use crate::fem::layout::{Layout, wrap};
+use crate::fem::layout::Layout;
 use crate::fem::mesh::Mesh;
+use crate::support::buffer::Buffer;
+use crate::support::ring::wrap;
 
 pub struct Operator<'a> {
     pub mesh: &'a Mesh,

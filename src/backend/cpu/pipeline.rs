@@ -10,9 +10,10 @@ use fearless_simd::prelude::*;
 use super::element::unroll;
 use super::faces::Forces;
 use super::operator::{Carry, Operator, Sink, Store};
-use crate::buffer::{Buffer, prefetch};
 use crate::fem::diagonal::InverseDiagonal;
-use crate::fem::layout::{Layout, wrap};
+use crate::fem::layout::Layout;
+use crate::support::buffer::{Buffer, prefetch};
+use crate::support::ring::wrap;
 
 /// The most stages in one pass.
 pub const DEPTH: usize = 4;

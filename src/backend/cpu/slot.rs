@@ -10,10 +10,10 @@ use super::operator::{Operator, split};
 use super::pipeline::{DEPTH, Equation, Halo, Pipeline, Stage};
 use super::transfer::Band;
 use super::vectors;
-use crate::buffer::Buffer;
-use crate::fem::layout::wrap;
-use crate::solver::multigrid::pieces::Pieces;
+use crate::multigrid::pieces::Pieces;
 use crate::solver::{Products, System};
+use crate::support::buffer::Buffer;
+use crate::support::ring::wrap;
 
 /// What all slots share.
 pub struct Shared<'a> {

@@ -7,10 +7,10 @@ use fearless_simd::{Level, dispatch, f32x4, f32x16, mask32x16, prelude::*};
 use super::coarse::Lane;
 use super::element::unroll;
 use super::octants::{Octants, Tile};
-use crate::buffer::Buffer;
 use crate::fem::diagonal::InverseDiagonal;
 use crate::fem::layout::{LANES, Layout};
-use crate::solver::multigrid::hats::STRIDE;
+use crate::multigrid::hats::STRIDE;
+use crate::support::buffer::Buffer;
 
 pub struct Band {
     layout: Layout,

@@ -4,8 +4,8 @@ use bytemuck::Pod;
 use wgpu::BufferUsages;
 
 use super::Device;
-use crate::error::{Error, Result};
-use crate::memory::readable;
+use crate::support::error::{Error, Result};
+use crate::support::memory::readable;
 
 /// Uploads go in pieces of this size, which bounds the staging memory.
 const UPLOAD: usize = 32 << 20;

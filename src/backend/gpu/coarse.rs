@@ -8,11 +8,11 @@ use super::allocator::Allocator;
 use super::fine::words;
 use super::recorder::{Job, Pass, Recorder};
 use super::shaders::Kernel;
-use crate::error::Result;
-use crate::solver::multigrid::Hierarchy;
-use crate::solver::multigrid::cycle::{Operation, ROLES, Step, Vector};
-use crate::solver::multigrid::matrix::Matrix;
-use crate::solver::multigrid::sparse::Sparse;
+use crate::multigrid::Hierarchy;
+use crate::multigrid::cycle::{Operation, ROLES, Step, Vector};
+use crate::multigrid::matrix::Matrix;
+use crate::multigrid::sparse::Sparse;
+use crate::support::error::Result;
 
 /// A workgroup of `coarse.wgsl`.
 const THREADS: usize = 64;

@@ -6,8 +6,8 @@ use std::sync::{Arc, LazyLock, Mutex};
 use serde::Serialize;
 
 use super::shaders::{self, Kernel, Variant};
-use crate::error::{Error, Result, bad_input};
-use crate::sync::lock;
+use crate::support::error::{Error, Result, bad_input};
+use crate::support::sync::lock;
 
 /// The storage buffers that the operator's kernel binds.
 const STORAGE_BUFFERS: u32 = 9;

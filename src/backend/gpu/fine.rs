@@ -6,10 +6,11 @@ use super::Device;
 use super::allocator::{Allocator, too_large};
 use super::recorder::{Job, Pass, Recorder};
 use super::shaders::Kernel;
-use crate::error::Result;
 use crate::fem::law::Law;
-use crate::fem::layout::{Layout, wrap};
+use crate::fem::layout::Layout;
 use crate::solver::System;
+use crate::support::error::Result;
+use crate::support::ring::wrap;
 
 /// The nodes that a workgroup of `apply.wgsl` owns in one layer, in 2D and in 3D.
 const OWNED: [[usize; 2]; 2] = [[127, 1], [31, 7]];

@@ -10,11 +10,11 @@ mod transfer;
 
 use std::collections::HashMap;
 
-use crate::buffer::Buffer;
-use crate::error::Result;
 use crate::fem::layout::Layout;
-use crate::solver::multigrid::cycle::{Operation, Step, Vector};
+use crate::multigrid::cycle::{Operation, Step, Vector};
 use crate::solver::{Kernels, Products, System};
+use crate::support::buffer::Buffer;
+use crate::support::error::Result;
 use allocator::{Allocator, upload};
 use coarse::Coarse;
 pub use device::{AdapterSummary, Device, adapters};
@@ -84,7 +84,7 @@ impl<'a> Gpu<'a> {
     pub fn new(device: &Device, system: &'a System<'a>, width: usize) -> Result<Self> {
         let (layout, allocator) = (system.mesh.layout, &mut Allocator::new(device));
         let fine = Fine::new(device, allocator, system, width)?;
-        let mut upload_levels = |hierarchy: &'a crate::solver::multigrid::Hierarchy| -> Result<_> {
+        let mut upload_levels = |hierarchy: &'a crate::multigrid::Hierarchy| -> Result<_> {
             Ok((
                 Transfer::new(allocator, &hierarchy.pieces)?,
                 Coarse::new(allocator, hierarchy, width, device.buffer_limit)?,

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::Device;
 use super::shaders::{Kernel, Variant};
-use crate::error::Result;
+use crate::support::error::Result;
 
 /// A submission ends after this much traffic: some 50 ms on the slowest cards, far from any watchdog.
 const SUBMISSION_BYTES: u64 = 1 << 30;

@@ -4,8 +4,8 @@ use super::allocator::Allocator;
 use super::fine::{Field, Fine, words};
 use super::recorder::{Job, Pass, Recorder};
 use super::shaders::Kernel;
-use crate::error::Result;
-use crate::solver::multigrid::pieces::Pieces;
+use crate::multigrid::pieces::Pieces;
+use crate::support::error::Result;
 
 pub struct Transfer<'a> {
     pieces: &'a Pieces,

@@ -1,0 +1,118 @@
+//! `moduli info` and `moduli convert`
+
+use std::path::PathBuf;
+
+use serde_json::{Value, json};
+
+use super::options::{Input, check_distinct};
+use super::{Answer, warn};
+use crate::app::report::{row, text};
+use crate::backend::footprint;
+use crate::fem::mesh::arrange;
+use crate::homogenize::cell::Cell;
+use crate::homogenize::solution::SCHEMA;
+use crate::io::output::save_grid;
+use crate::model::geometry::Particles;
+use crate::model::grid::{Grid, describe_shape};
+use crate::model::settings::Settings;
+use crate::support::error::Result;
+use crate::support::memory::readable;
+
+/// Labels that the text lists.
+const LISTED: usize = 40;
+
+/// Show a file's shape, spacing and labels, and the memory that a solve needs
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  moduli info scan.tif --crop 0:200,0:200,0:200 --threshold otsu")]
+pub struct Info {
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+    /// Overlay a particle list on N voxels along x
+    #[arg(long, value_name = "N")]
+    grid: Option<usize>,
+    #[command(flatten)]
+    input: Input,
+}
+
+/// Write the grid as the solver sees it
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  moduli convert cell.csv --grid 350 -o cell.png\n  moduli convert scan.tif --threshold 90,160 --downsample 2 -o labels.vti"
+)]
+pub struct Convert {
+    /// Ends in .png, .tif, .npy or .vti
+    #[arg(short, long, value_name = "FILE")]
+    output: PathBuf,
+    /// Overlay a particle list on N voxels along x
+    #[arg(long, value_name = "N")]
+    grid: Option<usize>,
+    #[command(flatten)]
+    input: Input,
+}
+
+fn particle_facts(particles: &Particles) -> (Value, String) {
+    let (count, fraction, cell) =
+        (particles.list.len(), particles.fraction(), &particles.cell[..particles.shape.dimension()]);
+    let facts =
+        json!({ "shape": particles.shape, "count": count, "fraction": fraction, "cell": cell, "seed": particles.seed });
+    (facts, format!("{count} {} in a cell of {cell:?}, fraction {fraction:.4}\n", particles.shape))
+}
+
+fn grid_facts(grid: &Grid) -> (Value, String) {
+    let (layout, settings) = (arrange(grid.shape(), Default::default()).1, Settings::default());
+    let (host, device) =
+        (footprint::host_bytes(&layout, &settings, false), footprint::device_bytes(&layout, settings.preconditioner));
+    let labels: Value = grid.counts().iter().map(|(label, count)| (label.to_string(), *count)).collect();
+    let facts = json!({ "shape": grid.shape(), "spacing": grid.spacing(), "labels": labels, "memory": { "cpu": host, "gpu": device } });
+    let mut rows = vec![row("label", ["count", "fraction"])];
+    rows.extend(
+        grid.counts()
+            .iter()
+            .zip(grid.fractions())
+            .take(LISTED)
+            .map(|((label, count), (_, share))| row(label, [count.to_string(), format!("{share:.4}")])),
+    );
+    rows.extend((grid.counts().len() > LISTED).then(|| vec![format!("{} more", grid.counts().len() - LISTED)]));
+    let (shape, memory) = (
+        describe_shape(grid.shape()),
+        format!("A solve needs about {} of memory, and on a GPU {}", readable(host), readable(device)),
+    );
+    (facts, format!("{shape}, spacing {:?}\n{}{memory}\n", grid.spacing(), text::table(&rows)))
+}
+
+fn overlay_line(cell: &Cell) -> String {
+    cell.overlay().map_or(String::new(), |overlay| text::overlay_line(&json!(overlay)) + "\n")
+}
+
+impl Info {
+    pub fn run(&self) -> Result<Answer> {
+        let imported = self.input.read()?.0;
+        let (mut facts, mut text) = (json!({ "schema": SCHEMA }), String::new());
+        if let Some(particles) = imported.particles() {
+            (facts["particles"], text) = particle_facts(particles);
+        }
+        if !imported.thresholds.is_empty() {
+            (facts["thresholds"], text) =
+                (json!(imported.thresholds), format!("Segmented at {:?}\n", imported.thresholds));
+        }
+        if imported.particles().is_none() || self.grid.is_some() {
+            let cell = self.input.on_grid(imported, self.grid)?;
+            warn(cell.warnings());
+            let (more, lines) = cell.grid().map(grid_facts).unwrap_or_default();
+            more.as_object().into_iter().flatten().for_each(|(name, value)| facts[name] = value.clone());
+            (facts["overlay"], text) = (json!(cell.overlay()), text + &overlay_line(&cell) + &lines);
+        }
+        Ok(if self.json { facts.into() } else { text.into() })
+    }
+}
+
+impl Convert {
+    pub fn run(&self) -> Result<Answer> {
+        check_distinct(&self.input.path, &self.output)?;
+        let cell = self.input.on_grid(self.input.read()?.0, self.grid)?;
+        let note = cell.grid().map(|grid| save_grid(&self.output, grid)).transpose()?.flatten();
+        warn(cell.warnings().iter().chain(&note));
+        Ok(format!("{}Wrote {}\n", overlay_line(&cell), self.output.display()).into())
+    }
+}

@@ -1,0 +1,64 @@
+//! Options that several commands share.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use crate::homogenize::cell::{Cell, Meshing, Resolution};
+use crate::io::import::Import;
+use crate::io::phase_file;
+use crate::model::material::Phases;
+use crate::model::source::Imported;
+use crate::support::error::{Result, require};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Phases")]
+pub struct PhaseOptions {
+    /// Once per label: `255:E=15300,nu=0.32`, `1:K=2,G=1` or `0:void`. Labels may be `#rrggbb`, `LOW..HIGH` or `default`.
+    /// Also `C11=..,C12=..,C44=..` and other anisotropic constants, `phi1=..,Phi=..,phi2=..` and `alpha=..`
+    #[arg(long, value_name = "LABEL:PROPERTIES", allow_hyphen_values = true)]
+    phase: Vec<String>,
+    /// A file of phases: a table with a `label` column, JSON, or lines as for --phase, which overrides it
+    #[arg(long, value_name = "FILE")]
+    phases: Option<PathBuf>,
+}
+
+impl PhaseOptions {
+    pub fn read(&self) -> Result<Phases> {
+        let given = Phases::parse(&self.phase)?;
+        Ok(given.or(&self.phases.as_deref().map(phase_file::read).transpose()?.unwrap_or_default()))
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Input {
+    /// An image, a volume, a folder of slices or a particle list
+    #[arg(value_name = "INPUT")]
+    pub path: PathBuf,
+    #[command(flatten)]
+    pub phases: PhaseOptions,
+    #[command(flatten)]
+    pub import: Import,
+}
+
+impl Input {
+    pub fn read(&self) -> Result<(Arc<Imported>, Phases)> {
+        let phases = self.phases.read()?;
+        Ok((Arc::new(self.import.read(&self.path, &phases)?), phases))
+    }
+
+    /// The cell on a grid, which a particle list takes from `grid`.
+    pub fn on_grid(&self, imported: Arc<Imported>, grid: Option<usize>) -> Result<Cell> {
+        require!(grid.is_some() || imported.particles().is_none(), "a particle list needs a grid; add --grid 350");
+        Cell::new(imported, Resolution { grid, mesh: Meshing::Grid, refine: self.import.refine })
+    }
+}
+
+/// Refuses to write over the file that is being read.
+pub fn check_distinct(input: &Path, output: &Path) -> Result<()> {
+    require!(
+        output.canonicalize().ok().is_none_or(|output| input.canonicalize().ok() != Some(output)),
+        "{} is the input; give another name",
+        output.display()
+    );
+    Ok(())
+}

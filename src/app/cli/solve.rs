@@ -1,0 +1,169 @@
+//! `moduli solve`
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use indicatif::{ProgressBar, ProgressStyle};
+use serde_json::{Value, json};
+
+use super::options::Input;
+use super::{Answer, NOT_CONVERGED, tell, warn};
+use crate::app::report::resolution::Resolutions;
+use crate::app::report::{self, text};
+use crate::homogenize::cell::{Cell, Meshing, Resolution};
+use crate::homogenize::fields::Loading;
+use crate::homogenize::solution::Solution;
+use crate::io::output::save;
+use crate::model::material::{Phases, voigt};
+use crate::model::settings::Settings;
+use crate::solver::{Progress, Request};
+use crate::support::error::{Error, Result, require};
+
+/// Find the effective stiffness of an image, a volume or a particle list
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  moduli solve grains.png --phase 0:E=0.7,nu=0.49 --phase 255:E=15300,nu=0.32
+  moduli solve scan.tif --threshold otsu --phase 0:void --phase 1:E=70,nu=0.33 --load sxx=1 --out run
+  moduli solve cell.csv --grid 256,512,1024 --phase matrix:E=0.7,nu=0.49 --phase particle:E=15300,nu=0.32
+
+Exit status: 0 solved, 2 bad input, 3 not converged, 1 anything else.")]
+pub struct Arguments {
+    /// Print one JSON object and nothing else
+    #[arg(long)]
+    json: bool,
+    /// Write the result, fields, pictures, a material card and a report to this folder
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// The fields' mean strains (exx=0.01) and stresses (sxx=5); components left out are free of stress.
+    /// May be repeated [default: each unit strain]
+    #[arg(long, value_name = "LOAD", requires = "out")]
+    load: Vec<String>,
+    /// Overlay a particle list on N voxels along x; several make a resolution study
+    #[arg(long, value_name = "N[,N..]", value_delimiter = ',')]
+    grid: Vec<usize>,
+    /// How a particle list becomes elements
+    #[arg(long, default_value_t)]
+    mesh: Meshing,
+    /// The true particle fraction: the fines that the cell lacks go into the matrix, by DEM
+    #[arg(long, value_name = "FRACTION")]
+    dirty_binder: Option<f64>,
+    #[command(flatten)]
+    input: Input,
+    #[command(flatten)]
+    settings: Settings,
+}
+
+impl Arguments {
+    pub fn run(&self) -> Result<Answer> {
+        self.settings.check()?;
+        require!(
+            self.load.is_empty() || self.mesh == Meshing::Grid,
+            "fields are found on grids only; leave --load out, or use --grid"
+        );
+        let (imported, phases) = self.input.read()?;
+        let mut grids: Vec<Option<usize>> =
+            self.grid.iter().copied().map(Some).chain(self.grid.is_empty().then_some(None)).collect();
+        grids.sort_unstable();
+        grids.dedup();
+        let cell = |grid: Option<usize>| {
+            Cell::new(Arc::clone(&imported), Resolution { grid, mesh: self.mesh, refine: self.input.import.refine })
+        };
+        // The finest is checked before any is solved.
+        let finest = cell(grids.pop().flatten())?;
+        finest.check(&phases, self.dirty_binder, &self.settings)?;
+        let loadings = self.loadings(finest.grid().map_or(2, |grid| grid.dimension()))?;
+        if let Some(folder) = &self.out {
+            std::fs::create_dir_all(folder).map_err(|cause| Error::writing(folder, cause))?;
+        }
+        let mut solutions = grids
+            .into_iter()
+            .map(|grid| Ok(self.solve(&cell(grid)?, &phases, false)?.0))
+            .collect::<Result<Vec<_>>>()?;
+        let (solution, displacements) = self.solve(&finest, &phases, self.out.is_some())?;
+        solutions.push(solution);
+
+        let (mut solution, study) = self.conclude(&solutions)?;
+        let written = self.out.as_ref().map(|folder| {
+            let title = format!("Effective moduli of {}", self.input.path.file_name().unwrap_or_default().display());
+            report::solve::write(folder, &title, &mut solution, finest.grid().zip(displacements.as_ref()), &loadings)
+        });
+        warn(&solution.warnings);
+        let mut answer: Answer =
+            if self.json { Value::Object(solution.fields()).into() } else { (text::render(&solution) + &study).into() };
+        answer.status = if solutions.iter().all(|solution| solution.converged) { 0 } else { NOT_CONVERGED };
+        // The result is printed even if the folder could not be filled.
+        if let Some(Err(error)) = written {
+            answer.status = super::conclude(Err(error));
+        } else if let Some(folder) = &self.out {
+            tell(format_args!("wrote {}", folder.join("report.html").display()));
+        }
+        Ok(answer)
+    }
+
+    fn loadings(&self, dimension: usize) -> Result<Vec<Loading>> {
+        let name = |index: usize| if self.load.len() == 1 { "load".into() } else { format!("load{}", index + 1) };
+        let given = self.load.iter().enumerate().map(|(index, text)| Loading::parse(&name(index), text, dimension));
+        if self.load.is_empty() { Ok(Loading::units(dimension)) } else { given.collect() }
+    }
+
+    fn solve(
+        &self,
+        cell: &Cell,
+        phases: &Phases,
+        keep_displacements: bool,
+    ) -> Result<(Solution, Option<crate::homogenize::fields::Displacements>)> {
+        let names = voigt::names(cell.grid().map_or(2, |grid| grid.dimension()));
+        // This draws only on a terminal.
+        let bar = ProgressBar::new_spinner().with_style(
+            ProgressStyle::with_template("{spinner} {elapsed} {msg}")
+                .unwrap_or_else(|_| ProgressStyle::default_spinner()),
+        );
+        bar.set_message("setting up");
+        let watcher = |progress: Progress| {
+            let name = names.get(progress.load_case).unwrap_or(&"heat");
+            bar.set_message(format!(
+                "load case {name}, iteration {}, error {:.0e} of {:.0e}",
+                progress.iterations, progress.error, self.settings.tolerance
+            ));
+            true
+        };
+        let solved = cell.solve(
+            phases,
+            self.dirty_binder,
+            Request { settings: &self.settings, watcher: &watcher, keep_displacements },
+        );
+        bar.finish_and_clear();
+        solved
+    }
+
+    /// The finest solution with all that the command adds to it, and the text of a resolution study.
+    fn conclude(&self, solutions: &[Solution]) -> Result<(Solution, String)> {
+        let mut solution = solutions[solutions.len() - 1].clone();
+        solution.add("input", json!({ "path": self.input.path.to_string_lossy(), "options": self.input.import, "grid": self.grid, "mesh": self.mesh }));
+        if let Some(open) = solutions.iter().rfind(|solution| !solution.converged) {
+            let fix = if open.iterations.contains(&self.settings.max_iterations) {
+                "raise --max-iterations"
+            } else {
+                "rounding allows no better, so raise --tol"
+            };
+            solution.warnings.push(format!(
+                "not converged: the error may be {:.1e}, above {:.1e}; {fix}",
+                open.error_estimate, self.settings.tolerance
+            ));
+        }
+        if solutions.len() == 1 {
+            return Ok((solution, String::new()));
+        }
+        let study = Resolutions(solutions);
+        solution.warnings.extend(study.warning());
+        let runs: Vec<_> = solutions.iter().map(Solution::fields).collect();
+        solution.add(
+            "resolution",
+            json!({ "settled": study.warning().is_none(), "changes": study.changes(), "runs": runs }),
+        );
+        self.out
+            .as_deref()
+            .map_or(Ok(()), |folder: &Path| save(&folder.join("resolution.svg"), study.chart().svg()))?;
+        Ok((solution, format!("\nOn each grid\n{}", text::table(&study.rows()))))
+    }
+}

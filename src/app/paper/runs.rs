@@ -1,0 +1,165 @@
+//! Runs the paper's studies and other commands, and reads their results back.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use crate::app::cli::chart::Chart;
+use crate::app::cli::page::Page;
+use crate::app::cli::{self, Sample, optional, save, tell};
+use crate::{Error, Result};
+use clap::Parser;
+use serde_json::Value;
+
+macro_rules! assets {
+    ($($name:literal),*) => { [$(($name, include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/assets/paper/", $name)))),*] };
+}
+
+const ASSETS: [(&str, &str); 14] = assets![
+    "fractions.json",
+    "dimensions.json",
+    "designed.json",
+    "dry-blend.json",
+    "pressed.json",
+    "squares.json",
+    "scatter.json",
+    "temperature.json",
+    "grids.json",
+    "binder.csv",
+    "one-large-90.csv",
+    "two-large-90.csv",
+    "five-large-90.csv",
+    "one-large-92.csv"
+];
+
+#[derive(Parser)]
+struct Line {
+    #[command(subcommand)]
+    command: cli::Command,
+}
+
+pub struct Runs {
+    folder: PathBuf,
+    pub quick: bool,
+}
+
+fn broken(cause: impl std::fmt::Display) -> Error {
+    Error::Output(format!("a step of the paper failed: {cause}"))
+}
+
+/// Keeps a study's first and last cells and sweeps' first values, and drops its costliest mesh.
+fn shorten(study: &mut Value) {
+    if let Some(cells) = study["cells"].as_array_mut() {
+        cells.retain(|cell| cell["name"] != "0.92");
+        let last = cells.len() - 1;
+        cells.drain(1.min(last)..last);
+        cells.iter_mut().for_each(shorten_sweep);
+    }
+    shorten_sweep(study);
+}
+
+fn shorten_sweep(owner: &mut Value) {
+    for (name, values) in owner.get_mut("sweep").and_then(Value::as_object_mut).into_iter().flatten() {
+        match values {
+            Value::Array(values) => values.truncate(if name == "seed" { 1 } else { 2 }),
+            Value::Object(seeds) => seeds["count"] = 2.into(),
+            _ => {}
+        }
+    }
+}
+
+impl Runs {
+    pub fn new(folder: &Path, quick: bool) -> Result<Self> {
+        let runs = Self { folder: folder.into(), quick };
+        ASSETS.iter().try_for_each(|(name, text)| save(&runs.input(name), text))?;
+        Ok(runs)
+    }
+
+    pub fn input(&self, name: &str) -> PathBuf {
+        self.folder.join("studies").join(name)
+    }
+
+    /// Runs a command with `--json`. The `paths` come after the `words`.
+    pub fn command(&self, words: &str, paths: &[&Path]) -> Result<Value> {
+        let line = format!("moduli {words}");
+        let arguments =
+            line.split(' ').map(OsString::from).chain(paths.iter().map(OsString::from)).chain(["--json".into()]);
+        let answer = Line::try_parse_from(arguments).map_err(broken)?.command.run()?;
+        if answer.status != 0 {
+            return Err(broken(format_args!("'{line}' ended with status {}", answer.status)));
+        }
+        serde_json::from_str(&answer.text).map_err(broken)
+    }
+
+    /// Runs a study, after a change, and returns its records.
+    pub fn study(&self, name: &str, change: impl FnOnce(&mut Value)) -> Result<Vec<Value>> {
+        tell(format_args!("running {name}"));
+        let (path, out) = (self.input(&format!("{name}.json")), self.folder.join("results").join(name));
+        let read = |path: &Path| std::fs::read_to_string(path).map_err(broken);
+        let shipped: Value = serde_json::from_str(&read(&path)?).map_err(broken)?;
+        let mut study = shipped.clone();
+        change(&mut study);
+        if self.quick {
+            shorten(&mut study);
+        }
+        if study != shipped {
+            save(&path, format!("{study:#}\n"))?;
+        }
+        self.command("batch --whole --out", &[&out, &path])?;
+        read(&out.join("results.jsonl"))?.lines().map(|line| serde_json::from_str(line).map_err(broken)).collect()
+    }
+
+    /// Puts a chart on the page, and saves it by itself too.
+    pub fn figure(&self, page: &mut Page, name: &str, chart: &Chart) -> Result<()> {
+        page.chart(chart);
+        save(&self.folder.join("figures").join(format!("{name}.svg")), chart.svg())
+    }
+}
+
+/// A record's number at a JSON pointer; NaN where there is none.
+pub fn number(record: &Value, pointer: &str) -> f64 {
+    record.pointer(pointer).and_then(Value::as_f64).unwrap_or(f64::NAN)
+}
+
+/// The `--phase` options that a record was solved with.
+pub fn phase_options(record: &Value) -> String {
+    let option = |(label, phase): (&String, &Value)| format!("--phase {label}:{}", phase.as_str().unwrap_or_default());
+    record["phases"].as_object().into_iter().flatten().map(option).collect::<Vec<_>>().join(" ")
+}
+
+pub fn shown(value: f64, digits: usize) -> String {
+    optional(Some(value).filter(|value| value.is_finite()), digits)
+}
+
+/// One quantity over several records.
+pub struct Spread {
+    pub mean: f64,
+    pub deviation: f64,
+    pub least: f64,
+    pub most: f64,
+}
+
+impl Spread {
+    pub fn of(values: impl Iterator<Item = f64> + Clone) -> Self {
+        let mut sample = Sample::default();
+        values.clone().for_each(|value| sample.add(value));
+        Self {
+            mean: sample.mean().unwrap_or(f64::NAN),
+            deviation: sample.deviation().unwrap_or(0.0),
+            least: values.clone().fold(f64::NAN, f64::min),
+            most: values.fold(f64::NAN, f64::max),
+        }
+    }
+
+    /// Of the number at `pointer` in each record.
+    pub fn at(records: &[&Value], pointer: &str) -> Self {
+        Self::of(records.iter().map(|record| number(record, pointer)))
+    }
+
+    pub fn range(&self, digits: usize) -> String {
+        format!("{} to {}", shown(self.least, digits), shown(self.most, digits))
+    }
+
+    pub fn with_deviation(&self, digits: usize) -> String {
+        format!("{} \u{b1} {}", shown(self.mean, digits), shown(self.deviation, 2))
+    }
+}

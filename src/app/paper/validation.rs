@@ -1,0 +1,189 @@
+//! Sections 1 to 3: the paper's checks of its method, and its hand-built cells.
+
+use crate::Result;
+use crate::app::cli::chart::{Chart, Mark};
+use crate::app::cli::page::Page;
+use crate::app::cli::row;
+use serde_json::Value;
+
+use super::published::{HAND_BUILT, HAND_BUILT_92};
+use super::runs::{Runs, Spread, number, phase_options, shown};
+
+/// Within this factor, FEM and DEM count as agreeing.
+const AGREEMENT: f64 = 1.25;
+
+fn fraction(record: &Value) -> f64 {
+    record["overlay"]["particle_fraction"].as_f64().unwrap_or_else(|| number(record, "/fractions/particle"))
+}
+
+pub fn against_dem(runs: &Runs, page: &mut Page) -> Result<()> {
+    let records = runs.study("fractions", |_| {})?;
+    let binder = |record: &Value| number(record, "/parameters/matrix.E");
+    let dem = |record: &Value, fraction: f64| {
+        runs.command(&format!("estimate {} --fraction {fraction}", phase_options(record)), &[])
+    };
+    let cells: Vec<&[Value]> = records.chunk_by(|a, b| a["cell"] == b["cell"]).collect();
+    let mut charts = [("young", "E", true), ("poisson", "nu", false)].map(|(key, name, log)| {
+        (key, Chart::new(&format!("{name}: FEM (squares) and DEM (lines)"), "particle fraction", name).log(false, log))
+    });
+    for (colour, record) in cells[0].iter().enumerate() {
+        let curve = (0..=46).map(|step| dem(record, 0.02 * f64::from(step))).collect::<Result<Vec<_>>>()?;
+        for (key, chart) in &mut charts {
+            chart.add(
+                &format!("binder {} MPa", binder(record)),
+                colour,
+                Mark::Line,
+                curve.iter().map(|point| (number(point, "/fraction"), number(&point["dem"], &format!("/{key}")))),
+            );
+            chart.add(
+                "",
+                colour,
+                Mark::Squares,
+                cells.iter().map(|cell| (fraction(&cell[colour]), number(&cell[colour], &format!("/{key}")))),
+            );
+        }
+    }
+    let (mut rows, mut agreeing) =
+        (vec![row("fraction", cells[0].iter().map(|record| format!("binder {}", binder(record))))], Vec::new());
+    for cell in &cells {
+        let ratio =
+            |record: &Value| Ok(number(record, "/young") / number(&dem(record, fraction(record))?, "/dem/young"));
+        let ratios = cell.iter().map(ratio).collect::<Result<Vec<f64>>>()?;
+        rows.push(row(shown(fraction(&cell[0]), 2), ratios.iter().map(|&ratio| shown(ratio, 3))));
+        agreeing.push((shown(fraction(&cell[0]), 2), ratios.iter().all(|ratio| ratio.ln().abs() <= AGREEMENT.ln())));
+    }
+    let listed = |agree: bool| {
+        Some(
+            agreeing
+                .iter()
+                .filter(|entry| entry.1 == agree)
+                .map(|entry| entry.0.as_str())
+                .collect::<Vec<_>>()
+                .join(", "),
+        )
+        .filter(|list| !list.is_empty())
+    };
+    page.heading("1. FEM against DEM (Figure 2)");
+    page.paragraph("One random cell per fraction, on six-noded triangles, with particles of 100000 MPa. The paper gives no numbers here; it finds close agreement at every fraction and contrast.");
+    charts.iter().try_for_each(|(key, chart)| runs.figure(page, &format!("dem-{key}"), chart))?;
+    page.subheading("E by FEM over E by DEM");
+    page.table(&rows);
+    listed(true).into_iter().for_each(|list| {
+        page.paragraph(&format!("The two agree within a factor of {AGREEMENT} for every binder at fractions {list}."))
+    });
+    listed(false).into_iter().for_each(|list| page.warning(&format!("We disagree at fractions {list}: they differ by more than that. DEM is an estimate for spheres of all sizes, while these are a few disks whose gaps set the modulus if the binder is soft.")));
+    Ok(())
+}
+
+pub fn against_3d(runs: &Runs, page: &mut Page) -> Result<()> {
+    let records = runs.study("dimensions", |_| {})?;
+    let (disks, spheres): (Vec<&Value>, Vec<&Value>) = records.iter().partition(|record| record.get("mesh").is_some());
+    let mut rows = vec![row("cell", ["elements", "E", "nu", "fraction on the grid", "particles fused", "lost", "of"])];
+    let mut chart =
+        Chart::new("Spheres on a grid, and disks on triangles (dashes)", "voxels a side", "E").log(false, true);
+    let grids = Spread::at(&spheres, "/shape/0");
+    for (colour, cell) in disks.chunk_by(|a, b| a["cell"] == b["cell"]).enumerate() {
+        let [young, poisson] = ["/young", "/poisson"].map(|pointer| Spread::at(cell, pointer));
+        rows.push(row(
+            cell[0]["cell"].as_str().unwrap_or_default(),
+            [format!("triangles, {} seeds", cell.len()), young.with_deviation(3), poisson.with_deviation(3)],
+        ));
+        chart.add("", colour, Mark::Dashes, [(grids.least, young.mean), (grids.most, young.mean)]);
+    }
+    let mut finest = Vec::new();
+    for (colour, cell) in spheres.chunk_by(|a, b| a["cell"] == b["cell"]).enumerate() {
+        for record in cell {
+            let measures =
+                ["/young", "/poisson", "/overlay/grid_fraction"].map(|pointer| shown(number(record, pointer), 3));
+            let counts = ["fused", "lost", "particles"].map(|name| record["overlay"][name].to_string());
+            rows.push(row(
+                record["cell"].as_str().unwrap_or_default(),
+                [format!("{}\u{b3}", record["shape"][0])].into_iter().chain(measures).chain(counts),
+            ));
+        }
+        chart.add(
+            &format!("fraction {}", shown(fraction(cell[0]), 2)),
+            colour,
+            Mark::LineAndDots,
+            cell.iter().map(|record| (number(record, "/shape/0"), number(record, "/young"))),
+        );
+        finest.extend(cell.last().map(|record| number(record, "/young")));
+    }
+    page.heading("2. 2D against 3D (Figure 4)");
+    page.paragraph("The paper fits tetrahedra to its spheres, and finds the 3D modulus a little above the 2D one. Here the spheres are on voxel grids.");
+    runs.figure(page, "dimensions", &chart)?;
+    page.table(&rows);
+    page.warning(&format!(
+        "We cannot confirm this. On the finest grid the spheres give {} MPa against {} for disks, but the grid has fused them into a skeleton and the \
+         modulus still falls as it is refined. These values are properties of the overlay, not of separate spheres.",
+        Spread::of(finest.into_iter()).range(3),
+        Spread::at(&disks, "/young").range(3)
+    ));
+    Ok(())
+}
+
+pub fn designed_cells(runs: &Runs, page: &mut Page) -> Result<()> {
+    let records = runs.study("designed", |_| {})?;
+    let (triangles, overlays) = records.split_at(records.len() / 2);
+    let pair = |(young, poisson): (f64, f64)| [shown(young, 3), shown(poisson, 2)];
+    let ours = |record: &Value| pair((number(record, "/young"), number(record, "/poisson")));
+    let mut rows =
+        vec![row("cell", ["fraction", "E, triangles", "nu", "E, 256\u{b2} overlay", "nu", "particles fused"])];
+    for (fitted, overlay) in triangles.iter().zip(overlays) {
+        let name =
+            fitted["cell"].as_str().unwrap_or_default().trim_start_matches("conforming/").trim_end_matches(".csv");
+        rows.push(row(
+            name,
+            [shown(fraction(fitted), 3)]
+                .into_iter()
+                .chain(ours(fitted))
+                .chain(ours(overlay))
+                .chain([overlay["overlay"]["fused"].to_string()]),
+        ));
+    }
+    rows.extend((1..).zip(HAND_BUILT).map(|(model, moduli)| {
+        row(format!("paper, model {model}"), ["0.90".to_string()].into_iter().chain(pair(moduli)))
+    }));
+    rows.push(row("paper, Figure 7", ["0.92".to_string()].into_iter().chain(HAND_BUILT_92.into_iter().flat_map(pair))));
+    page.heading("3. Square-symmetric cells (Table 1 and Figure 7)");
+    page.paragraph("These cells are of our own design: one to five large disks, then the largest that fit, with gaps of 0.003 to 0.004 of the width. The binder has 0.7 MPa.");
+    page.table(&rows);
+    let stiffening = Spread::of(
+        triangles.iter().zip(overlays).map(|(fitted, overlay)| number(overlay, "/young") / number(fitted, "/young")),
+    );
+    page.paragraph(&format!(
+        "The overlay gives {} times the modulus of the triangles; the paper's one cell gave 3.7 times.",
+        stiffening.range(2)
+    ));
+
+    let grid = if runs.quick { 64 } else { 256 };
+    let check = runs.command(
+        &format!("rubber {} --boundary mirror --grid {grid}", phase_options(&overlays[0])),
+        &[&runs.input("one-large-92.csv")],
+    )?;
+    let rubber = check["rubber"].as_array().and_then(|steps| steps.last()).unwrap_or(&Value::Null);
+    page.subheading(&format!("The locking check: one-large-92 on {grid}\u{b2}"));
+    let lines = [
+        ("linear, full", &check["full"]),
+        ("linear, bbar", &check["bbar"]),
+        ("Mooney-Rivlin, at a strain of 0.001", rubber),
+    ];
+    page.table(
+        &std::iter::once(row("binder", ["E", "nu"]))
+            .chain(lines.map(|(name, record)| row(name, ours(record))))
+            .collect(),
+    );
+    let change = (number(rubber, "/young") / number(&check["full"], "/young") - 1.0).abs();
+    let verdict = format!(
+        "The rubber's modulus differs from the linear one by {:.1}%; the paper found less than 5%.",
+        100.0 * change
+    );
+    if change < 0.05 {
+        page.paragraph(&verdict)
+    } else {
+        page.warning(&format!(
+            "We disagree. {verdict} Where films of binder carry the load, the full element does lock."
+        ))
+    }
+    Ok(())
+}

@@ -1,0 +1,83 @@
+//! The tensor as other tools order it.
+
+use std::f64::consts::SQRT_2;
+
+use nalgebra::{DMatrix, Matrix6};
+use serde_json::{Value, json};
+
+use crate::homogenize::solution::{Solution, rows};
+use crate::model::material::voigt::{self, IN_PLANE, OUT_OF_PLANE};
+use crate::model::settings::Plane;
+
+/// Each convention's 3D Voigt components in its own order, and the factor on its shear rows and columns.
+const CONVENTIONS: [(&str, [usize; 6], f64); 5] = [
+    ("voigt", [0, 1, 2, 3, 4, 5], 1.0),
+    ("mandel", [0, 1, 2, 3, 4, 5], SQRT_2),
+    ("abaqus", [0, 1, 2, 5, 4, 3], 1.0),
+    ("ansys", [0, 1, 2, 5, 3, 4], 1.0),
+    ("fans", [0, 1, 2, 5, 4, 3], SQRT_2),
+];
+
+pub fn conventions(solution: &Solution) -> Value {
+    let (stiffness, dimension) = (solution.matrix(), solution.cell.dimension);
+    let convention = |&(name, order, factor): &(&str, [usize; 6], f64)| {
+        let order = if dimension == 2 { &[0, 1, 2][..] } else { &order };
+        let weight = |at: usize| if at < dimension { 1.0 } else { factor };
+        let matrix =
+            DMatrix::from_fn(order.len(), order.len(), |i, j| weight(i) * weight(j) * stiffness[(order[i], order[j])]);
+        (
+            name.to_string(),
+            json!({ "order": order.iter().map(|&at| voigt::names(dimension)[at]).collect::<Vec<_>>(), "stiffness": rows(&matrix) }),
+        )
+    };
+    CONVENTIONS.iter().map(convention).collect()
+}
+
+/// A 2D cell says nothing about the third axis. Uncoupled from it, the card is right in plane elements of either kind.
+fn in_three_dimensions(solution: &Solution) -> (Matrix6<f64>, Option<[f64; 6]>) {
+    let stiffness = solution.matrix();
+    let known = |component: usize| {
+        if solution.cell.dimension == 3 { Some(component) } else { IN_PLANE.iter().position(|&own| own == component) }
+    };
+    let mut tensor = Matrix6::from_fn(|i, j| known(i).zip(known(j)).map_or(0.0, |at| stiffness[at]));
+    for component in OUT_OF_PLANE.into_iter().filter(|&component| known(component).is_none()) {
+        tensor[(component, component)] =
+            if component < 3 { 0.5 * (stiffness[(0, 0)] + stiffness[(1, 1)]) } else { stiffness[(2, 2)] };
+    }
+    (
+        tensor,
+        solution
+            .expansion
+            .as_ref()
+            .map(|strain| std::array::from_fn(|component| known(component).map_or(0.0, |at| strain[at]))),
+    )
+}
+
+/// An Abaqus and CalculiX material called `EFFECTIVE`.
+pub fn material_card(solution: &Solution) -> String {
+    let (tensor, expansion) = in_three_dimensions(solution);
+    let order = CONVENTIONS[2].1;
+    // CalculiX reads 20 characters of a number and 132 of a line.
+    let lines = |values: Vec<f64>| -> String {
+        values
+            .chunks(8)
+            .map(|line| line.iter().map(|value| format!("{value:.7e}")).collect::<Vec<_>>().join(",") + "\n")
+            .collect()
+    };
+    let mut card =
+        format!("** Effective stiffness by moduli {}, in the unit of the phases.\n", env!("CARGO_PKG_VERSION"));
+    if let Some(plane) = solution.cell.plane() {
+        let family = if plane == Plane::Strain { "CPE" } else { "CPS" };
+        card += &format!(
+            "** From a 2D cell in plane {plane}: use it with {family} elements. The out-of-plane entries are placeholders.\n"
+        );
+    }
+    if !solution.converged {
+        card += "** The solve did NOT converge.\n";
+    }
+    card += "*MATERIAL,NAME=EFFECTIVE\n*ELASTIC,TYPE=ANISO\n";
+    card += &lines((0..6).flat_map(|j| (0..=j).map(move |i| tensor[(order[i], order[j])])).collect());
+    card + &expansion.map_or(String::new(), |strain| {
+        format!("*EXPANSION,TYPE=ANISO\n{}", lines(order.map(|at| strain[at]).to_vec()))
+    })
+}

@@ -1,0 +1,46 @@
+//! Results for people and for other tools: text, charts, pictures, pages and material cards.
+
+pub mod chart;
+pub mod export;
+mod markup;
+pub mod page;
+pub mod picture;
+pub mod resolution;
+pub mod solve;
+pub mod text;
+
+use crate::homogenize::solution::Solution;
+use crate::support::error::Result;
+
+/// The result as `moduli solve` prints it.
+pub fn describe_solution(solution: &Solution) -> String {
+    text::render(solution)
+}
+
+/// Writes the result, its material card, its charts and `report.html` to a folder.
+pub fn save_report(folder: impl AsRef<std::path::Path>, title: &str, solution: &Solution) -> Result<()> {
+    solve::write(folder.as_ref(), title, &mut solution.clone(), None, &[])
+}
+
+/// A number to so many significant digits, without an exponent where that stays short.
+pub fn significant(value: f64, digits: usize) -> String {
+    if value == 0.0 || !value.is_finite() {
+        return (value + 0.0).to_string();
+    }
+    match value.abs().log10().floor() as i32 {
+        power @ -3..=6 => format!("{value:.*}", (digits as i32 - 1 - power).max(0) as usize),
+        _ => format!("{value:.*e}", digits - 1),
+    }
+}
+
+/// Like [`significant`], with a dash for no value.
+pub fn optional(value: Option<f64>, digits: usize) -> String {
+    value.map_or("-".into(), |value| significant(value, digits))
+}
+
+/// Rows of text; the first is the header.
+pub type Rows = Vec<Vec<String>>;
+
+pub fn row<T: ToString>(first: impl ToString, rest: impl IntoIterator<Item = T>) -> Vec<String> {
+    std::iter::once(first.to_string()).chain(rest.into_iter().map(|cell| cell.to_string())).collect()
+}

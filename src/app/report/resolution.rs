@@ -1,0 +1,67 @@
+//! One cell on several grids.
+
+use super::chart::{Chart, Mark};
+use super::{Rows, optional, row, significant};
+use crate::homogenize::solution::Solution;
+use crate::model::material::constants::relative_difference;
+
+/// A change between the two finest grids above this means that the answer is not settled.
+const SETTLED: f64 = 0.02;
+const BAR: f64 = 24.0;
+
+/// Solutions on ever finer grids; there are at least two.
+pub struct Resolutions<'a>(pub &'a [Solution]);
+
+impl Resolutions<'_> {
+    /// The relative change of the stiffness, in its worst direction, on each step to a finer grid.
+    pub fn changes(&self) -> Vec<f64> {
+        self.0.windows(2).map(|pair| relative_difference(&pair[0].matrix(), &pair[1].matrix())).collect()
+    }
+
+    pub fn warning(&self) -> Option<String> {
+        let (change, [coarser, finest]) = (*self.changes().last()?, self.0.last_chunk()?);
+        (change > SETTLED).then(|| {
+            format!(
+                "the answer still depends on the grid: at {} the stiffness differs by {:.0}% from that at {}. Try finer grids, or for disks --mesh conforming",
+                coarser.cell.shape[0],
+                100.0 * change,
+                finest.cell.shape[0]
+            )
+        })
+    }
+
+    pub fn rows(&self) -> Rows {
+        let largest = self.0.iter().filter_map(|solution| solution.young).fold(f64::MIN_POSITIVE, f64::max);
+        let changes = std::iter::once("-".to_string())
+            .chain(self.changes().into_iter().map(|change| format!("{:.1}%", 100.0 * change)));
+        let line = |(solution, change): (&Solution, String)| {
+            let overlay = solution.extras.get("overlay").cloned().unwrap_or_default();
+            let bar = "#".repeat((BAR * solution.young.unwrap_or(0.0) / largest).ceil() as usize);
+            let [young, poisson, fraction] =
+                [solution.young, solution.poisson, overlay["grid_fraction"].as_f64()].map(|value| optional(value, 4));
+            let cells = [
+                fraction,
+                overlay["fused"].to_string(),
+                significant(solution.stiffness[0][0], 4),
+                young,
+                poisson,
+                change,
+                format!("{bar:0$}", BAR as usize),
+            ];
+            row(solution.cell.shape[0], cells)
+        };
+        std::iter::once(row("grid", ["fraction", "fused", "C11", "E", "nu", "change"]))
+            .chain(self.0.iter().zip(changes).map(line))
+            .collect()
+    }
+
+    pub fn chart(&self) -> Chart {
+        let mut chart = Chart::new("Dependence on the grid", "voxels along x", "modulus").log(true, true);
+        let against_grid = |value: fn(&Solution) -> f64| {
+            self.0.iter().map(move |solution| (solution.cell.shape[0] as f64, value(solution)))
+        };
+        chart.add("E", 0, Mark::LineAndDots, against_grid(|solution| solution.young.unwrap_or(f64::NAN)));
+        chart.add("C11", 1, Mark::LineAndDots, against_grid(|solution| solution.stiffness[0][0]));
+        chart
+    }
+}

@@ -1,0 +1,191 @@
+//! The folder that `solve --out` fills: the result, the fields, pictures and a page.
+
+use std::path::Path;
+
+use nalgebra::{DMatrix, DVector};
+use serde_json::{Value, json};
+
+use super::chart::{Chart, Mark};
+use super::page::Page;
+use super::{export, picture, row, significant, text};
+use crate::homogenize::fields::statistics::{self, PhaseStatistics};
+use crate::homogenize::fields::{Displacements, Fields, Loading};
+use crate::homogenize::solution::Solution;
+use crate::io::output::{Array, FLOAT, label_bytes, save, save_with, write_npy, write_vti};
+use crate::model::grid::Grid;
+use crate::model::material::voigt::{self, AXES};
+use crate::support::error::Result;
+
+const LISTED_PHASES: usize = 12;
+
+/// Young's modulus along a unit vector.
+fn young_along(compliance: &DMatrix<f64>, direction: [f64; 3]) -> f64 {
+    let pairs = voigt::pairs(voigt::dimension(compliance.nrows()));
+    let stress = DVector::from_iterator(pairs.len(), pairs.iter().map(|&(a, b)| direction[a] * direction[b]));
+    stress.dot(&(compliance * &stress)).recip()
+}
+
+fn compliance(stiffness: &DMatrix<f64>) -> Option<DMatrix<f64>> {
+    stiffness.clone().cholesky().map(|factor| factor.inverse())
+}
+
+fn direction_chart(solution: &Solution) -> Option<Chart> {
+    let compliance = compliance(&solution.matrix()).filter(|_| solution.young.is_some())?;
+    let mut chart = Chart::new("Young's modulus by direction", "along the plane's first axis", "along its second axis");
+    chart.square = true;
+    for (colour, (a, b)) in
+        [(0, 1), (0, 2), (1, 2)].into_iter().filter(|plane| plane.1 < solution.cell.dimension).enumerate()
+    {
+        let point = |degrees: i32| {
+            let (mut direction, (sine, cosine)) = ([0.0; 3], f64::from(degrees).to_radians().sin_cos());
+            (direction[a], direction[b]) = (cosine, sine);
+            let young = young_along(&compliance, direction);
+            (young * cosine, young * sine)
+        };
+        chart.add(&format!("{}{} plane", AXES[a], AXES[b]), colour, Mark::Line, (0..=360).step_by(2).map(point));
+    }
+    Some(chart)
+}
+
+fn bounds_chart(solution: &Solution) -> Chart {
+    let mut chart =
+        Chart::new("The result among its bounds", "component", "diagonal entry of the stiffness").log(false, true);
+    chart.categories = voigt::names(solution.cell.dimension).iter().map(|name| name.to_string()).collect();
+    let tensors = [
+        ("Voigt bound", &solution.cell.voigt, Mark::Squares),
+        ("this cell", &solution.matrix(), Mark::Dots),
+        ("Reuss bound", &solution.cell.reuss, Mark::Squares),
+    ];
+    for (colour, (name, tensor, mark)) in
+        [1, 0, 2].into_iter().zip(tensors).filter(|(_, (_, tensor, _))| tensor.amax() > 0.0)
+    {
+        chart.add(name, colour, mark, (0..tensor.nrows()).map(|at| (at as f64, tensor[(at, at)])));
+    }
+    chart
+}
+
+fn convergence_chart(solution: &Solution) -> Chart {
+    let mut chart = Chart::new("Convergence", "iteration", "relative error of the diagonal entry").log(false, true);
+    for (colour, (name, errors)) in voigt::names(solution.cell.dimension).iter().zip(&solution.convergence).enumerate()
+    {
+        chart.add(
+            name,
+            colour,
+            Mark::Line,
+            errors.iter().enumerate().step_by(errors.len().div_ceil(500)).map(|(at, &error)| (at as f64, error)),
+        );
+    }
+    chart
+}
+
+fn save_fields(folder: &Path, name: &str, grid: &Grid, fields: &Fields) -> Result<()> {
+    let names = voigt::names(grid.dimension());
+    let array = |name, components, values| Array {
+        name,
+        kind: FLOAT,
+        components,
+        bytes: bytemuck::cast_slice::<f32, u8>(values),
+    };
+    let (kind, bytes) = label_bytes(grid, 1);
+    let on_nodes = [array("displacement", &AXES, &fields.displacement)];
+    let on_voxels = [
+        array("strain", names, &fields.strain),
+        array("stress", names, &fields.stress),
+        array("von_mises", &[], &fields.von_mises),
+        array("energy_density", &[], &fields.energy_density),
+        Array { name: "label", kind, components: &[], bytes: &bytes },
+    ];
+    save_with(&folder.join(format!("{name}.vti")), |file| write_vti(file, grid, &on_nodes, &on_voxels))?;
+    let nodes: Vec<usize> = grid.shape().iter().map(|size| size + 1).collect();
+    let arrays = on_nodes
+        .iter()
+        .map(|array| (&nodes[..], array))
+        .chain(on_voxels[..4].iter().map(|array| (grid.shape(), array)));
+    arrays.into_iter().try_for_each(|(shape, array)| {
+        save_with(&folder.join(name).join(array.name).with_extension("npy"), |file| write_npy(file, shape, array))
+    })
+}
+
+fn statistics_rows(statistics: &[PhaseStatistics]) -> super::Rows {
+    let header = row("label", ["von Mises: mean", "5%", "median", "95%", "99%", "largest", "mean energy density"]);
+    let line = |phase: &PhaseStatistics| {
+        let spread = &phase.von_mises;
+        let percentiles = [spread.p5, spread.p50, spread.p95, spread.p99, spread.max].map(f64::from);
+        row(
+            phase.label,
+            [spread.mean]
+                .into_iter()
+                .chain(percentiles)
+                .chain([phase.energy_density.mean])
+                .map(|value| significant(value, 4)),
+        )
+    };
+    std::iter::once(header).chain(statistics.iter().take(LISTED_PHASES).map(line)).collect()
+}
+
+/// Adds the fields' statistics to `solution`. Without a grid there are no fields or pictures.
+pub fn write(
+    folder: &Path,
+    title: &str,
+    solution: &mut Solution,
+    solved: Option<(&Grid, &Displacements)>,
+    loadings: &[Loading],
+) -> Result<()> {
+    let save_result =
+        |solution: &Solution| save(&folder.join("result.json"), format!("{:#}\n", Value::Object(solution.fields())));
+    // The result goes first, so that it survives whatever fails later.
+    save_result(solution)?;
+    save(&folder.join("material.inp"), export::material_card(solution))?;
+    save(&folder.join("tensors.json"), format!("{:#}\n", export::conventions(solution)))?;
+    let mut page = Page::new(title);
+    text::headline(solution).iter().for_each(|line| page.paragraph(line));
+    solution.warnings.iter().for_each(|warning| page.warning(warning));
+    for (title, rows) in text::sections(solution) {
+        page.subheading(&title);
+        page.table(&rows);
+    }
+    let charts = [
+        ("direction", direction_chart(solution)),
+        ("bounds", Some(bounds_chart(solution))),
+        ("convergence", solved.map(|_| convergence_chart(solution))),
+    ];
+    for (name, chart) in charts.into_iter().filter_map(|(name, chart)| Some((name, chart?))) {
+        save(&folder.join(name).with_extension("svg"), chart.svg())?;
+        page.chart(&chart);
+    }
+    if let Some((grid, displacements)) = solved {
+        let show = |page: &mut Page, name: &str, png: Vec<u8>| {
+            save(&folder.join(format!("{name}.png")), &png).map(|()| page.picture(name, &png))
+        };
+        page.heading("The cell");
+        show(&mut page, "cell", picture::labels(grid, "Labels")?)?;
+        let mut summaries = serde_json::Map::new();
+        for loading in loadings {
+            let (name, fields) = (&loading.name, displacements.fields(grid, &solution.matrix(), loading)?);
+            save_fields(&folder.join("fields"), name, grid, &fields)?;
+            let (listed, phases) = (
+                |values: &[f64]| values.iter().map(|&value| significant(value, 4)).collect::<Vec<_>>(),
+                statistics::by_phase(grid, &fields),
+            );
+            page.heading(&format!("Load case {name}"));
+            page.table(&vec![
+                row("", voigt::names(grid.dimension())),
+                row("mean strain", listed(&fields.mean_strain)),
+                row("mean stress", listed(&fields.mean_stress)),
+            ]);
+            show(
+                &mut page,
+                &format!("stress-{name}"),
+                picture::field(grid, &fields.von_mises, &format!("von Mises stress, load case {name}"))?,
+            )?;
+            page.table(&statistics_rows(&phases));
+            summaries.insert(
+                name.clone(),
+                json!({ "mean_strain": fields.mean_strain, "mean_stress": fields.mean_stress, "phases": phases }),
+            );
+        }
+        solution.add("fields", summaries);
+        save_result(solution)?;
+    }
+    save(&folder.join("report.html"), page.finish())
+}

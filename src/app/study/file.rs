@@ -1,0 +1,351 @@
+//! The study file: cells, what to solve them with, and what to sweep.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::property_table::{self, property};
+use crate::homogenize::cell::Meshing;
+use crate::io::file::load;
+use crate::io::formats::folder::natural_order;
+use crate::io::generator::Generator;
+use crate::io::import::Import;
+use crate::io::{phase_file, text};
+use crate::model::material::Phases;
+use crate::model::settings::Settings;
+use crate::support::error::{Result, bad_input, require};
+use crate::support::keys::{self, Object};
+
+const VERSION: u64 = 1;
+/// Keys that the study sets for all cells, and that a cell may set for itself.
+const SHARED: [&str; 6] = ["phases", "grid", "mesh", "dirty_binder", "settings", "sweep"];
+
+/// What decides a cell's elements, besides its source.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Elements {
+    pub grid: Option<usize>,
+    pub mesh: Meshing,
+}
+
+/// One job, or before the sweeps are applied, what a cell's jobs start from.
+#[derive(Debug, Clone, Default)]
+pub struct Spec {
+    pub file: Option<PathBuf>,
+    pub generator: Option<Generator>,
+    pub import: Import,
+    pub elements: Elements,
+    pub phases: Phases,
+    pub dirty_binder: Option<f64>,
+    pub settings: Settings,
+}
+
+/// How much of a job must be made anew when a swept value changes. Slower stages vary more slowly.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Stage {
+    Source,
+    Seed,
+    Elements,
+    Solve,
+}
+
+#[derive(Debug, Clone)]
+pub enum Values {
+    /// Each sets one key, or for a table's row several.
+    Listed(Vec<Object>),
+    Seeds {
+        first: u64,
+        count: usize,
+    },
+}
+
+#[derive(Debug, Clone)]
+pub struct Axis {
+    pub stage: Stage,
+    pub values: Values,
+    pub is_table: bool,
+}
+
+#[derive(Debug, Clone)]
+pub struct StudyCell {
+    pub name: String,
+    pub base: Spec,
+    /// By stage.
+    pub axes: Vec<Axis>,
+}
+
+/// Adds seeds until each group's interval of Young's modulus is narrow enough.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Until {
+    /// The whole width of the 95% interval, in the unit of the moduli.
+    pub width: Option<f64>,
+    /// The same as a share of the mean.
+    pub relative_width: Option<f64>,
+    pub max_seeds: Option<usize>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Study {
+    pub name: String,
+    /// Where relative paths start.
+    pub folder: PathBuf,
+    pub cells: Vec<StudyCell>,
+    pub until: Option<Until>,
+}
+
+impl Axis {
+    pub fn len(&self) -> usize {
+        match &self.values {
+            Values::Listed(values) => values.len(),
+            Values::Seeds { count, .. } => *count,
+        }
+    }
+
+    /// Seeds go on past the end, from the largest one.
+    pub fn value(&self, index: usize) -> Object {
+        let seed = |seed: u64| Object::from_iter([("seed".to_string(), seed.into())]);
+        match &self.values {
+            Values::Listed(values) => values.get(index).cloned().unwrap_or_else(|| {
+                let largest = values.iter().filter_map(|value| value.get("seed")?.as_u64()).max().unwrap_or(0);
+                seed(largest.wrapping_add((index + 1 - values.len()) as u64))
+            }),
+            Values::Seeds { first, .. } => seed(first.wrapping_add(index as u64)),
+        }
+    }
+}
+
+fn stage_of(key: &str) -> Result<Stage> {
+    let stages = [
+        (Stage::Seed, vec!["seed".to_string()]),
+        (Stage::Source, [keys::names::<Generator>(), keys::names::<Import>()].concat()),
+        (Stage::Elements, keys::names::<Elements>()),
+        (Stage::Solve, [keys::names::<Settings>(), vec!["dirty_binder".into(), "table".into()]].concat()),
+    ];
+    let found = stages.iter().find(|(_, names)| names.iter().any(|name| name == key)).map(|(stage, _)| Ok(*stage));
+    let known = || stages.iter().flat_map(|(_, names)| names.clone()).chain(["LABEL.E".into()]).collect::<Vec<_>>();
+    found
+        .or_else(|| property(key).map(|found| found.map(|_| Stage::Solve)))
+        .unwrap_or_else(|| Err(keys::unknown(key, &known())))
+}
+
+impl Spec {
+    /// Sets swept values. In a table's row, only properties mean anything.
+    pub fn apply(&mut self, values: &Object, is_table: bool) -> Result<()> {
+        let mut changes = Vec::new();
+        for (key, value) in values {
+            let has = |names: Vec<String>| names.contains(key);
+            match (property(key).transpose()?, &self.generator) {
+                (Some((selector, name)), _) => {
+                    changes.push((selector, name, keys::typed(value).map_err(|error| error.within(key))?))
+                }
+                _ if is_table => {}
+                _ if key == "dirty_binder" => {
+                    self.dirty_binder = keys::typed(value).map_err(|error| error.within(key))?
+                }
+                _ if has(keys::names::<Settings>()) => self.settings = keys::with(&self.settings, key, value)?,
+                _ if has(keys::names::<Elements>()) => self.elements = keys::with(&self.elements, key, value)?,
+                (_, Some(generator)) if has(keys::names::<Generator>()) => {
+                    self.generator = Some(keys::with(generator, key, value)?)
+                }
+                _ => self.import = keys::with(&self.import, key, value)?,
+            }
+        }
+        self.phases.change(&changes)
+    }
+
+    fn read_shared(&mut self, object: &Object, folder: &Path) -> Result<()> {
+        for (key, value) in object {
+            let mut read = || match (key.as_str(), value) {
+                ("phases", Value::String(file)) => {
+                    phase_file::read(&folder.join(file)).map(|own| self.phases = own.or(&self.phases))
+                }
+                ("phases", _) => phase_file::from_json(value).map(|own| self.phases = own.or(&self.phases)),
+                ("settings", _) => keys::merged(self.settings.clone(), value).map(|settings| self.settings = settings),
+                _ => Ok(()),
+            };
+            read().map_err(|error| error.within(key))?;
+        }
+        let plain = object.iter().filter(|(key, _)| matches!(key.as_str(), "grid" | "mesh" | "dirty_binder"));
+        self.apply(&plain.map(|(key, value)| (key.clone(), value.clone())).collect(), false)
+    }
+}
+
+fn read_sweep(object: &Object, folder: &Path) -> Result<Vec<(String, Axis)>> {
+    let Some(sweep) = object.get("sweep") else { return Ok(Vec::new()) };
+    let read_axis = |(key, value): (&String, &Value)| {
+        let (stage, is_table) = (stage_of(key)?, key == "table");
+        let values = match value {
+            Value::String(file) if is_table => Values::Listed(property_table::read(&folder.join(file))?),
+            Value::Object(_) if stage == Stage::Seed => {
+                let range = keys::object(value, &["from", "count"]).map_err(|error| error.within(key))?;
+                let number = |name: &str, default: u64| {
+                    range
+                        .get(name)
+                        .map_or(Ok(default), keys::typed)
+                        .map_err(|error| error.within(format_args!("seed.{name}")))
+                };
+                Values::Seeds { first: number("from", 1)?, count: number("count", 0)? as usize }
+            }
+            Value::Array(values) if !is_table => {
+                let repeated = values.iter().enumerate().find(|(at, value)| values[..*at].contains(value));
+                repeated.map_or(Ok(()), |(_, value)| Err(bad_input!("{key}: {value} comes twice; keep one")))?;
+                Values::Listed(values.iter().map(|value| Object::from_iter([(key.clone(), value.clone())])).collect())
+            }
+            _ => {
+                return Err(bad_input!(
+                    "{key}: give {}",
+                    if is_table { "a file's name" } else { "a list of values in brackets" }
+                ));
+            }
+        };
+        let axis = Axis { stage, values, is_table };
+        require!(axis.len() > 0, "{key}: there is nothing to sweep; give at least one value");
+        Ok((key.clone(), axis))
+    };
+    let entries =
+        sweep.as_object().ok_or_else(|| bad_input!("sweep must be an object, such as {{\"seed\": [1, 2, 3]}}"))?;
+    entries.iter().map(read_axis).collect::<Result<_>>().map_err(|error| error.within("sweep"))
+}
+
+/// The files that a name or a pattern stands for, each with its path relative to the study.
+fn matching_files(pattern: &str, folder: &Path) -> Result<Vec<(String, PathBuf)>> {
+    if folder.join(pattern).exists() {
+        return Ok(vec![(pattern.into(), folder.join(pattern))]);
+    }
+    let whole = Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(pattern);
+    let options = glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
+    let paths = glob::glob_with(&whole.to_string_lossy(), options)
+        .map_err(|cause| bad_input!("'{pattern}' is not a valid pattern ({cause})"))?;
+    let mut files: Vec<_> = paths
+        .flatten()
+        .map(|path| (path.strip_prefix(folder).unwrap_or(&path).to_string_lossy().into_owned(), path))
+        .collect();
+    require!(!files.is_empty(), "no file matches '{pattern}'; paths start from the study's folder");
+    files.sort_by(|a, b| natural_order(&a.0, &b.0));
+    Ok(files)
+}
+
+impl Study {
+    pub fn read(path: &Path) -> Result<Self> {
+        let read = || {
+            let value = serde_json::from_str(&text::decode(&load(path)?))
+                .map_err(|cause| bad_input!("it is not valid JSON: {cause}"))?;
+            Self::parse(&value, path)
+        };
+        read().map_err(|error| error.within(path.display()))
+    }
+
+    fn parse(value: &Value, path: &Path) -> Result<Self> {
+        let newer = value["version"].as_u64().filter(|&version| version > VERSION);
+        newer.map_or(Ok(()), |version| {
+            Err(bad_input!("its version is {version}, and this release reads up to {VERSION}; update moduli"))
+        })?;
+        let top = keys::object(value, &[&["version", "name", "description", "cells", "until"][..], &SHARED].concat())?;
+        require!(value["version"] == VERSION, "it must state its format; add \"version\": {VERSION}");
+        let folder = path.parent().unwrap_or(Path::new("")).to_path_buf();
+        let mut shared = Spec::default();
+        shared.read_shared(top, &folder)?;
+        let sweep = read_sweep(top, &folder)?;
+        let entries = value["cells"].as_array().filter(|cells| !cells.is_empty());
+        let entries = entries
+            .ok_or_else(|| bad_input!("cells must list at least one cell, such as [{{\"file\": \"cell.png\"}}]"))?;
+        let mut cells: Vec<StudyCell> = Vec::new();
+        for (index, entry) in entries.iter().enumerate() {
+            cells.extend(
+                read_cell(entry, index, &shared, &sweep, &folder)
+                    .map_err(|error| error.within(format_args!("cells[{index}]")))?,
+            );
+        }
+        let mut names = std::collections::HashSet::new();
+        cells
+            .iter()
+            .find(|cell| !names.insert(&cell.name))
+            .map_or(Ok(()), |cell| Err(bad_input!("two cells are called '{}'; give each a name", cell.name)))?;
+        let generated = cells.iter().any(|cell| cell.base.generator.is_some());
+        let idle = sweep.iter().map(|(key, _)| key).find(|key| !generated && keys::names::<Generator>().contains(key));
+        idle.map_or(Ok(()), |key| {
+            Err(bad_input!("sweep: {key} applies to generated cells, and there are none; remove it"))
+        })?;
+
+        let until = top
+            .get("until")
+            .map(|until| keys::merged(Until::default(), until))
+            .transpose()
+            .map_err(|error| error.within("until"))?;
+        if let Some(until) = &until {
+            let widths = || until.width.into_iter().chain(until.relative_width);
+            require!(
+                widths().count() == 1 && widths().all(|width| width > 0.0),
+                "until: give a positive width or relative_width"
+            );
+            require!(generated, "until: only generated cells have seeds to add; remove it");
+        }
+        let name = value["name"]
+            .as_str()
+            .map_or_else(|| path.file_stem().unwrap_or_default().to_string_lossy().into_owned(), str::to_string);
+        Ok(Self { name, folder, cells, until })
+    }
+}
+
+fn read_cell(
+    entry: &Value,
+    index: usize,
+    shared: &Spec,
+    sweep: &[(String, Axis)],
+    folder: &Path,
+) -> Result<Vec<StudyCell>> {
+    let import_keys = keys::names::<Import>();
+    let known: Vec<&str> =
+        ["name", "file", "generate"].into_iter().chain(SHARED).chain(import_keys.iter().map(String::as_str)).collect();
+    let object = keys::object(entry, &known)?;
+    let mut base = shared.clone();
+    base.read_shared(object, folder)?;
+    for (key, value) in object.iter().filter(|(key, _)| import_keys.contains(key)) {
+        base.import = keys::with(&base.import, key, value)?;
+    }
+    base.generator = object
+        .get("generate")
+        .map(|options| keys::merged(Generator::default(), options))
+        .transpose()
+        .map_err(|error| error.within("generate"))?;
+
+    // What a cell sets or sweeps itself, it does not take from the study's sweep.
+    let own = read_sweep(object, folder)?;
+    let generator_keys = keys::names::<Generator>();
+    let applies = |key: &String| base.generator.is_some() || !generator_keys.contains(key);
+    own.iter()
+        .find(|(key, _)| !applies(key))
+        .map_or(Ok(()), |(key, _)| Err(bad_input!("sweep: {key} applies to generated cells only; remove it")))?;
+    let inherited = sweep
+        .iter()
+        .filter(|(key, _)| applies(key) && !object.contains_key(key) && own.iter().all(|(other, _)| other != key));
+    let mut axes: Vec<Axis> = inherited.chain(&own).map(|(_, axis)| axis.clone()).collect();
+    if let Some(generator) = base.generator.as_ref().filter(|_| axes.iter().all(|axis| axis.stage != Stage::Seed)) {
+        axes.push(Axis {
+            stage: Stage::Seed,
+            values: Values::Seeds { first: generator.seed, count: 1 },
+            is_table: false,
+        });
+    }
+    axes.sort_by_key(|axis| axis.stage);
+
+    let name: Option<String> = object.get("name").map(keys::typed).transpose().map_err(|error| error.within("name"))?;
+    match (object.get("file"), &base.generator) {
+        (None, Some(generator)) => Ok(vec![StudyCell {
+            name: name.unwrap_or_else(|| format!("{}-{}", generator.shape, index + 1)),
+            base,
+            axes,
+        }]),
+        (Some(Value::String(pattern)), None) => {
+            let cell = |(own, path): (String, PathBuf)| StudyCell {
+                name: name
+                    .as_ref()
+                    .map_or(own.clone(), |name| if own == *pattern { name.clone() } else { format!("{name}/{own}") }),
+                base: Spec { file: Some(path), ..base.clone() },
+                axes: axes.clone(),
+            };
+            Ok(matching_files(pattern, folder)?.into_iter().map(cell).collect())
+        }
+        _ => Err(bad_input!("give either \"file\", with a name or a pattern, or \"generate\"")),
+    }
+}

@@ -1,0 +1,15 @@
+//! Batch studies: many cells and sweeps from one file, with statistics, resume and shards.
+
+mod file;
+mod journal;
+mod plan;
+mod property_table;
+pub mod report;
+mod runner;
+pub mod shard;
+pub mod summary;
+mod workers;
+
+pub use file::Study;
+pub use plan::Plan;
+pub use runner::{Run, merge};

@@ -1,0 +1,244 @@
+//! A study's jobs, counted and checked but made only one at a time.
+//!
+//! A series is a cell with one value of everything that shapes its source, the seed aside. Its jobs run through the
+//! seeds, then the grids, then the properties, so that neighbours share as much work as they can.
+
+use std::sync::Arc;
+
+use sha2::{Digest, Sha256};
+
+use super::file::{Axis, Spec, Stage, Study, StudyCell};
+use crate::homogenize::cell::{Cell, Resolution};
+use crate::homogenize::conforming;
+use crate::homogenize::{check_memory, describe};
+use crate::model::geometry::Particles;
+use crate::model::grid::Label;
+use crate::model::source::{Imported, Source};
+use crate::support::error::{Result, require};
+use crate::support::keys::Object;
+
+const MOST_JOBS: usize = 100_000_000;
+/// What a conforming mesh typically takes for each particle.
+const MESH_BYTES_PER_PARTICLE: u64 = 3 << 20;
+
+/// Stands for everything that decides a result.
+pub type Key = [u8; 16];
+
+fn fingerprint(parts: &[&[u8]]) -> Key {
+    let digest = Sha256::digest(parts.iter().flat_map(Sha256::digest).collect::<Vec<u8>>());
+    std::array::from_fn(|at| digest[at])
+}
+
+pub struct Series<'a> {
+    pub cell: &'a StudyCell,
+    spec: Spec,
+    parameters: Object,
+    /// The seeds that the study lists; one for a file.
+    pub seeds: usize,
+    /// Of a file's contents, or why it cannot be read.
+    content: Result<Key>,
+}
+
+pub struct Job {
+    pub spec: Spec,
+    /// The swept values and a table's columns.
+    pub parameters: Object,
+}
+
+pub struct Plan<'a> {
+    pub study: &'a Study,
+    pub series: Vec<Series<'a>>,
+    /// What the largest job takes.
+    pub peak_bytes: u64,
+    /// Cells whose jobs will fail, and why.
+    pub doomed: Vec<String>,
+}
+
+/// The number of combinations of the axes of some stages.
+fn combinations(axes: &[Axis], stages: &[Stage]) -> usize {
+    axes.iter().filter(|axis| stages.contains(&axis.stage)).fold(1, |count, axis| count.saturating_mul(axis.len()))
+}
+
+/// Applies combination number `index` of the axes of some stages, the last varying fastest.
+fn apply(job: &mut Job, axes: &[Axis], stages: &[Stage], index: usize) -> Result<()> {
+    let mut stride = combinations(axes, stages);
+    for axis in axes.iter().filter(|axis| stages.contains(&axis.stage)) {
+        stride /= axis.len();
+        // Seeds have no end.
+        let values = axis.value(if axis.stage == Stage::Seed { index } else { index / stride % axis.len() });
+        job.spec.apply(&values, axis.is_table)?;
+        for (name, value) in values {
+            require!(
+                job.parameters.insert(name.clone(), value).is_none(),
+                "'{name}' is both swept and a column of the table; keep one"
+            );
+        }
+    }
+    Ok(())
+}
+
+pub fn content_key(imported: &Imported) -> Key {
+    let phases = imported.phases.to_string();
+    match &imported.source {
+        Source::Grid(grid) => {
+            let labels: Vec<String> = grid.counts().iter().map(|count| count.0.to_string()).collect();
+            let head = serde_json::json!([grid.shape(), grid.spacing(), labels, phases]).to_string();
+            fingerprint(&[head.as_bytes(), bytemuck::cast_slice(grid.indices())])
+        }
+        Source::Particles(particles) => fingerprint(&[crate::io::particle_list::write(particles).as_bytes()]),
+    }
+}
+
+impl Spec {
+    fn resolution(&self) -> Resolution {
+        Resolution { grid: self.elements.grid, mesh: self.elements.mesh, refine: self.import.refine }
+    }
+
+    pub fn load(&self, study: &Study) -> Result<Imported> {
+        match (&self.generator, &self.file) {
+            (Some(generator), _) => Ok(Source::Particles(generator.recipe(&study.folder)?.generate()?.0).into()),
+            (_, file) => self.import.read(file.as_deref().unwrap_or(&study.folder), &self.phases),
+        }
+    }
+
+    pub fn cell(&self, imported: Arc<Imported>) -> Result<Cell> {
+        Cell::new(imported, self.resolution())
+    }
+
+    /// Checks all but the geometry of a particle cell, and returns the memory that it takes.
+    fn check_particles(&self, particles: &Particles, count: usize, fraction: f64) -> Result<u64> {
+        let shape = self.resolution().check(Some(particles))?;
+        let labels = [Label::Matrix, Label::Particle];
+        let phases = self.phases.assign(&labels.map(|label| (label, count as u64)))?.0;
+        if let Some(true_fraction) = self.dirty_binder {
+            crate::model::material::estimates::DirtyBinder::new(&phases[0], &phases[1], fraction, true_fraction)?;
+        }
+        let dimension = particles.shape.dimension();
+        describe(
+            dimension,
+            labels.into_iter().zip(phases).map(|(label, phase)| (label, 0.5, phase)).collect(),
+            &self.settings,
+        )?;
+        match shape {
+            Some(shape) => check_memory(&shape[..dimension], &self.settings, false),
+            None => conforming::check(particles, &self.settings).map(|()| MESH_BYTES_PER_PARTICLE * count as u64),
+        }
+    }
+}
+
+impl Series<'_> {
+    /// Jobs per seed, and how many in a row share a cell.
+    pub fn variants(&self) -> (usize, usize) {
+        (
+            combinations(&self.cell.axes, &[Stage::Elements, Stage::Solve]),
+            combinations(&self.cell.axes, &[Stage::Solve]),
+        )
+    }
+
+    pub fn has_seeds(&self) -> bool {
+        self.spec.generator.is_some()
+    }
+
+    pub fn job(&self, seed: usize, variant: usize) -> Result<Job> {
+        let mut job = Job { spec: self.spec.clone(), parameters: self.parameters.clone() };
+        apply(&mut job, &self.cell.axes, &[Stage::Seed], seed)?;
+        apply(&mut job, &self.cell.axes, &[Stage::Elements, Stage::Solve], variant)?;
+        Ok(job)
+    }
+
+    /// `content` is what was really read, where that is known.
+    pub fn key(&self, job: &Job, content: Option<Key>) -> Key {
+        let spec = &job.spec;
+        let content = content
+            .map_or_else(|| self.content.clone(), Ok)
+            .unwrap_or_else(|error| fingerprint(&[error.to_string().as_bytes()]));
+        // Which card runs a job is not part of it.
+        let settings = crate::Settings { device: None, ..spec.settings.clone() };
+        let rest = serde_json::json!([
+            spec.generator,
+            spec.import.refine,
+            spec.elements,
+            spec.phases.to_string(),
+            spec.dirty_binder,
+            settings
+        ]);
+        fingerprint(&[&content, rest.to_string().as_bytes()])
+    }
+}
+
+impl<'a> Plan<'a> {
+    /// Reads every file and checks every combination. A fault of the study is an error; that of one file is not.
+    pub fn new(study: &'a Study) -> Result<Self> {
+        let all = [Stage::Source, Stage::Seed, Stage::Elements, Stage::Solve];
+        let jobs = study.cells.iter().fold(0_usize, |jobs, cell| jobs.saturating_add(combinations(&cell.axes, &all)));
+        require!(jobs <= MOST_JOBS, "the study has more than {MOST_JOBS} jobs; sweep less");
+        let mut plan = Self { study, series: Vec::new(), peak_bytes: 0, doomed: Vec::new() };
+        for cell in &study.cells {
+            for index in 0..combinations(&cell.axes, &[Stage::Source]) {
+                plan.add_series(cell, index).map_err(|error| error.within(format_args!("cell '{}'", cell.name)))?;
+            }
+        }
+        require!(plan.doomed.len() < plan.series.len(), "{}", plan.doomed[0]);
+        Ok(plan)
+    }
+
+    fn add_series(&mut self, cell: &'a StudyCell, index: usize) -> Result<()> {
+        let mut first = Job { spec: cell.base.clone(), parameters: Object::new() };
+        apply(&mut first, &cell.axes, &[Stage::Source], index)?;
+        first.spec.import.hints()?;
+        let recipe = first.spec.generator.as_ref().map(|generator| generator.recipe(&self.study.folder)).transpose()?;
+        let seeds = combinations(&cell.axes, &[Stage::Seed]);
+        let mut series =
+            Series { cell, spec: first.spec, parameters: first.parameters, seeds, content: Ok(Key::default()) };
+        let imported =
+            recipe.is_none().then(|| series.job(0, 0).and_then(|job| job.spec.load(self.study)).map(Arc::new));
+        series.content = match (&imported, &recipe) {
+            (Some(imported), _) => imported.as_ref().map(|imported| content_key(imported)).map_err(Clone::clone),
+            (_, recipe) => {
+                let curve = recipe
+                    .as_ref()
+                    .and_then(|recipe| recipe.distribution.as_ref())
+                    .map(|distribution| distribution.curve());
+                Ok(fingerprint(&[serde_json::json!(curve).to_string().as_bytes()]))
+            }
+        };
+        (1..seeds.min(10_000)).try_for_each(|seed| series.job(seed, 0).map(drop))?;
+        let mut fault = None;
+        for variant in 0..series.variants().0 {
+            let spec = series.job(0, variant)?.spec;
+            spec.settings.check()?;
+            let bytes = match (&recipe, &imported) {
+                (Some(recipe), _) => {
+                    require!(
+                        spec.import == crate::io::import::Import { refine: spec.import.refine, ..Default::default() },
+                        "options for images do not apply to a generated cell; remove them"
+                    );
+                    Ok(spec.check_particles(
+                        &Particles::new(recipe.shape),
+                        recipe.count.unwrap_or(300),
+                        recipe.fraction,
+                    )?)
+                }
+                (_, Some(Ok(imported))) => match imported.particles() {
+                    Some(particles) => spec.check_particles(particles, particles.list.len(), particles.fraction()),
+                    None => spec
+                        .cell(Arc::clone(imported))
+                        .and_then(|cell| cell.check(&spec.phases, spec.dirty_binder, &spec.settings)),
+                },
+                _ => series.content.clone().map(|_| 0),
+            };
+            match bytes {
+                Ok(bytes) => self.peak_bytes = self.peak_bytes.max(bytes),
+                Err(error) => fault = Some(format!("cell '{}': {error}", cell.name)),
+            }
+        }
+        self.doomed.extend(fault);
+        self.series.push(series);
+        Ok(())
+    }
+
+    /// Before any seeds are added.
+    pub fn jobs(&self) -> usize {
+        self.series.iter().map(|series| series.seeds * series.variants().0).sum()
+    }
+}

@@ -1,0 +1,237 @@
+//! Statistics over seeds, and the tables of a finished study.
+
+use serde_json::{Value, json};
+
+use crate::model::material::voigt;
+use crate::support::keys::Object;
+
+/// Failures that a summary quotes.
+const QUOTED: usize = 10;
+
+/// A running mean and variance, by Welford's method.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Sample {
+    count: usize,
+    mean: f64,
+    squares: f64,
+}
+
+/// The 97.5% point of Student's t.
+fn student(freedom: usize) -> f64 {
+    const FIRST: [f64; 10] =
+        [12.706_205, 4.302_653, 3.182_446, 2.776_445, 2.570_582, 2.446_912, 2.364_624, 2.306_004, 2.262_157, 2.228_139];
+    // Fisher's expansion in 1 / freedom, good to six digits from here on.
+    let series = [1.959_964, 2.372_271, 2.822_499, 2.555_850, 1.589_534];
+    FIRST
+        .get(freedom - 1)
+        .copied()
+        .unwrap_or_else(|| series.iter().rev().fold(0.0, |sum, term| sum / freedom as f64 + term))
+}
+
+impl Sample {
+    /// Takes one more value.
+    pub fn add(&mut self, value: f64) {
+        self.count += 1;
+        let step = value - self.mean;
+        self.mean += step / self.count as f64;
+        self.squares += step * (value - self.mean);
+    }
+
+    /// `None` without values.
+    pub fn mean(&self) -> Option<f64> {
+        (self.count > 0).then_some(self.mean)
+    }
+
+    /// The standard deviation; `None` with fewer than two values.
+    pub fn deviation(&self) -> Option<f64> {
+        (self.count > 1).then(|| (self.squares / (self.count - 1) as f64).sqrt())
+    }
+
+    /// Half the width of the mean's 95% confidence interval.
+    pub fn half_interval(&self) -> Option<f64> {
+        self.deviation().map(|deviation| student(self.count - 1) * deviation / (self.count as f64).sqrt())
+    }
+
+    /// The mean, the deviation and the two ends of the interval.
+    fn figures(&self) -> [Option<f64>; 4] {
+        let end = |side: f64| self.half_interval().map(|half| self.mean + side * half);
+        [self.mean(), self.deviation(), end(-1.0), end(1.0)]
+    }
+
+    fn json(&self) -> Value {
+        let [mean, deviation, low, high] = self.figures();
+        json!({ "n": self.count, "mean": mean, "sd": deviation, "ci95": low.zip(high) })
+    }
+}
+
+/// The jobs that differ only by seed.
+#[derive(Debug, Clone, Default)]
+pub struct Group {
+    pub cell: String,
+    pub parameters: Object,
+    pub solved: usize,
+    pub young: Sample,
+    pub poisson: Sample,
+}
+
+impl Group {
+    pub fn add(&mut self, record: &Value) {
+        if record["status"] == "solved" {
+            self.solved += 1;
+            record["young"].as_f64().into_iter().for_each(|young| self.young.add(young));
+            record["poisson"].as_f64().into_iter().for_each(|poisson| self.poisson.add(poisson));
+        }
+    }
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Summary {
+    pub name: String,
+    /// All that any group has, in the order in which they first come.
+    pub parameters: Vec<String>,
+    /// Those of them that come from a table.
+    pub table_columns: Vec<String>,
+    pub groups: Vec<Group>,
+    pub jobs: usize,
+    pub failed: usize,
+    pub unconverged: usize,
+    /// Groups that reached the most seeds with their interval still too wide.
+    pub unsettled: usize,
+    failures: Vec<String>,
+}
+
+/// A JSON value as a cell's text.
+pub fn plain(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => text.clone(),
+        Value::Number(number) => number.to_string().trim_end_matches(".0").to_string(),
+        other => other.to_string(),
+    }
+}
+
+/// Keeps a spreadsheet from running a cell's text as a formula.
+fn guarded(text: String) -> String {
+    let risky = text.trim_start_matches(' ').starts_with(['=', '+', '-', '@', '\t', '\r', '\n'])
+        && !text.parse::<f64>().is_ok_and(f64::is_finite);
+    if risky { format!("'{text}") } else { text }
+}
+
+fn csv_line(cells: impl IntoIterator<Item = String>) -> String {
+    let cells: Vec<String> = cells.into_iter().map(guarded).collect();
+    // A spreadsheet may also split at these.
+    let risky = cells.iter().any(|cell| cell.contains([';', '\t']));
+    let style = if risky { csv::QuoteStyle::NonNumeric } else { csv::QuoteStyle::Necessary };
+    let mut writer = csv::WriterBuilder::new().quote_style(style).from_writer(Vec::new());
+    // Writing one record to memory cannot fail.
+    let _ = writer.write_record(&cells);
+    String::from_utf8_lossy(&writer.into_inner().unwrap_or_default()).into_owned()
+}
+
+/// The columns of `results.csv`.
+pub struct Columns {
+    pub parameters: Vec<String>,
+}
+
+const MEASURES: [&str; 3] = ["status", "young", "poisson"];
+const DETAILS: [&str; 6] = ["grid_fraction", "fused", "iterations", "error_estimate", "backend", "error"];
+
+impl Columns {
+    /// The upper triangle of the 3D tensor, of which a 2D cell fills a part.
+    fn entries() -> impl Iterator<Item = (usize, usize)> {
+        (0..6).flat_map(|row| (row..6).map(move |column| (row, column)))
+    }
+
+    pub fn header(&self) -> String {
+        let taken = |name: &str| ["job", "cell"].contains(&name) || MEASURES.contains(&name) || DETAILS.contains(&name);
+        let parameters =
+            self.parameters.iter().map(|name| if taken(name) { format!("{name} (table)") } else { name.clone() });
+        let entries = Self::entries().map(|(row, column)| format!("C{}{}", row + 1, column + 1));
+        csv_line(
+            ["job", "cell"]
+                .map(String::from)
+                .into_iter()
+                .chain(parameters)
+                .chain(MEASURES.map(String::from))
+                .chain(entries)
+                .chain(DETAILS.map(String::from)),
+        )
+    }
+
+    pub fn line(&self, record: &Value) -> String {
+        let planar = record["stiffness"].as_array().is_some_and(|rows| rows.len() == 3);
+        let own = |component: usize| {
+            if planar { voigt::IN_PLANE.iter().position(|&own| own == component) } else { Some(component) }
+        };
+        let entries = Self::entries().map(|(row, column)| {
+            own(row).zip(own(column)).map_or(&Value::Null, |(row, column)| &record["stiffness"][row][column])
+        });
+        let iterations =
+            json!(record["iterations"].as_array().and_then(|counts| counts.iter().filter_map(Value::as_u64).max()));
+        let details = DETAILS.map(|name| {
+            if name == "iterations" { &iterations } else { record["overlay"].get(name).unwrap_or(&record[name]) }
+        });
+        let parameters = self.parameters.iter().map(|name| &record["parameters"][name]);
+        csv_line(
+            [&record["job"], &record["cell"]]
+                .into_iter()
+                .chain(parameters)
+                .chain(MEASURES.map(|name| &record[name]))
+                .chain(entries)
+                .chain(details)
+                .map(plain),
+        )
+    }
+}
+
+impl Summary {
+    pub fn count(&mut self, record: &Value) {
+        self.jobs += 1;
+        self.unconverged += usize::from(record["status"] == "unconverged");
+        if record["status"] == "failed" {
+            self.failed += 1;
+            let failure =
+                format!("job {} ({}) failed: {}", record["job"], plain(&record["cell"]), plain(&record["error"]));
+            self.failures.extend((self.failed <= QUOTED).then_some(failure));
+        }
+    }
+
+    pub fn problems(&self) -> Vec<String> {
+        let counted = [
+            (self.failed, "jobs failed; the same command tries them again"),
+            (self.unconverged, "jobs did not converge; raise max_iterations"),
+            (self.unsettled, "groups still have too wide an interval; raise max_seeds"),
+        ];
+        self.failures
+            .iter()
+            .cloned()
+            .chain(counted.iter().filter(|(count, _)| *count > 0).map(|(count, text)| format!("{count} {text}")))
+            .collect()
+    }
+
+    pub fn json(&self) -> Value {
+        let group = |group: &Group| json!({ "cell": group.cell, "parameters": group.parameters, "n": group.solved, "young": group.young.json(), "poisson": group.poisson.json() });
+        let groups: Vec<Value> = self.groups.iter().map(group).collect();
+        json!({ "schema": crate::homogenize::solution::SCHEMA, "name": self.name, "jobs": self.jobs, "failed": self.failed, "unconverged": self.unconverged, "groups": groups })
+    }
+
+    pub fn csv(&self) -> String {
+        let figures = ["young", "poisson"]
+            .into_iter()
+            .flat_map(|name| ["mean", "sd", "ci95_low", "ci95_high"].map(|figure| format!("{name}_{figure}")));
+        let header = csv_line(
+            ["cell".to_string()].into_iter().chain(self.parameters.clone()).chain(["n".into()]).chain(figures),
+        );
+        let line = |group: &Group| {
+            let parameters = self.parameters.iter().map(|name| group.parameters.get(name).map_or(String::new(), plain));
+            let figures = [group.young, group.poisson]
+                .into_iter()
+                .flat_map(|sample| sample.figures())
+                .map(|figure| plain(&json!(figure)));
+            csv_line(
+                [group.cell.clone()].into_iter().chain(parameters).chain([group.solved.to_string()]).chain(figures),
+            )
+        };
+        std::iter::once(header).chain(self.groups.iter().map(line)).collect()
+    }
+}

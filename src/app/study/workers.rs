@@ -1,0 +1,50 @@
+//! The threads that take jobs from one queue, and where each solves them.
+
+use std::sync::{Arc, Mutex};
+
+use super::plan::Plan;
+use crate::backend::gpu;
+use crate::model::settings::Backend;
+
+/// Threads per card: while one waits for the card, the others read, generate and set up.
+const PER_DEVICE: usize = 3;
+
+pub struct Worker {
+    /// The adapter for jobs that name none.
+    pub device: Option<usize>,
+    /// Whole jobs side by side on one thread each waste less than one job at a time on all threads.
+    pub own_thread: bool,
+    /// Held while solving, where memory allows one solve at a time. Reading and generating still overlap.
+    pub turn: Option<Arc<Mutex<()>>>,
+}
+
+/// The adapters that share the queue: every card, each through one API, or on request a software adapter.
+fn devices(plan: &Plan) -> Vec<usize> {
+    let wants = |backend: Backend| plan.study.cells.iter().any(|cell| cell.base.settings.backend == backend);
+    if !wants(Backend::Auto) && !wants(Backend::Gpu) {
+        return Vec::new();
+    }
+    let adapters = gpu::adapters();
+    let usable = |&index: &usize| {
+        adapters[index].api == adapters[0].api
+            && (adapters[index].hardware || (!adapters[0].hardware && wants(Backend::Gpu)))
+    };
+    (0..adapters.len()).filter(usable).collect()
+}
+
+pub fn hire(plan: &Plan, jobs: usize) -> Vec<Worker> {
+    let (threads, devices) = (rayon::current_num_threads(), devices(plan));
+    let room = crate::support::memory::available().unwrap_or(u64::MAX) / 2 / plan.peak_bytes.max(1);
+    if devices.is_empty() && jobs >= 2 * threads && room >= threads as u64 {
+        return (0..threads).map(|_| Worker { device: None, own_thread: true, turn: None }).collect();
+    }
+    let small = plan.peak_bytes < 256 << 20 && !devices.is_empty();
+    let common = Arc::new(Mutex::new(()));
+    let crew = |device: Option<usize>| {
+        let turn = (!small).then(|| if room >= devices.len() as u64 { Arc::default() } else { Arc::clone(&common) });
+        (0..if small { PER_DEVICE } else { 2 }).map(move |_| Worker { device, own_thread: false, turn: turn.clone() })
+    };
+    let places: Vec<Option<usize>> =
+        if devices.is_empty() { vec![None] } else { devices.iter().copied().map(Some).collect() };
+    places.into_iter().flat_map(crew).collect()
+}

@@ -1,0 +1,60 @@
+//! A sparse symmetric system in which some unknowns are held at zero.
+
+use faer::linalg::solvers::Solve;
+use faer::sparse::{SparseColMat, Triplet};
+use nalgebra::DMatrix;
+
+use crate::support::error::{Error, Result};
+
+/// Marks an unknown that is held at zero.
+pub const HELD: usize = usize::MAX;
+
+pub struct SparseSystem {
+    size: usize,
+    /// The lower triangle.
+    entries: Vec<Triplet<usize, usize, f64>>,
+}
+
+pub struct Factor(faer::sparse::linalg::solvers::Llt<usize, f64>);
+
+/// Numbers the unknowns for which `is_free` holds, and returns how many there are.
+pub fn number_free(count: usize, is_free: impl Fn(usize) -> bool) -> (Vec<usize>, usize) {
+    let mut free = 0;
+    let number = |unknown: usize| {
+        free += usize::from(is_free(unknown));
+        if is_free(unknown) { free - 1 } else { HELD }
+    };
+    ((0..count).map(number).collect(), free)
+}
+
+impl SparseSystem {
+    pub fn new(size: usize) -> Self {
+        Self { size, entries: Vec::new() }
+    }
+
+    /// Adds a symmetric element matrix.
+    pub fn add(&mut self, unknowns: &[usize], matrix: &[f64]) {
+        for (&column, values) in
+            unknowns.iter().zip(matrix.chunks(unknowns.len())).filter(|(column, _)| **column != HELD)
+        {
+            let below = unknowns.iter().zip(values).filter(|(row, _)| **row != HELD && **row >= column);
+            self.entries.extend(below.map(|(&row, &value)| Triplet::new(row, column, value)));
+        }
+    }
+
+    /// `fix` ends the message where the matrix is not positive definite.
+    pub fn factor(self, fix: &str) -> Result<Factor> {
+        let matrix = SparseColMat::try_new_from_triplets(self.size, self.size, &self.entries);
+        drop(self.entries);
+        let factor = matrix.ok().and_then(|matrix| matrix.sp_cholesky(faer::Side::Lower).ok());
+        factor.map(Factor).ok_or_else(|| Error::Numerical(format!("the stiffness matrix could not be factored; {fix}")))
+    }
+}
+
+impl Factor {
+    pub fn solve(&self, mut loads: DMatrix<f64>) -> DMatrix<f64> {
+        let (rows, columns) = loads.shape();
+        self.0.solve_in_place(faer::MatMut::from_column_major_slice_mut(loads.as_mut_slice(), rows, columns));
+        loads
+    }
+}

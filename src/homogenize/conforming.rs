@@ -1,0 +1,101 @@
+//! The stiffness of a 2D particle list on six-noded triangles, as in the paper.
+
+use nalgebra::Matrix3;
+use serde::Serialize;
+
+use crate::fem::boundary::load_groups;
+use crate::fem::conforming::{Outline, solve_group, triangulate};
+use crate::homogenize::describe;
+use crate::homogenize::solution::{Found, Solution};
+use crate::model::geometry::{Particles, Shape};
+use crate::model::grid::Label;
+use crate::model::material::Phases;
+use crate::model::settings::{Backend, Boundary, Element, Settings};
+use crate::support::error::{Result, bad_input, require};
+
+/// Gaps below this share of the cell's width count as contact.
+const CONTACT: f64 = 1e-7;
+#[derive(Debug, Clone, Serialize)]
+pub struct MeshSummary {
+    pub nodes: usize,
+    pub triangles: usize,
+    /// The relative change of the stiffness from a mesh twice as coarse. The error is a fraction of it.
+    pub change_from_coarser: f64,
+}
+
+pub fn check(particles: &Particles, settings: &Settings) -> Result<()> {
+    require!(particles.shape == Shape::Disks, "a conforming mesh takes disks, not {}; use --grid", particles.shape);
+    require!(settings.element == Element::Full, "--element bbar is for grids; six-noded triangles need no such help");
+    require!(settings.backend != Backend::Gpu, "a conforming mesh is solved on the CPU; leave --backend out");
+    let (list, limit) = (&particles.list, CONTACT * particles.cell[0]);
+    let place = |index: usize| format!("{} at ({}, {})", index + 1, list[index].centre[0], list[index].centre[1]);
+    let pairs = particles.close_pairs(limit);
+    if let Some(&(a, b)) = pairs.first() {
+        let other = if a == b { "its own image".into() } else { format!("particle {}", place(b)) };
+        return Err(bad_input!(
+            "particle {} touches or overlaps {other} ({} pairs do), and a conforming mesh needs a gap; generate with --gap, or use --grid",
+            place(a),
+            pairs.len()
+        ));
+    }
+    let grazes = |&index: &usize| {
+        (0..2).any(|axis| {
+            [-1.0, 1.0].iter().any(|side| {
+                (list[index].centre[axis] + side * list[index].radius + 0.5 * limit).rem_euclid(particles.cell[axis])
+                    < limit
+            })
+        })
+    };
+    match (0..list.len()).find(grazes).filter(|_| settings.boundary != Boundary::Periodic) {
+        Some(index) => Err(bad_input!(
+            "particle {} just touches a side of the cell; move it, or use --boundary periodic",
+            place(index)
+        )),
+        None => Ok(()),
+    }
+}
+
+/// `fineness` divides the sizes of the triangles.
+pub fn solve(particles: &Particles, phases: &Phases, settings: &Settings, fineness: usize) -> Result<Solution> {
+    check(particles, settings)?;
+    require!((1..=64).contains(&fineness), "--refine must be from 1 to 64 for a conforming mesh");
+    let shares = [(Label::Matrix, 1.0 - particles.fraction()), (Label::Particle, particles.fraction())];
+    let (assigned, mut warnings) =
+        phases.assign(&[(Label::Matrix, 1), (Label::Particle, particles.list.len() as u64)])?;
+    require!(!assigned[0].is_void(), "the matrix is void, so nothing holds the disks; give it E and nu");
+    warnings.extend(assigned[0].expansion().map(|_| "thermal expansion is found on grids only".to_string()));
+    let (cell, laws) = describe(
+        2,
+        shares.into_iter().zip(assigned).map(|((label, share), phase)| (label, share, phase)).collect(),
+        settings,
+    )?;
+    let unit = laws.iter().map(|law| law.mean.diagonal().max()).fold(0.0, f64::max);
+    let tensors = [0, 1].map(|phase| Matrix3::from_column_slice(laws[phase].tensor(2).as_slice()) / unit);
+    let on_mesh = |fineness: f64| -> Result<_> {
+        let mesh = triangulate(&Outline::new(particles, settings.boundary != Boundary::Periodic, fineness))?;
+        let mut found = Found::new(3, Backend::Cpu);
+        for group in load_groups(settings.boundary, 2, [0, 1, 2], false) {
+            let (energy, error) = solve_group(&mesh, &tensors, &group)?;
+            found.error = found.error.max(error);
+            for (&row, &column) in
+                group.components.iter().flat_map(|row| group.components.iter().map(move |column| (row, column)))
+            {
+                found.stiffness[(row, column)] = 0.5 * unit * (energy[(row, column)] + energy[(column, row)]);
+            }
+        }
+        Ok((found, mesh.points.len(), mesh.triangles.len()))
+    };
+    let (fine, coarse) = rayon::join(|| on_mesh(fineness as f64), || on_mesh(0.5 * fineness as f64));
+    let ((found, nodes, triangles), coarse) = (fine?, coarse?.0);
+    let change = crate::model::material::constants::relative_difference(&coarse.stiffness, &found.stiffness);
+    if change > 0.05 {
+        warnings.push(format!(
+            "the stiffness changed by {:.0}% from a coarser mesh; try --refine {}",
+            100.0 * change,
+            2 * fineness
+        ));
+    }
+    let mut solution = Solution::new(cell, found, warnings);
+    solution.add("mesh", MeshSummary { nodes, triangles, change_from_coarser: change });
+    Ok(solution)
+}

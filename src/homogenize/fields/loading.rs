@@ -1,0 +1,87 @@
+//! A mean strain, a mean stress or a mix of both.
+
+use nalgebra::{DMatrix, DVector};
+
+use crate::model::material::voigt;
+use crate::support::error::{Result, bad_input, require};
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Held {
+    Strain(f64),
+    Stress(f64),
+}
+
+/// What is prescribed for each Voigt component.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Loading {
+    /// Fit for a file name.
+    pub name: String,
+    held: Vec<Held>,
+}
+
+impl Loading {
+    /// The unit strain of each component.
+    pub fn units(dimension: usize) -> Vec<Self> {
+        let names = voigt::names(dimension);
+        let unit = |name: &&str| Self {
+            name: name.to_string(),
+            held: names.iter().map(|other| Held::Strain(f64::from(other == name))).collect(),
+        };
+        names.iter().map(unit).collect()
+    }
+
+    /// Reads `exx=0.01,syy=-2`. A component that is not named is free of stress.
+    pub fn parse(name: &str, text: &str, dimension: usize) -> Result<Self> {
+        let names = voigt::names(dimension);
+        let mut held = vec![None; names.len()];
+        for part in text.split(',') {
+            let parsed = part.split_once('=').and_then(|(key, value)| {
+                let (key, value) = (
+                    key.trim().to_ascii_lowercase(),
+                    value.trim().parse().ok().filter(|value: &f64| value.is_finite())?,
+                );
+                let axes = key.get(1..)?;
+                let component = names.iter().position(|&name| name == axes || name.chars().rev().eq(axes.chars()))?;
+                Some((
+                    component,
+                    [('e', Held::Strain(value)), ('s', Held::Stress(value))]
+                        .into_iter()
+                        .find(|kind| key.starts_with(kind.0))?
+                        .1,
+                ))
+            });
+            let (component, value) = parsed.ok_or_else(|| {
+                bad_input!(
+                    "--load: '{part}' is not understood; write a strain as exx=0.01 or a stress as sxx=5, along {}",
+                    names.join(", ")
+                )
+            })?;
+            require!(
+                held[component].replace(value).is_none(),
+                "--load {text}: {} comes twice; give its strain or its stress",
+                names[component]
+            );
+        }
+        Ok(Self { name: name.into(), held: held.into_iter().map(|held| held.unwrap_or(Held::Stress(0.0))).collect() })
+    }
+
+    /// The mean strain that meets it.
+    pub fn strain(&self, stiffness: &DMatrix<f64>) -> Result<DVector<f64>> {
+        let scale = stiffness.diagonal().max().max(f64::MIN_POSITIVE);
+        let size = self.held.len();
+        let conditions = DMatrix::from_fn(size, size, |row, column| match self.held[row] {
+            Held::Strain(_) => f64::from(row == column),
+            Held::Stress(_) => stiffness[(row, column)] / scale,
+        });
+        let values = DVector::from_fn(size, |row, _| match self.held[row] {
+            Held::Strain(strain) => strain,
+            Held::Stress(stress) => stress / scale,
+        });
+        // Directions that carry no load get no strain.
+        let strain = conditions.clone().svd(true, true).solve(&values, 3e-8).ok();
+        let strain = strain.filter(|strain| (&conditions * strain - &values).norm() <= 1e-4 * values.norm());
+        strain.ok_or_else(|| {
+            bad_input!("the cell cannot carry the stress of --load; prescribe a strain in that direction instead")
+        })
+    }
+}

@@ -1,0 +1,182 @@
+//! The result of a solve.
+
+use nalgebra::{DMatrix, DVector};
+use serde_json::{Map, Value, json};
+
+use crate::model::grid::Label;
+use crate::model::material::constants::Constants;
+use crate::model::material::{Phase, voigt};
+use crate::model::settings::{Backend, Plane, Settings};
+
+/// The version of the JSON result.
+pub const SCHEMA: u32 = 1;
+
+/// The effective stiffness of a cell, and how it was found. Moduli are in the unit of the phases.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Solution {
+    /// Rows in Voigt order: xx, yy, xy in 2D and xx, yy, zz, yz, xz, xy in 3D, with engineering shear strain.
+    pub stiffness: Vec<Vec<f64>>,
+    /// Young's modulus, averaged over the axes and, in plane strain, converted to 3D.
+    /// `None` where the cell carries no load in some direction.
+    pub young: Option<f64>,
+    /// Poisson's ratio, likewise.
+    pub poisson: Option<f64>,
+    /// Each label's share of the volume.
+    pub fractions: Vec<(Label, f64)>,
+    /// One count per load case. Thermal expansion adds a last one.
+    pub iterations: Vec<usize>,
+    /// Whether `error_estimate` is within the tolerance.
+    pub converged: bool,
+    /// The relative error of the stiffness in its worst direction; 1 means unknown or worse.
+    pub error_estimate: f64,
+    /// The backend that ran.
+    pub backend: Backend,
+    /// What the user should know before trusting the result.
+    pub warnings: Vec<String>,
+    /// The free strain per degree in Voigt order, if the phases have `alpha` and the cell carries every load.
+    pub expansion: Option<Vec<f64>>,
+    /// For each load case, its relative error before each iteration and after the last.
+    pub(crate) convergence: Vec<Vec<f64>>,
+    /// More fields for the JSON.
+    pub(crate) extras: Map<String, Value>,
+    pub(crate) constants: Constants,
+    pub(crate) cell: Description,
+    pub(crate) adapter: Option<String>,
+}
+
+/// What was solved.
+#[derive(Debug, Clone)]
+pub(crate) struct Description {
+    pub dimension: usize,
+    /// Both empty where there is no grid.
+    pub shape: Vec<usize>,
+    pub spacing: Vec<f64>,
+    /// Each label's fraction and phase.
+    pub phases: Vec<(Label, f64, Phase)>,
+    pub settings: Settings,
+    pub voigt: DMatrix<f64>,
+    pub reuss: DMatrix<f64>,
+}
+
+impl Description {
+    pub fn plane(&self) -> Option<Plane> {
+        (self.dimension == 2).then_some(self.settings.plane)
+    }
+}
+
+/// What a solver found.
+pub(crate) struct Found {
+    pub stiffness: DMatrix<f64>,
+    pub unloaded: Vec<DVector<f64>>,
+    /// The mean stress of one degree at zero mean strain.
+    pub thermal_stress: Option<DVector<f64>>,
+    /// For each load case, its error before each iteration and after the last.
+    pub errors: Vec<Vec<f64>>,
+    pub error: f64,
+    pub backend: Backend,
+    pub adapter: Option<String>,
+}
+
+impl Found {
+    /// Nothing yet, for a tensor of `size`.
+    pub fn new(size: usize, backend: Backend) -> Self {
+        let (stiffness, errors) = (DMatrix::zeros(size, size), vec![vec![0.0]; size]);
+        Self { stiffness, unloaded: Vec::new(), thermal_stress: None, errors, error: 0.0, backend, adapter: None }
+    }
+}
+
+pub(crate) fn rows(matrix: &DMatrix<f64>) -> Vec<Vec<f64>> {
+    // Adding zero turns -0 into 0.
+    matrix.row_iter().map(|row| row.iter().map(|entry| entry + 0.0).collect()).collect()
+}
+
+impl Solution {
+    pub(crate) fn new(cell: Description, found: Found, mut warnings: Vec<String>) -> Self {
+        let constants = Constants::new(&found.stiffness, &found.unloaded);
+        let equivalent = constants.equivalent(cell.plane());
+        if !found.unloaded.is_empty() {
+            let (count, size) = (found.unloaded.len(), found.stiffness.nrows());
+            warnings.push(format!(
+                "the cell carries no load in {count} of its {size} strain directions, so it has no mean E and nu"
+            ));
+        }
+        let factor = found.stiffness.clone().cholesky().filter(|_| found.unloaded.is_empty());
+        let relative = |(case, errors): (usize, &Vec<f64>)| {
+            errors.iter().map(|error| error / found.stiffness[(case, case)]).collect()
+        };
+        Self {
+            expansion: factor
+                .zip(found.thermal_stress)
+                .map(|(factor, stress)| factor.solve(&-stress).iter().copied().collect()),
+            convergence: found.errors.iter().take(found.stiffness.nrows()).enumerate().map(relative).collect(),
+            extras: Map::new(),
+            stiffness: rows(&found.stiffness),
+            young: equivalent.map(|pair| pair.young),
+            poisson: equivalent.map(|pair| pair.poisson),
+            fractions: cell.phases.iter().map(|&(label, fraction, _)| (label, fraction)).collect(),
+            iterations: found.errors.iter().map(|errors| errors.len() - 1).collect(),
+            converged: found.error <= cell.settings.tolerance,
+            error_estimate: found.error,
+            backend: found.backend,
+            warnings,
+            constants,
+            cell,
+            adapter: found.adapter,
+        }
+    }
+
+    pub(crate) fn add(&mut self, name: &str, value: impl serde::Serialize) {
+        self.extras.insert(name.into(), json!(value));
+    }
+
+    pub(crate) fn matrix(&self) -> DMatrix<f64> {
+        DMatrix::from_fn(self.stiffness.len(), self.stiffness.len(), |row, column| self.stiffness[row][column])
+    }
+
+    /// The result as `moduli solve --json` prints it, less what only the command knows.
+    pub fn to_json(&self) -> String {
+        Value::Object(self.fields()).to_string()
+    }
+
+    pub(crate) fn fields(&self) -> Map<String, Value> {
+        let cell = &self.cell;
+        let named = |values: &[(String, Option<f64>)]| {
+            values.iter().map(|(name, value)| (name.clone(), json!(value))).collect::<Value>()
+        };
+        let bound = |stiffness: &DMatrix<f64>| {
+            let pair = Constants::new(stiffness, &[]).equivalent(cell.plane());
+            json!({ "stiffness": rows(stiffness), "young": pair.map(|pair| pair.young), "poisson": pair.map(|pair| pair.poisson) })
+        };
+        let fields = json!({
+            "schema": SCHEMA,
+            "version": env!("CARGO_PKG_VERSION"),
+            "order": voigt::names(cell.dimension),
+            "stiffness": self.stiffness,
+            "young": self.young,
+            "poisson": self.poisson,
+            "in_plane": self.constants.mean.filter(|_| cell.dimension == 2),
+            "directional": {
+                "young": named(&self.constants.young),
+                "poisson": named(&self.constants.poisson),
+                "shear": named(&self.constants.shear),
+            },
+            "expansion": self.expansion,
+            "bounds": { "voigt": bound(&cell.voigt), "reuss": bound(&cell.reuss) },
+            "fractions": self.fractions.iter().map(|(label, fraction)| (label.to_string(), *fraction)).collect::<Value>(),
+            "iterations": self.iterations,
+            "converged": self.converged,
+            "error_estimate": self.error_estimate,
+            "backend": self.backend,
+            "adapter": self.adapter,
+            "warnings": self.warnings,
+            "shape": cell.shape,
+            "spacing": cell.spacing,
+            "phases": cell.phases.iter().map(|(label, _, phase)| (label.to_string(), phase.to_string())).collect::<Value>(),
+            "settings": cell.settings,
+        });
+        let Value::Object(mut fields) = fields else { unreachable!("it is written as an object") };
+        fields.extend(self.extras.clone());
+        fields
+    }
+}

@@ -1,0 +1,20 @@
+//! Reads a whole file, and says why one cannot be read.
+
+use std::path::Path;
+
+use crate::support::error::{Error, Result, bad_input, require};
+
+pub fn unreadable(cause: std::io::Error) -> Error {
+    bad_input!("cannot read it ({cause}); check the path")
+}
+
+/// A whole file. Errors do not name it.
+pub fn load(path: &Path) -> Result<Vec<u8>> {
+    let metadata = path.metadata().map_err(unreadable)?;
+    require!(metadata.is_file(), "it is not a regular file; save the data to one");
+    crate::support::memory::ensure(metadata.len(), "reading the file", "cut it down")?;
+    std::fs::read(path).map_err(unreadable)
+}
+pub fn damaged(cause: impl std::fmt::Display) -> Error {
+    bad_input!("the file is truncated or damaged ({cause}); copy or save it again")
+}

@@ -1,0 +1,51 @@
+//! chfem's `.nf` header, with its phases, and the raw file of the same name.
+
+use std::path::Path;
+
+use crate::io::raster::{Endian, Raster};
+use crate::io::sample::Sample;
+use crate::io::text::numbers;
+use crate::model::material::{Phase, Phases};
+use crate::support::error::{Result, bad_input, require};
+
+/// The lines under `%name`.
+fn section<'t>(text: &'t str, name: &str) -> Vec<&'t str> {
+    let mut lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
+    lines.find(|line| line.strip_prefix('%').is_some_and(|title| title.trim().eq_ignore_ascii_case(name)));
+    lines.take_while(|line| !line.starts_with('%')).collect()
+}
+
+pub fn read(path: &Path, text: &str) -> Result<Raster> {
+    let first_line = |name: &str| section(text, name).first().copied();
+    let sizes = first_line("image_dimensions")
+        .ok_or_else(|| bad_input!("%image_dimensions is missing; add it, with x, y and z"))?;
+    let mut shape: Vec<usize> = numbers(sizes, "%image_dimensions")?;
+    if shape.get(2) == Some(&0) {
+        shape.pop();
+    }
+    let sample = first_line("data_type").map_or(Ok(Sample::BYTE), str::parse)?;
+    let data = [path.with_extension("raw"), path.with_extension("RAW")];
+    let data = data.iter().find(|path| path.exists()).unwrap_or(&data[0]);
+    let raster = crate::io::file::load(data).and_then(|bytes| {
+        super::raw::read(bytes, &shape, sample, Endian::Little, "%image_dimensions or %data_type is")
+    });
+    let mut raster = raster.map_err(|error| error.within(data.display()))?;
+
+    if let Some(refinement) = first_line("refinement").filter(|&refinement| refinement != "1") {
+        raster
+            .warnings
+            .push(format!("%refinement {refinement} is not applied; add --refine {refinement} to match chfem"));
+    }
+    // Other analyses list conductivities or nothing.
+    if first_line("type_of_analysis").is_none_or(|analysis| analysis == "1") {
+        raster.phases = section(text, "properties_of_materials").into_iter().try_fold(Phases::new(), add_material)?;
+    }
+    Ok(raster)
+}
+
+fn add_material(phases: Phases, line: &str) -> Result<Phases> {
+    let values: Vec<f64> = numbers(line, "%properties_of_materials")?;
+    require!(values.len() == 3 && values[0].fract() == 0.0, "the material '{line}' must be a label, E and nu");
+    let phase = if values[1] == 0.0 { Ok(Phase::void()) } else { Phase::isotropic(values[1], values[2]) };
+    Ok(phases.with(values[0] as i64, phase.map_err(|error| error.within(format_args!("the material '{line}'")))?))
+}

@@ -1,0 +1,235 @@
+//! From a shape, a fraction and a size distribution to a periodic unit cell of particles.
+
+use serde::Serialize;
+
+use super::distribution::Distribution;
+use super::{Particles, Random, Shape, dense, lattice, sequential};
+use crate::support::choice::choice;
+use crate::support::error::{Result, bad_input, require};
+
+pub const MOST_PARTICLES: usize = 2_000_000;
+/// The shares of the volume at which distributions are compared.
+const QUANTILES: [f64; 3] = [0.1, 0.5, 0.9];
+
+choice! {
+    /// How disks and spheres are placed.
+    Packing {
+        /// Sequential if every particle finds room, else dense
+        #[default]
+        Auto,
+        /// At random, largest first; smaller particles replace those that find no room
+        Sequential,
+        /// Particles push each other apart, which reaches far higher fractions
+        Dense,
+    }
+}
+
+/// Lengths are in the distribution's unit, or without a distribution in cell widths.
+#[derive(Debug, Clone)]
+pub struct Recipe {
+    pub shape: Shape,
+    pub fraction: f64,
+    pub seed: u64,
+    pub distribution: Option<Distribution>,
+    pub count: Option<usize>,
+    pub width: Option<f64>,
+    /// In cell widths.
+    pub gap: f64,
+    pub packing: Packing,
+    /// Cells along a side of the lattice that squares and cubes sit on.
+    pub lattice: Option<usize>,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Compared<T> {
+    pub asked: T,
+    pub reached: T,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Summary {
+    pub shape: Shape,
+    pub seed: u64,
+    pub particles: usize,
+    pub packing: Packing,
+    pub fraction: Compared<f64>,
+    /// The diameters below which lie 10, 50 and 90% of the particles' volume.
+    pub diameters: Compared<[f64; 3]>,
+    pub width: f64,
+    /// Of `width` and `diameters`.
+    pub unit: Option<&'static str>,
+}
+
+impl Recipe {
+    pub fn check(&self) -> Result<()> {
+        let Self { shape, fraction, gap, .. } = *self;
+        require!(fraction > 0.0 && fraction < 1.0, "the fraction {fraction} must lie between 0 and 1, such as 0.85");
+        require!((0.0..0.5).contains(&gap), "the gap {gap} must be from 0 to 0.5; it is a share of the cell's width");
+        require!(
+            self.count.is_none_or(|count| (1..=MOST_PARTICLES).contains(&count)),
+            "the count must be from 1 to {MOST_PARTICLES}"
+        );
+        require!(self.width.is_none_or(|width| width.is_normal() && width > 0.0), "the width must be positive");
+        require!(
+            self.width.is_none() || self.count.is_none(),
+            "the count and the width decide each other; give one of them"
+        );
+        require!(
+            self.width.is_none() || self.distribution.is_some(),
+            "a width needs sizes to compare with; add --sizes, or give --count"
+        );
+        require!(
+            self.lattice.is_none() || !shape.is_round(),
+            "only squares and cubes sit on a lattice; leave --lattice out"
+        );
+        require!(
+            self.packing != Packing::Dense || shape.is_round(),
+            "{shape} are always packed sequentially; leave --packing out"
+        );
+        let most = if shape.dimension() == 2 { 8192 } else { 512 };
+        require!((2..=most).contains(&self.lattice_size()), "the lattice must have from 2 to {most} cells a side");
+        Ok(())
+    }
+
+    fn lattice_size(&self) -> usize {
+        self.lattice.unwrap_or(if self.shape.dimension() == 2 { 256 } else { 64 })
+    }
+
+    /// A grading just wide enough to reach the fraction, and a count that keeps a few of its largest particles.
+    fn default_sizes(&self) -> Result<(Distribution, usize)> {
+        // Fractions that the dense packer reaches with ease, each with its ratio of sizes and its count.
+        let ladder: &[(f64, f64, usize)] = match self.shape {
+            Shape::Disks => &[
+                (0.5, 2.0, 100),
+                (0.83, 4.0, 100),
+                (0.86, 8.0, 150),
+                (0.89, 20.0, 400),
+                (0.92, 50.0, 1500),
+                (1.0, 200.0, 10_000),
+            ],
+            Shape::Spheres => &[
+                (0.6, 2.0, 100),
+                (0.66, 4.0, 300),
+                (0.71, 7.0, 800),
+                (0.76, 16.0, 5000),
+                (0.8, 32.0, 16_000),
+                (1.0, 48.0, 40_000),
+            ],
+            Shape::Squares | Shape::Cubes => &[(1.0, 16.0, 0)],
+        };
+        let &(_, ratio, count) = ladder.iter().find(|step| self.fraction <= step.0).unwrap_or(&ladder[0]);
+        Ok((Distribution::power(1.0, ratio, 0.5, false)?, count))
+    }
+
+    /// The radii in a unit cell that stands for `width`.
+    fn radii(&self, distribution: &Distribution, width: f64, most: usize) -> Option<Vec<f64>> {
+        let cells = self.lattice_size() as f64;
+        let realize = |diameter: f64| {
+            if self.shape.is_round() {
+                0.5 * diameter / width
+            } else {
+                0.5 * (diameter / width * cells).round().max(1.0) / cells
+            }
+        };
+        distribution.radii(self.shape, self.fraction, most, realize)
+    }
+
+    /// The largest width that takes at most `count` particles.
+    fn width_for(&self, distribution: &Distribution, count: usize) -> f64 {
+        let (mut low, mut high) = (0.1 * distribution.quantile(0.0), 1e5 * distribution.quantile(1.0));
+        while high > low * (1.0 + 0.01 / count as f64) {
+            let middle = (low * high).sqrt();
+            *if self.radii(distribution, middle, count).is_some() { &mut low } else { &mut high } = middle;
+        }
+        low
+    }
+
+    pub fn generate(&self) -> Result<(Particles, Summary)> {
+        self.check()?;
+        let Self { shape, fraction, .. } = *self;
+        let (distribution, count) = match &self.distribution {
+            Some(distribution) => (distribution.clone(), 100),
+            None => self.default_sizes()?,
+        };
+        let mut width = match (self.width, self.count.unwrap_or(count)) {
+            (Some(width), _) => width,
+            // The smallest default square covers one cell of the lattice.
+            (None, 0) => self.lattice_size() as f64,
+            (None, count) => self.width_for(&distribution, count),
+        };
+        let mut radii = (self.radii(&distribution, width, MOST_PARTICLES))
+            .ok_or_else(|| bad_input!("that takes more than {MOST_PARTICLES} particles; lower the width, or leave the finest sizes to --dirty-binder"))?;
+        if shape.is_round() {
+            // One common factor makes the fraction exact.
+            let factor = shape.root(fraction / radii.iter().map(|&radius| shape.volume(radius)).sum::<f64>());
+            radii.iter_mut().for_each(|radius| *radius *= factor);
+            width /= if self.width.is_some() { 1.0 } else { factor };
+        }
+        require!(
+            2.0 * radii[0] + self.gap <= 1.0,
+            "the largest particle, {:.3} of the cell's width, would meet its own image; raise the count or the width",
+            2.0 * radii[0]
+        );
+        let (mut particles, packing) = self.place(&radii);
+        let slack = if shape.is_round() { 1e-6 } else { shape.volume(0.5 / self.lattice_size() as f64) };
+        require!(
+            particles.fraction() >= fraction - slack,
+            "the packing reached a fraction of {:.4}, not {fraction}; ask for less, widen the range of sizes{}{}",
+            particles.fraction(),
+            if self.gap > 0.0 { ", lower the gap" } else { "" },
+            if packing == Packing::Sequential && shape.is_round() {
+                ", or use --packing dense"
+            } else {
+                ", or add fines by --dirty-binder when solving"
+            }
+        );
+        let unit = distribution.in_micrometres.then_some("um");
+        (particles.seed, particles.unit) = (Some(self.seed), unit.map(|unit| format!("{width:.6} {unit}")));
+        // Sizes that nobody gave are best told in cell widths.
+        let shown = if self.distribution.is_some() { 1.0 } else { width };
+        let summary = Summary {
+            shape,
+            seed: self.seed,
+            particles: particles.list.len(),
+            packing,
+            fraction: Compared { asked: fraction, reached: particles.fraction() },
+            diameters: Compared {
+                asked: QUANTILES.map(|share| distribution.quantile(share) / shown),
+                reached: QUANTILES.map(|share| diameter_at(&particles, share) * width / shown),
+            },
+            width: width / shown,
+            unit,
+        };
+        Ok((particles, summary))
+    }
+
+    fn place(&self, radii: &[f64]) -> (Particles, Packing) {
+        let (shape, gap, random) = (self.shape, self.gap, &mut Random::new(self.seed));
+        if !shape.is_round() {
+            let size = self.lattice_size();
+            let sides: Vec<usize> = radii.iter().map(|radius| (2.0 * radius * size as f64).round() as usize).collect();
+            let cells = (self.fraction * size.pow(shape.dimension() as u32) as f64).round() as usize;
+            return (
+                lattice::pack(shape, size, &sides, cells, (gap * size as f64 - 1e-9).ceil() as usize, random),
+                Packing::Sequential,
+            );
+        }
+        if self.packing != Packing::Dense {
+            let particles = sequential::pack(shape, radii, gap, self.packing == Packing::Sequential, random);
+            if self.packing == Packing::Sequential || particles.list.len() == radii.len() {
+                return (particles, Packing::Sequential);
+            }
+        }
+        (dense::pack(shape, radii, gap, random), Packing::Dense)
+    }
+}
+
+/// The diameter below which lies `share` of the volume. Packers list their particles from the largest down.
+fn diameter_at(particles: &Particles, share: f64) -> f64 {
+    let mut left = share * particles.fraction();
+    let reached = particles.list.iter().rev().find(|particle| {
+        left -= particles.shape.volume(particle.radius);
+        left <= 0.0
+    });
+    reached.map_or(0.0, |particle| 2.0 * particle.radius)
+}

@@ -1,0 +1,220 @@
+//! The paper's square grid overlay: a voxel is particle if particles cover more than half of it.
+
+use rayon::prelude::*;
+use serde::Serialize;
+
+use super::{Particle, Particles};
+use crate::model::grid::{Grid, Label, checked_shape, describe_shape};
+use crate::support::error::{Result, require};
+use crate::support::ring::wrap;
+
+/// Slices of exact area through a voxel that a sphere's surface cuts. The volume is then good to 1e-3 of the voxel.
+const SLICES: usize = 12;
+const MATRIX: u32 = u32::MAX;
+
+/// What the overlay did to the particles.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct Overlay {
+    pub particles: usize,
+    /// In the list.
+    pub particle_fraction: f64,
+    pub grid_fraction: f64,
+    /// Particles that got no voxel.
+    pub lost: usize,
+    /// Particles that share a node with another, and so are bonded to it.
+    pub fused: usize,
+    /// Separate bodies on the grid.
+    pub bodies: usize,
+}
+
+/// The area of a disk about the origin that lies in a rectangle.
+pub fn disk_area(radius: f64, [left, right]: [f64; 2], [bottom, top]: [f64; 2]) -> f64 {
+    let under_arc =
+        |x: f64| 0.5 * (x * (radius * radius - x * x).max(0.0).sqrt() + radius * radius * libm::asin(x / radius));
+    // The signed area between the axes and a corner.
+    let quadrant = |x: f64, y: f64| {
+        let (width, height) = (x.abs().min(radius), y.abs().min(radius));
+        let flat = (radius * radius - height * height).max(0.0).sqrt().min(width);
+        x.signum() * y.signum() * (flat * height + if flat < width { under_arc(width) - under_arc(flat) } else { 0.0 })
+    };
+    quadrant(right, top) - quadrant(left, top) - quadrant(right, bottom) + quadrant(left, bottom)
+}
+
+/// The share of a box that a particle about the origin covers.
+pub fn coverage(round: bool, radius: f64, sides: &[[f64; 2]]) -> f64 {
+    let clipped = |&[low, high]: &[f64; 2], reach: f64| [low.max(-reach), high.min(reach)];
+    if !round {
+        return sides
+            .iter()
+            .map(|side| (clipped(side, radius)[1] - clipped(side, radius)[0]).max(0.0) / (side[1] - side[0]))
+            .product();
+    }
+    let nearest = |&[low, high]: &[f64; 2]| low.max(-high).max(0.0).powi(2);
+    if sides.iter().map(nearest).sum::<f64>() >= radius * radius {
+        return 0.0;
+    }
+    if sides.iter().map(|&[low, high]| high.max(-low).powi(2)).sum::<f64>() <= radius * radius {
+        return 1.0;
+    }
+    let whole: f64 = sides.iter().map(|[low, high]| high - low).product();
+    if let &[across, down] = sides {
+        return disk_area(radius, across, down) / whole;
+    }
+    // Slices across the axis that lies most along the surface change least from one to the next.
+    let along = (0..3)
+        .min_by(|&a, &b| (sides[a][0] + sides[a][1]).abs().total_cmp(&(sides[b][0] + sides[b][1]).abs()))
+        .unwrap_or(0);
+    let (across, down) = (sides[(along + 1) % 3], sides[(along + 2) % 3]);
+    let [low, high] = clipped(&sides[along], (radius * radius - nearest(&across) - nearest(&down)).sqrt());
+    let step = (high - low) / SLICES as f64;
+    // Two Gauss points to a pair of slices.
+    let height = |slice: usize| {
+        low + step * ((slice | 1) as f64 + if slice.is_multiple_of(2) { -1.0 } else { 1.0 } / 3.0_f64.sqrt())
+    };
+    (0..SLICES).map(|slice| disk_area((radius * radius - height(slice).powi(2)).sqrt(), across, down)).sum::<f64>()
+        * step
+        / whole
+}
+
+/// The grid with `columns` along x whose voxels are nearest to equal-sided.
+pub fn grid_shape(particles: &Particles, columns: usize) -> Result<[usize; 3]> {
+    require!(columns >= 2, "the grid must have at least 2 voxels a side");
+    let along = |side: &f64| ((columns as f64 * side / particles.cell[0]).round() as usize).max(2);
+    checked_shape(&particles.cell[..particles.shape.dimension()].iter().map(along).collect::<Vec<_>>())
+}
+
+pub fn overlay(particles: &Particles, columns: usize) -> Result<(Grid, Overlay)> {
+    let (shape, dimension) = (grid_shape(particles, columns)?, particles.shape.dimension());
+    let voxels: usize = shape.iter().product();
+    crate::support::memory::ensure(
+        6 * voxels as u64,
+        &format!("an overlay of {}", describe_shape(&shape)),
+        "use a coarser grid",
+    )?;
+    let spacing: [f64; 3] = std::array::from_fn(|axis| particles.cell[axis] / shape[axis] as f64);
+    let span = |particle: &Particle, axis: usize| {
+        let [first, last] =
+            [-1.0, 1.0].map(|side| ((particle.centre[axis] + side * particle.radius) / spacing[axis]).floor() as isize);
+        first..=last
+    };
+    let last_axis = dimension - 1;
+    let mut crossing: Vec<Vec<(u32, isize)>> = vec![Vec::new(); shape[last_axis]];
+    for (index, particle) in particles.list.iter().enumerate() {
+        span(particle, last_axis).for_each(|layer| crossing[wrap(layer, shape[last_axis])].push((index as u32, layer)));
+    }
+    // Each particle voxel belongs to the particle that covers most of it.
+    let mut owners = vec![MATRIX; voxels];
+    owners.par_chunks_mut(voxels / shape[last_axis]).zip(&crossing).for_each(|(owners, crossing)| {
+        let mut covered = vec![(0.0, 0.0); owners.len()];
+        for &(index, layer) in crossing {
+            let particle = &particles.list[index as usize];
+            let side =
+                |axis: usize, at: isize| [at, at + 1].map(|edge| edge as f64 * spacing[axis] - particle.centre[axis]);
+            for row in if dimension == 3 { span(particle, 1) } else { 0..=0 } {
+                for x in span(particle, 0) {
+                    let sides = [side(0, x), side(1, if dimension == 3 { row } else { layer }), side(2, layer)];
+                    let share = coverage(particles.shape.is_round(), particle.radius, &sides[..dimension]);
+                    let at = wrap(row, shape[1]) * shape[0] + wrap(x, shape[0]);
+                    let (total, largest) = &mut covered[at];
+                    *total += share;
+                    if share > *largest {
+                        (*largest, owners[at]) = (share, index);
+                    }
+                }
+            }
+        }
+        owners
+            .iter_mut()
+            .zip(covered)
+            .filter(|(_, (total, _))| *total <= 0.5 + 1e-9)
+            .for_each(|(owner, _)| *owner = MATRIX);
+    });
+    let indices = owners.iter().map(|&owner| u16::from(owner != MATRIX)).collect();
+    let grid = Grid::from_indices(shape, &[Label::Matrix, Label::Particle], indices).with_spacing(&spacing)?;
+    Ok((grid, census(particles, shape, &owners)))
+}
+
+fn census(particles: &Particles, [nx, ny, nz]: [usize; 3], owners: &[u32]) -> Overlay {
+    let count = particles.list.len();
+    let line = |y: isize, z: isize| &owners[(wrap(z, nz) * ny + wrap(y, ny)) * nx..][..nx];
+    let bonds_from = |index: usize| {
+        let (y, z) = ((index % ny) as isize, (index / ny) as isize);
+        let mut bonds = Vec::new();
+        for (down, through) in [(0, 0), (1, 0), (-1, 1), (0, 1), (1, 1)].into_iter().take(if nz == 1 { 2 } else { 5 }) {
+            let (own, next) = (line(y, z), line(y + down, z + through));
+            for (x, &owner) in own.iter().enumerate().filter(|(_, owner)| **owner != MATRIX) {
+                let beside = (-1..=1).map(|step| next[wrap(x as isize + step, nx)]);
+                bonds.extend(
+                    beside
+                        .filter(|&other| other != MATRIX && other != owner)
+                        .map(|other| (owner as usize, other as usize)),
+                );
+            }
+        }
+        bonds.dedup();
+        bonds
+    };
+    let mut parents: Vec<usize> = (0..count).collect();
+    let root = |parents: &mut [usize], mut at: usize| {
+        while parents[at] != at {
+            (parents[at], at) = (parents[parents[at]], parents[at]);
+        }
+        at
+    };
+    let (mut present, mut fused) = (vec![false; count], vec![false; count]);
+    for (a, b) in (0..ny * nz).into_par_iter().flat_map_iter(bonds_from).collect::<Vec<_>>() {
+        (fused[a], fused[b]) = (true, true);
+        let (a, b) = (root(&mut parents, a), root(&mut parents, b));
+        parents[a] = b;
+    }
+    let filled =
+        owners.iter().filter(|&&owner| owner != MATRIX).inspect(|&&owner| present[owner as usize] = true).count();
+    Overlay {
+        particles: count,
+        particle_fraction: particles.fraction(),
+        grid_fraction: filled as f64 / owners.len() as f64,
+        lost: present.iter().filter(|present| !**present).count(),
+        fused: fused.iter().filter(|fused| **fused).count(),
+        bodies: (0..count).filter(|&at| present[at] && parents[at] == at).count(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::PI;
+
+    use super::*;
+
+    #[test]
+    fn areas_match_closed_forms() {
+        let segment = 0.6_f64.acos() - 0.6 * 0.8;
+        for (across, down, exact) in [
+            ([-2.0, 2.0], [-2.0, 2.0], PI),
+            ([0.0, 1.0], [-3.0, 0.0], PI / 4.0),
+            ([0.6, 5.0], [-1.0, 1.0], segment),
+            ([-0.3, 0.2], [0.1, 0.5], 0.2),
+            ([0.8, 0.9], [0.7, 0.9], 0.0),
+        ] {
+            assert!((disk_area(1.0, across, down) - exact).abs() < 1e-14, "{across:?} {down:?}");
+        }
+        assert!((coverage(false, 1.0, &[[0.5, 1.5], [-1.25, -0.25]]) - 0.375).abs() < 1e-15);
+    }
+
+    #[test]
+    fn a_voxels_share_of_a_sphere_is_good_to_a_thousandth() {
+        let mut random = crate::model::geometry::Random::new(1);
+        for radius in [0.6, 1.3, 4.0, 30.0] {
+            for _ in 0..60 {
+                let direction = random.point(3).map(|along| along - 0.5);
+                let length =
+                    direction.iter().map(|along| along * along).sum::<f64>().sqrt() / (radius + random.unit() - 0.5);
+                let sides = direction.map(|along| [along / length - 0.5, along / length + 0.5]);
+                let slice = |at: i32| {
+                    (radius * radius - (sides[2][0] + (f64::from(at) + 0.5) / 2000.0).powi(2)).max(1e-300).sqrt()
+                };
+                let exact = (0..2000).map(|at| disk_area(slice(at), sides[0], sides[1])).sum::<f64>() / 2000.0;
+                assert!((coverage(true, radius, &sides) - exact).abs() < 1e-3, "{radius} {sides:?}");
+            }
+        }
+    }
+}

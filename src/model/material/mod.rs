@@ -1,0 +1,13 @@
+//! Phases, stiffness tensors, engineering constants, bounds and mean-field estimates.
+
+mod anisotropy;
+pub mod bounds;
+pub mod constants;
+pub mod estimates;
+mod limits;
+mod phase;
+mod phases;
+pub mod voigt;
+
+pub use phase::{PROPERTIES, Phase, isotropic_stiffness, young_poisson};
+pub use phases::{Phases, Selector};

@@ -1,0 +1,165 @@
+//! The elastic and thermal behaviour of one phase.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::str::FromStr;
+
+use nalgebra::{Matrix6, Vector6};
+
+use super::anisotropy;
+use super::limits::{check_modulus, check_poisson};
+use crate::support::error::{Error, Result, bad_input, require};
+
+/// The names that define a phase, in lower case.
+pub const PROPERTIES: [&str; 41] = [
+    "e", "nu", "k", "g", "e1", "e2", "e3", "nu12", "nu13", "nu23", "g12", "g13", "g23", "c11", "c12", "c13", "c14",
+    "c15", "c16", "c22", "c23", "c24", "c25", "c26", "c33", "c34", "c35", "c36", "c44", "c45", "c46", "c55", "c56",
+    "c66", "phi1", "phi", "phi2", "alpha", "alpha1", "alpha2", "alpha3",
+];
+
+/// The behaviour of one phase. Moduli may be in any unit, as long as all phases share it.
+///
+/// [`str::parse`] reads every kind, as `--phase` takes it: `"C11=168,C12=121,C44=75,phi1=30,Phi=45,phi2=0"`.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Phase {
+    /// What it was defined by, in the order of [`PROPERTIES`]. Empty for a void.
+    properties: Vec<(&'static str, f64)>,
+    /// `None` where the phase is not isotropic.
+    bulk_shear: Option<(f64, f64)>,
+    stiffness: Box<Matrix6<f64>>,
+    expansion: Option<Vector6<f64>>,
+}
+
+impl Phase {
+    /// A pore: exactly zero stiffness.
+    pub fn void() -> Self {
+        Self { properties: Vec::new(), bulk_shear: Some((0.0, 0.0)), stiffness: Box::default(), expansion: None }
+    }
+
+    /// An isotropic phase from Young's modulus and Poisson's ratio.
+    pub fn isotropic(young: f64, poisson: f64) -> Result<Self> {
+        Self::from_properties(vec![("e".into(), young), ("nu".into(), poisson)])
+    }
+
+    /// An isotropic phase from its bulk and shear moduli.
+    pub fn from_bulk_shear(bulk: f64, shear: f64) -> Result<Self> {
+        Self::from_properties(vec![("k".into(), bulk), ("g".into(), shear)])
+    }
+
+    pub(crate) fn from_properties(given: Vec<(String, f64)>) -> Result<Self> {
+        let mut values: BTreeMap<&'static str, f64> = BTreeMap::new();
+        for (name, value) in &given {
+            let known = PROPERTIES.iter().find(|known| name.trim().eq_ignore_ascii_case(known));
+            let known = known.ok_or_else(|| {
+                bad_input!("'{name}' is not a property; use E and nu, K and G, or constants such as C11")
+            })?;
+            require!(value.is_finite(), "{name} = {value} must be a finite number");
+            require!(values.insert(known, *value).is_none(), "{name} comes twice; give it once");
+        }
+        let properties = PROPERTIES.iter().filter_map(|&name| Some((name, *values.get(name)?))).collect();
+        let angles = ["phi1", "phi", "phi2"].map(|name| values.remove(name).unwrap_or(0.0));
+        let expansion = match (values.remove("alpha"), ["alpha1", "alpha2", "alpha3"].map(|name| values.remove(name))) {
+            (None, [None, None, None]) => None,
+            (Some(alpha), [None, None, None]) => Some([alpha; 3]),
+            (None, [Some(first), Some(second), Some(third)]) => Some([first, second, third]),
+            _ => return Err(bad_input!("give either alpha, or all of alpha1, alpha2 and alpha3")),
+        };
+        let bulk_shear = match values.iter().map(|(name, value)| (*name, *value)).collect::<Vec<_>>()[..] {
+            [("e", young), ("nu", poisson)] => {
+                check_modulus("E", young).and(check_poisson(poisson))?;
+                Some((young / (3.0 - 6.0 * poisson), young / (2.0 + 2.0 * poisson)))
+            }
+            [("g", shear), ("k", bulk)] => {
+                check_modulus("K", bulk)
+                    .and(check_modulus("G", shear))
+                    .and(check_poisson(young_poisson(bulk, shear).1))?;
+                Some((bulk, shear))
+            }
+            _ => None,
+        };
+        let rotation = anisotropy::Rotation::bunge(angles);
+        let stiffness = match bulk_shear {
+            Some((bulk, shear)) => isotropic_stiffness(bulk, shear),
+            None => rotation.stiffness(&anisotropy::stiffness(&values)?),
+        };
+        Ok(Self {
+            properties,
+            bulk_shear,
+            stiffness: Box::new(stiffness),
+            expansion: expansion.map(|along| rotation.strain(along)),
+        })
+    }
+
+    pub(crate) fn properties(&self) -> &[(&'static str, f64)] {
+        &self.properties
+    }
+
+    pub(crate) fn is_void(&self) -> bool {
+        self.properties.is_empty()
+    }
+
+    /// The bulk and shear moduli of an isotropic phase or a void.
+    pub(crate) fn bulk_shear(&self) -> Option<(f64, f64)> {
+        self.bulk_shear
+    }
+
+    /// The 3D stiffness in Voigt order, in the cell's axes.
+    pub(crate) fn stiffness(&self) -> Matrix6<f64> {
+        *self.stiffness
+    }
+
+    /// The free strain per degree, likewise.
+    pub(crate) fn expansion(&self) -> Option<Vector6<f64>> {
+        self.expansion
+    }
+}
+
+pub fn young_poisson(bulk: f64, shear: f64) -> (f64, f64) {
+    let sum = 3.0 * bulk + shear;
+    (9.0 * bulk * shear / sum, (3.0 * bulk - 2.0 * shear) / (2.0 * sum))
+}
+
+pub fn isotropic_stiffness(bulk: f64, shear: f64) -> Matrix6<f64> {
+    Matrix6::from_fn(|row, column| match (row < 3 && column < 3, row == column) {
+        (true, true) => bulk + 4.0 / 3.0 * shear,
+        (true, false) => bulk - 2.0 / 3.0 * shear,
+        (false, true) => shear,
+        (false, false) => 0.0,
+    })
+}
+
+/// Writes what [`FromStr`] reads.
+impl fmt::Display for Phase {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let property = |&(name, value): &(&str, f64)| match name {
+            "phi" => format!("Phi={value}"),
+            _ if name.starts_with(['e', 'k', 'g', 'c']) => format!("{}={value}", name.to_uppercase()),
+            _ => format!("{name}={value}"),
+        };
+        out.pad(&if self.is_void() {
+            "void".into()
+        } else {
+            self.properties.iter().map(property).collect::<Vec<_>>().join(",")
+        })
+    }
+}
+
+impl FromStr for Phase {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        if text.trim().eq_ignore_ascii_case("void") {
+            return Ok(Self::void());
+        }
+        let property = |part: &str| {
+            let (name, value) = (part.split_once('=')).ok_or_else(|| {
+                bad_input!("'{part}' is not NAME=VALUE; write E=15300,nu=0.32 (with decimal points), K=..,G=.. or void")
+            })?;
+            Ok((
+                name.trim().to_string(),
+                value.trim().parse().map_err(|_| bad_input!("'{value}' is not a number; leave the unit out"))?,
+            ))
+        };
+        Self::from_properties(text.split(',').map(property).collect::<Result<_>>()?)
+    }
+}

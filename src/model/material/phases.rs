@@ -1,0 +1,184 @@
+//! Which phase each label stands for.
+
+use std::fmt;
+use std::str::FromStr;
+
+use super::Phase;
+use crate::model::grid::Label;
+use crate::support::error::{Error, Result, bad_input, require};
+
+/// The labels that a phase applies to.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Selector {
+    One(Label),
+    /// Both ends included.
+    Range(i64, i64),
+    Rest,
+}
+
+impl Selector {
+    fn covers(self, label: Label) -> bool {
+        match (self, label) {
+            (Self::One(own), _) => own == label || own == grey_as_colour(label),
+            (Self::Range(low, high), Label::Number(number)) => (low..=high).contains(&number),
+            (Self::Range(..), _) => false,
+            (Self::Rest, _) => true,
+        }
+    }
+
+    /// Where selectors overlap, the lower rank wins.
+    fn rank(self) -> u8 {
+        match self {
+            Self::One(_) => 0,
+            Self::Range(..) => 1,
+            Self::Rest => 2,
+        }
+    }
+}
+
+/// A grey image's levels answer to their colours too.
+fn grey_as_colour(label: Label) -> Label {
+    match label {
+        Label::Number(level) => u8::try_from(level).map_or(label, |level| Label::Colour([level; 3])),
+        other => other,
+    }
+}
+
+impl fmt::Display for Selector {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::One(label) => label.fmt(out),
+            Self::Range(low, high) => write!(out, "{low}..{high}"),
+            Self::Rest => out.pad("default"),
+        }
+    }
+}
+
+impl FromStr for Selector {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let text = text.trim();
+        if text == "*" || text.eq_ignore_ascii_case("default") {
+            return Ok(Self::Rest);
+        }
+        // A dash after the first character separates the ends; a leading one is a sign.
+        let dash = text
+            .char_indices()
+            .skip(1)
+            .find(|&(_, letter)| letter == '-')
+            .map(|(at, _)| (&text[..at], &text[at + 1..]));
+        let Some((low, high)) = text.split_once("..").or(dash) else { return text.parse().map(Self::One) };
+        match (low.trim().parse(), high.trim().parse()) {
+            (Ok(low), Ok(high)) if low <= high => Ok(Self::Range(low, high)),
+            _ => Err(bad_input!("'{text}' is not a range of labels; write LOW..HIGH, with both ends included")),
+        }
+    }
+}
+
+/// The phase of each label.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Phases {
+    entries: Vec<(Selector, Phase)>,
+}
+
+/// Writes a line per phase, as [`Phases::parse`] reads them.
+impl fmt::Display for Phases {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.entries.iter().try_for_each(|(selector, phase)| writeln!(out, "{selector}:{phase}"))
+    }
+}
+
+impl Phases {
+    /// No phases yet.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Sets the phase of one label.
+    pub fn with(mut self, label: impl Into<Label>, phase: Phase) -> Self {
+        self.set(Selector::One(label.into()), phase);
+        self
+    }
+
+    /// Reads phases as `--phase` takes them: `255:E=15300,nu=0.32`, `1..9:K=2,G=1` or `default:void`.
+    pub fn parse(specifications: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Self> {
+        let mut phases = Self::new();
+        for specification in specifications {
+            let text = specification.as_ref();
+            let mut add = || {
+                let (labels, phase) = (text.split_once(':'))
+                    .ok_or_else(|| bad_input!("the label is missing; write LABEL:E=15300,nu=0.32 or LABEL:void"))?;
+                phases.add(labels.parse()?, phase.parse()?)
+            };
+            add().map_err(|error| error.within(format_args!("phase '{text}'")))?;
+        }
+        Ok(phases)
+    }
+
+    /// Adds a phase, unless its labels already have one of the same rank.
+    pub(crate) fn add(&mut self, selector: Selector, phase: Phase) -> Result<()> {
+        let clashes = |&(other, _): &(Selector, Phase)| match (selector, other) {
+            (Selector::Range(low, high), Selector::Range(from, to)) => low <= to && from <= high,
+            _ => selector == other,
+        };
+        require!(!self.entries.iter().any(clashes), "label {selector} already has a phase; give each label one");
+        self.entries.push((selector, phase));
+        Ok(())
+    }
+
+    pub(crate) fn set(&mut self, selector: Selector, phase: Phase) {
+        self.entries.retain(|(other, _)| *other != selector);
+        self.entries.push((selector, phase));
+    }
+
+    /// These phases, and for labels that they leave open, those of `fallback`.
+    pub(crate) fn or(mut self, fallback: &Self) -> Self {
+        let open = |(selector, _): &&(Selector, Phase)| match *selector {
+            Selector::One(label) => !self.entries.iter().any(|(own, _)| *own != Selector::Rest && own.covers(label)),
+            other => !self.entries.iter().any(|(own, _)| *own == other),
+        };
+        let added: Vec<_> = fallback.entries.iter().filter(open).cloned().collect();
+        self.entries.extend(added);
+        self
+    }
+
+    pub(crate) fn selectors(&self) -> impl Iterator<Item = Selector> + '_ {
+        self.entries.iter().map(|(selector, _)| *selector)
+    }
+
+    fn position(&self, label: Label) -> Option<usize> {
+        (0..self.entries.len())
+            .filter(|&at| self.entries[at].0.covers(label))
+            .min_by_key(|&at| self.entries[at].0.rank())
+    }
+
+    /// Sets single properties. A phase may be made up of nothing else.
+    pub(crate) fn change(&mut self, changes: &[(Selector, &str, f64)]) -> Result<()> {
+        for &(selector, ..) in changes {
+            let old =
+                self.entries.iter().find(|(own, _)| *own == selector).map_or(&[][..], |(_, phase)| phase.properties());
+            let new = changes.iter().filter(|change| change.0 == selector).map(|&(_, name, value)| (name, value));
+            let kept = old.iter().copied().filter(|(name, _)| new.clone().all(|(other, _)| other != *name));
+            let phase =
+                Phase::from_properties(kept.chain(new.clone()).map(|(name, value)| (name.into(), value)).collect());
+            self.set(selector, phase.map_err(|error| error.within(format_args!("phase {selector}")))?);
+        }
+        Ok(())
+    }
+
+    /// The phase of each counted label, and a warning for each phase that none of them uses.
+    pub(crate) fn assign(&self, counts: &[(Label, u64)]) -> Result<(Vec<Phase>, Vec<String>)> {
+        let positions: Vec<Option<usize>> = counts.iter().map(|&(label, _)| self.position(label)).collect();
+        let missing: Vec<Label> =
+            counts.iter().zip(&positions).filter(|(_, at)| at.is_none()).map(|(count, _)| count.0).collect();
+        if !missing.is_empty() {
+            return Err(Error::Input(crate::model::grid::census::explain_missing(&missing, counts)));
+        }
+        let mut used = vec![false; self.entries.len()];
+        positions.iter().flatten().for_each(|&at| used[at] = true);
+        let unused = self.selectors().zip(used).filter(|&(selector, used)| !used && selector != Selector::Rest);
+        let warnings = unused.map(|(selector, _)| format!("phase {selector} is not in the cell")).collect();
+        Ok((positions.iter().flatten().map(|&at| self.entries[at].1.clone()).collect(), warnings))
+    }
+}

@@ -1,0 +1,35 @@
+//! A Cholesky factorization that steps over the free motions of a singular matrix.
+
+use crate::support::buffer::dot;
+
+/// A pivot counts as zero below this share of its diagonal entry.
+const DEPENDENT: f64 = 1e-7;
+/// A pivot counts as zero below this share of the terms that cancelled in its diagonal entry.
+pub const CANCELLED: f64 = 1e-12;
+
+/// Returns `F`, upper triangular and `[column][row]`, such that `F F'` is a generalized inverse of `matrix`.
+///
+/// Unknowns with no stiffness of their own are held at zero. `gross` is the scale of each diagonal entry's rounding.
+pub fn inverse_factor(matrix: &[f64], gross: &[f64]) -> Vec<f64> {
+    let size = gross.len();
+    // Rows of the lower factor L, and of its inverse; the latter are the columns of F.
+    let (mut lower, mut inverse) = (vec![0.0; size * size], vec![0.0; size * size]);
+    for i in 0..size {
+        let (done, rest) = lower.split_at_mut(i * size);
+        let row = &mut rest[..i];
+        for j in 0..i {
+            row[j] = (matrix[i * size + j] - dot(&row[..j], &done[j * size..j * size + j])) * inverse[j * size + j];
+        }
+        let pivot = matrix[i * size + i] - dot(row, row);
+        if pivot <= (DEPENDENT * matrix[i * size + i]).max(CANCELLED * gross[i]) {
+            continue;
+        }
+        let scale = pivot.sqrt().recip();
+        let (done, rest) = inverse.split_at_mut(i * size);
+        for (j, factor) in row.iter().map(|entry| entry * scale).enumerate() {
+            rest.iter_mut().zip(&done[j * size..=j * size + j]).for_each(|(sum, entry)| *sum -= factor * entry);
+        }
+        rest[i] = scale;
+    }
+    inverse
+}

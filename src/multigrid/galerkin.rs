@@ -1,0 +1,318 @@
+//! The operator of the first coarse level, one row at a time, without ever assembling the fine one.
+//!
+//! A row is the force that its piece's shape function causes, weighed by every shape function nearby.
+
+use std::collections::BTreeMap;
+
+use fearless_simd::{Level, dispatch, f32x4, f32x16, prelude::*};
+
+use super::bits::Bits;
+use super::hats::{STRIDE, WINDOW};
+use super::pieces::Pieces;
+use super::sparse::{RowWriter, Sparse};
+use crate::fem::boundary::Supports;
+use crate::fem::mesh::Mesh;
+use crate::support::buffer::Buffer;
+use crate::support::ring::wrap;
+
+/// Nodes along a side of the region that feels a hat's force.
+const SIDE: usize = WINDOW + 1;
+/// Each coupling gains a spring of this share of its size, to outweigh rounding in rotations that cost nothing.
+const SPRING: f32 = 5e-7;
+
+pub fn first_operator(mesh: &Mesh, supports: Supports, pieces: &Pieces) -> Sparse<f32> {
+    let dimension = mesh.layout.dimension;
+    let assembly = Assembly::new(mesh, supports, pieces);
+    let level = Level::new();
+    let write_row = |space: &mut Workspace, piece: usize, out: &mut RowWriter<f32>| {
+        let hat = pieces.hats.place(assembly.owners[piece] as usize);
+        let kind = assembly.plain_kind(hat, &mut space.neighbours);
+        if let Some(blocks) = kind.and_then(|kind| space.known.get(&kind)) {
+            space.entries.extend(space.neighbours.iter().copied().zip(blocks.iter().copied()));
+        } else {
+            match dimension {
+                2 => dispatch!(level, simd => assembly.row::<_, f32x4<_>, 2, 4, 1>(simd, hat, piece, space)),
+                _ => dispatch!(level, simd => assembly.row::<_, f32x16<_>, 3, 8, WINDOW>(simd, hat, piece, space)),
+            }
+            if let Some(kind) = kind {
+                space.known.insert(kind, space.entries.iter().map(|entry| entry.1).collect());
+            }
+        }
+        space.write(piece, dimension, out);
+    };
+    Sparse::build((dimension, dimension), (pieces.len(), pieces.len()), Workspace::new, write_row)
+}
+
+struct Assembly<'a> {
+    mesh: &'a Mesh,
+    supports: Supports,
+    pieces: &'a Pieces,
+    owners: Vec<u32>,
+    /// `[law][corner that feels][corner that moves]`, a block `[felt component][moved component]` padded to a vector.
+    blocks: Buffer<f32>,
+    solid: Vec<bool>,
+    /// By a node's fixed components: ones in a block's free rows, and ones in its free columns.
+    free: [[[f32; 16]; 2]; 8],
+}
+
+/// A law, and the elements below and above the peak along each axis.
+type Kind = (u16, [(usize, usize); 3]);
+
+struct Workspace {
+    /// The blocks of the rows away from interfaces, in the order of the neighbours. There are only a few kinds.
+    known: BTreeMap<Kind, Vec<[f32; 9]>>,
+    neighbours: Vec<u32>,
+    /// `[layer][row][x]` over the region: the shape function, and a block of force.
+    shape: Vec<f32>,
+    force: Buffer<f32>,
+    /// Columns and blocks of the row, unsorted and possibly repeated.
+    entries: Vec<(u32, [f32; 9])>,
+}
+
+impl Workspace {
+    fn new() -> Self {
+        Self {
+            known: BTreeMap::new(),
+            neighbours: Vec::new(),
+            shape: vec![0.0; SIDE.pow(3)],
+            force: Buffer::zeroed(SIDE.pow(3) * 16),
+            entries: Vec::new(),
+        }
+    }
+
+    fn write(&mut self, piece: usize, dimension: usize, out: &mut RowWriter<f32>) {
+        self.entries.push((piece as u32, [0.0; 9]));
+        self.entries.sort_by_key(|entry| entry.0);
+        self.entries.dedup_by(|repeat, first| {
+            let repeated = repeat.0 == first.0;
+            if repeated {
+                first.1.iter_mut().zip(repeat.1).for_each(|(sum, value)| *sum += value);
+            }
+            repeated
+        });
+        let mut springs = 0.0;
+        let stiffen = |block: &mut [f32; 9], by: f32| (0..dimension).for_each(|i| block[i * (dimension + 1)] += by);
+        for (_, block) in self.entries.iter_mut().filter(|entry| entry.0 as usize != piece) {
+            let spring = SPRING * block.iter().map(|value| value.abs()).fold(0.0, f32::max);
+            stiffen(block, -spring);
+            springs += spring;
+        }
+        for (column, mut block) in self.entries.drain(..) {
+            if column as usize == piece {
+                stiffen(&mut block, springs);
+            }
+            out.push(column as usize, &block[..dimension * dimension]);
+        }
+    }
+}
+
+impl<'a> Assembly<'a> {
+    fn new(mesh: &'a Mesh, supports: Supports, pieces: &'a Pieces) -> Self {
+        let (dimension, corners) = (mesh.layout.dimension, mesh.layout.corners());
+        let lanes = (dimension * dimension).next_power_of_two();
+        let mut blocks = Buffer::zeroed(mesh.laws.len() * corners * corners * lanes);
+        for (index, block) in blocks.chunks_mut(lanes).enumerate() {
+            let (law, feels, moves) = (index / (corners * corners), index / corners % corners, index % corners);
+            for (lane, value) in block[..dimension * dimension].iter_mut().enumerate() {
+                let at = (feels * dimension + lane / dimension, moves * dimension + lane % dimension);
+                *value = mesh.matrices[law][at] as f32;
+            }
+        }
+        let solid = mesh.laws.iter().map(|law| !law.is_void()).collect();
+        let free = std::array::from_fn(|fixed| {
+            [dimension, 1].map(|stride| std::array::from_fn(|lane| (!fixed >> (lane / stride % dimension) & 1) as f32))
+        });
+        Self { mesh, supports, pieces, owners: pieces.owners(), blocks, solid, free }
+    }
+
+    /// The kind of a hat that lies in one phase among unsplit hats, whose pieces then go into `neighbours`.
+    fn plain_kind(&self, hat: [usize; 3], neighbours: &mut Vec<u32>) -> Option<Kind> {
+        let hats = &self.pieces.hats;
+        let near = |axis: usize| (-1..=1).map(move |step| wrap(hat[axis] as isize + step, hats.axes[axis].len()));
+        neighbours.clear();
+        for layer in near(2) {
+            for row in near(1).take(hats.window_rows) {
+                for pieces in near(0).map(|x| self.pieces.of_hat(hats.index([x, row, layer]))) {
+                    neighbours.push((pieces.len() == 1).then_some(pieces.start as u32)?);
+                }
+            }
+        }
+        let start = hats.axes[0].peaks[hat[0]].checked_sub(STRIDE)?;
+        let mut law = None;
+        for (layer, row) in
+            (0..WINDOW).flat_map(|layer| (0..hats.window_rows).map(move |row| (layer, hats.row_at(row))))
+        {
+            let line = self.mesh.line(hats.axes[1].node(hat[1], row), hats.axes[2].node(hat[2], layer));
+            let phases: &[u16; WINDOW] = line[start..].first_chunk()?;
+            if *phases != [*law.get_or_insert(phases[0]); WINDOW] {
+                return None;
+            }
+        }
+        law.filter(|_| !self.is_walled(hat)).map(|law| (law, [0, 1, 2].map(|axis| hats.axes[axis].reach(hat[axis]))))
+    }
+
+    /// Whether a hat's region may hold a fixed unknown.
+    fn is_walled(&self, hat: [usize; 3]) -> bool {
+        self.supports.any() && self.pieces.hats.is_near_wall(hat)
+    }
+
+    #[inline(always)]
+    fn row<S: Simd, V: SimdFloat<S, Element = f32>, const D: usize, const CORNERS: usize, const W: usize>(
+        &self,
+        simd: S,
+        hat: [usize; 3],
+        piece: usize,
+        space: &mut Workspace,
+    ) {
+        let loaded = self.find_force::<S, V, D, CORNERS>(simd, hat, piece, space);
+        self.weigh_force::<S, V, D, W>(simd, hat, &loaded, space);
+    }
+
+    /// Fills in the force, and returns a bit for each node that has one, by `[layer][row]`.
+    #[inline(always)]
+    fn find_force<S: Simd, V: SimdFloat<S, Element = f32>, const D: usize, const CORNERS: usize>(
+        &self,
+        simd: S,
+        hat: [usize; 3],
+        piece: usize,
+        space: &mut Workspace,
+    ) -> [u16; SIDE * SIDE] {
+        let hats = &self.pieces.hats;
+        let (window_rows, rows) = if D == 3 { (WINDOW, SIDE) } else { (1, 1) };
+        let [across, down, through] = [0, 1, 2].map(|axis| &hats.axes[axis].weights[hat[axis]]);
+        let nodes: [[usize; SIDE]; 3] =
+            std::array::from_fn(|axis| std::array::from_fn(|at| hats.axes[axis].node(hat[axis], at)));
+        // From an element's line of nodes to that of each corner.
+        let step = |corner: usize| if D == 3 { (corner >> 1 & 1) + (corner >> 2) * SIDE } else { corner >> 1 };
+
+        let mut members = [0_u16; SIDE * SIDE];
+        space.shape[..SIDE * rows * SIDE].fill(0.0);
+        space.force[..SIDE * rows * SIDE * V::LEN].fill(0.0);
+        for (at, &bits) in self.pieces.mask(piece).iter().enumerate() {
+            let (row, layer) = (at % window_rows, at / window_rows);
+            let (line, weight) = (layer * rows + row, down[hats.row_at(row)] * through[layer]);
+            members[line] = u16::from(bits);
+            for (x, shape) in space.shape[line * SIDE..][..WINDOW].iter_mut().enumerate() {
+                *shape = if bits >> x & 1 == 1 { weight * across[x] } else { 0.0 };
+            }
+        }
+
+        let mut held = [[0; SIDE]; 3];
+        if self.is_walled(hat) {
+            held = [0, 1, 2].map(|axis| nodes[axis].map(|at| self.supports.fixed_along(&self.mesh.layout, axis, at)));
+        }
+        let mut loaded = [0_u16; SIDE * SIDE];
+        for (layer, row) in (0..WINDOW * window_rows).map(|at| (at / window_rows, at % window_rows)) {
+            let line = layer * rows + row;
+            let touched = (0..CORNERS).step_by(2).fold(0, |bits, corner| bits | members[line + step(corner)]);
+            let mut elements = (touched | touched >> 1) & 0xff;
+            let phases = self.mesh.line(nodes[1][hats.row_at(row)], nodes[2][layer]);
+            let held_line = held[1][row] | held[1][row + 1] | held[2][layer] | held[2][layer + 1];
+            let mut solid = 0;
+            while elements != 0 {
+                let x = elements.trailing_zeros() as usize;
+                elements &= elements - 1;
+                let law = usize::from(phases[nodes[0][x]]);
+                if !self.solid[law] {
+                    continue;
+                }
+                solid |= 0b11 << x;
+                let node = |corner: usize| (line + step(corner)) * SIDE + x + (corner & 1);
+                let blocks = &self.blocks[law * CORNERS * CORNERS * V::LEN..][..CORNERS * CORNERS * V::LEN];
+                let mut moved = [V::splat(simd, 0.0); CORNERS];
+                for (corner, moved) in moved.iter_mut().enumerate() {
+                    *moved = V::splat(simd, space.shape[node(corner)]);
+                }
+                let walled = held_line | held[0][x] | held[0][x + 1] != 0;
+                let free = |corner: usize| {
+                    let (row, layer) = (row + (corner >> 1 & (D - 2)), layer + (corner >> (D - 1)));
+                    &self.free[usize::from(held[0][x + (corner & 1)] | held[1][row] | held[2][layer])]
+                };
+                if walled {
+                    for (corner, moved) in moved.iter_mut().enumerate() {
+                        *moved *= V::from_slice(simd, &free(corner)[1][..V::LEN]);
+                    }
+                }
+                for feels in 0..CORNERS {
+                    let mut sum = V::splat(simd, 0.0);
+                    for (moves, moved) in moved.iter().enumerate() {
+                        let block = &blocks[(feels * CORNERS + moves) * V::LEN..][..V::LEN];
+                        sum = V::from_slice(simd, block).mul_add(*moved, sum);
+                    }
+                    if walled {
+                        sum *= V::from_slice(simd, &free(feels)[0][..V::LEN]);
+                    }
+                    let force = &mut space.force[node(feels) * V::LEN..][..V::LEN];
+                    (V::from_slice(simd, force) + sum).store_slice(force);
+                }
+            }
+            for corner in (0..CORNERS).step_by(2) {
+                loaded[line + step(corner)] |= solid;
+            }
+        }
+        loaded
+    }
+
+    /// Sums the force against the pieces of this hat and the hats around it.
+    #[inline(always)]
+    fn weigh_force<S: Simd, V: SimdFloat<S, Element = f32>, const D: usize, const W: usize>(
+        &self,
+        simd: S,
+        hat: [usize; 3],
+        loaded: &[u16; SIDE * SIDE],
+        space: &mut Workspace,
+    ) {
+        let hats = &self.pieces.hats;
+        let rows = if D == 3 { SIDE } else { 1 };
+        // Each neighbour along an axis, and how far its window lies beyond this hat's.
+        let [beside, behind, beyond] = [0, 1, 2].map(|axis| {
+            let (below, above) = hats.axes[axis].reach(hat[axis]);
+            [(-1, -(below as isize)), (0, 0), (1, above as isize)]
+                .map(|(step, shift)| (wrap(hat[axis] as isize + step, hats.axes[axis].len()), shift))
+        });
+        let overlap = |shift: isize| (-shift).max(1) as usize..(SIDE as isize - shift).min(WINDOW as isize) as usize;
+        let behind = if D == 3 { &behind[..] } else { &behind[1..2] };
+        for &(hat_layer, layer_shift) in &beyond {
+            for &(hat_row, row_shift) in behind {
+                // The loaded nodes as the neighbour's window has them, a byte per line.
+                let mut near = [Bits::<W>::EMPTY; 3];
+                let mut weights = [0.0; WINDOW * WINDOW];
+                for layer in overlap(layer_shift) {
+                    for row in if D == 3 { overlap(row_shift) } else { 0..1 } {
+                        let line = layer.wrapping_add_signed(layer_shift) * rows + row.wrapping_add_signed(row_shift);
+                        for (near, (_, x_shift)) in near.iter_mut().zip(&beside) {
+                            let members = u32::from(loaded[line]) << STRIDE >> (STRIDE as isize + x_shift);
+                            near.insert_row(layer * W + row, members as u8);
+                        }
+                        weights[layer * W + row] =
+                            hats.axes[1].weights[hat_row][hats.row_at(row)] * hats.axes[2].weights[hat_layer][layer];
+                    }
+                }
+                for (&near, &(hat_x, x_shift)) in near.iter().zip(&beside) {
+                    let across = &hats.axes[0].weights[hat_x];
+                    let shift = (layer_shift * rows as isize + row_shift) * SIDE as isize + x_shift;
+                    for other in self.pieces.of_hat(hats.index([hat_x, hat_row, hat_layer])) {
+                        let shared = near & Bits::from_bytes(self.pieces.mask(other));
+                        if shared.is_empty() {
+                            continue;
+                        }
+                        let mut total = V::splat(simd, 0.0);
+                        for (word, mut bits) in shared.0.into_iter().enumerate() {
+                            while bits != 0 {
+                                let bit = bits.trailing_zeros() as usize;
+                                bits &= bits - 1;
+                                let (line, x) = (bit / WINDOW, bit % WINDOW);
+                                let node = ((word * SIDE + line) * SIDE + x).wrapping_add_signed(shift);
+                                let force = V::from_slice(simd, &space.force[node * V::LEN..][..V::LEN]);
+                                total += force * (weights[word * WINDOW + line] * across[x]);
+                            }
+                        }
+                        let mut block = [0.0; 9];
+                        block[..D * D].copy_from_slice(&total.as_slice()[..D * D]);
+                        space.entries.push((other as u32, block));
+                    }
+                }
+            }
+        }
+    }
+}

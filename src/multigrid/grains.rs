@@ -1,0 +1,237 @@
+//! Parts the stiff phases into grains, at the necks where they can hinge.
+//!
+//! This is a watershed on the depth below the surface. It looks at the whole cell, so every hat cuts a neck in the same
+//! place, and the first coarse level holds each grain's rigid motions exactly.
+
+use rayon::prelude::*;
+
+use crate::fem::layout::Layout;
+use crate::fem::mesh::Mesh;
+use crate::support::ring::wrap;
+
+/// Phases within this factor of each other are not told apart.
+const CLASS_RATIO: f64 = 20.0;
+/// The greatest depth that is measured, in elements. Its square fits a byte.
+const DEEPEST: usize = 15;
+/// Two basins stay apart if the squared depth where they meet is below this share of the shallower one's.
+const NECK: f32 = 0.8;
+/// A basin is held firmly once its contacts cover this share of the surface of a cube of its volume.
+const WELDED: f64 = 0.4;
+const VOID: u32 = u32::MAX;
+
+pub struct Grains {
+    /// `[layer][row][x]`. Stiffer classes have lower numbers, and within one so do deeper grains. Voids come last.
+    pub of_element: Vec<u32>,
+    /// For each class of stiffness, the number after its last grain.
+    pub class_ends: Vec<u32>,
+}
+
+impl Grains {
+    pub fn new(mesh: &Mesh) -> Self {
+        let classes = classes(mesh);
+        let mut grains = Self { of_element: vec![VOID; mesh.phases.len()], class_ends: Vec::new() };
+        let count = classes.iter().flatten().max().map_or(0, |last| last + 1);
+        for class in 0..count {
+            let first = grains.class_ends.last().copied().unwrap_or(0);
+            let inside = |phase: u16| classes[usize::from(phase)] == Some(class);
+            // The softest phase has nothing to hinge in, unless there are voids.
+            let end = if class + 1 < count || mesh.has_voids() {
+                let depths = squared_depths(&mesh.layout, mesh.phases.par_iter().map(|&phase| inside(phase)));
+                let mut basins = Basins::flood(&mesh.layout, &depths, &mut grains.of_element);
+                basins.weld(mesh.layout.dimension);
+                let (numbers, end) = basins.numbers(first);
+                let flooded = grains.of_element.par_iter_mut().zip(&depths).filter(|(_, depth)| **depth > 0);
+                flooded.for_each(|(grain, _)| *grain = numbers[*grain as usize]);
+                end
+            } else {
+                let elements = grains.of_element.par_iter_mut().zip(&mesh.phases);
+                elements.filter(|(_, phase)| inside(**phase)).for_each(|(grain, _)| *grain = first);
+                first + 1
+            };
+            grains.class_ends.push(end);
+        }
+        grains
+    }
+}
+
+/// The class of each law, stiffest first. Voids belong to none.
+fn classes(mesh: &Mesh) -> Vec<Option<usize>> {
+    let stiffness = |law: usize| mesh.matrices[law].trace();
+    let mut order: Vec<usize> = (0..mesh.laws.len()).filter(|&law| !mesh.laws[law].is_void()).collect();
+    order.sort_by(|&a, &b| stiffness(b).total_cmp(&stiffness(a)));
+    let (mut classes, mut count, mut top) = (vec![None; mesh.laws.len()], 0, f64::INFINITY);
+    for law in order {
+        if stiffness(law) * CLASS_RATIO < top {
+            (count, top) = (count + 1, stiffness(law));
+        }
+        classes[law] = Some(count - 1);
+    }
+    classes
+}
+
+/// The squared distance from each element to the nearest one that is not `inside`, found one axis at a time.
+fn squared_depths(layout: &Layout, inside: impl IndexedParallelIterator<Item = bool>) -> Vec<u8> {
+    let Layout { columns, rows, layers, .. } = *layout;
+    let mut depths: Vec<u8> = inside.map(|inside| u8::from(inside) * (DEEPEST * DEEPEST) as u8).collect();
+    let lower = |line: &mut [u8], other: &[u8], step: isize| {
+        let further = |(depth, other): (&mut u8, &u8)| *depth = (*depth).min(other.saturating_add((step * step) as u8));
+        line.iter_mut().zip(other).for_each(further);
+    };
+    let steps = || 1 - DEEPEST as isize..DEEPEST as isize;
+    depths.par_chunks_mut(columns).with_min_len(16).for_each_init(Vec::new, |ring, line| {
+        ring.clear();
+        ring.extend((-(DEEPEST as isize)..0).map(|x| line[wrap(x, columns)]));
+        ring.extend_from_slice(line);
+        ring.extend((0..DEEPEST).map(|x| line[x % columns]));
+        steps().for_each(|step| lower(line, &ring[DEEPEST.wrapping_add_signed(step)..], step));
+    });
+    for (stride, count) in [(1, rows), (rows, layers)].into_iter().filter(|&(_, count)| count > 1) {
+        let before = depths.clone();
+        depths.par_chunks_mut(columns).enumerate().with_min_len(16).for_each(|(index, line)| {
+            let at = index / stride % count;
+            for step in steps() {
+                let other = index - at * stride + wrap(at as isize + step, count) * stride;
+                lower(line, &before[other * columns..], step);
+            }
+        });
+    }
+    depths
+}
+
+/// The elements that share a face with one. Along an axis of one element, that is the element itself.
+#[inline]
+fn neighbours(layout: &Layout, element: u32) -> [usize; 6] {
+    let [columns, rows, layers] = layout.extent().map(|count| count as u32);
+    let beside = |at: u32, count: u32, stride: u32| {
+        let back = if at == 0 { element + (count - 1) * stride } else { element - stride };
+        [back as usize, if at + 1 == count { element - at * stride } else { element + stride } as usize]
+    };
+    let line = element / columns;
+    let pairs = [
+        beside(element % columns, columns, 1),
+        beside(line % rows, rows, columns),
+        beside(line / rows, layers, rows * columns),
+    ];
+    bytemuck::cast(pairs)
+}
+
+#[derive(Clone, Copy)]
+struct Basin {
+    /// An older basin that this one has joined, or itself. Older basins are the deeper ones.
+    parent: u32,
+    depth: u8,
+    elements: u32,
+}
+
+/// The regions around the deepest elements, as they grow outwards and join.
+struct Basins {
+    list: Vec<Basin>,
+    /// The basins on the two sides of each face in a neck.
+    necks: Vec<[u32; 2]>,
+}
+
+impl Basins {
+    /// Writes each element's basin, where it has a depth.
+    fn flood(layout: &Layout, depths: &[u8], of_element: &mut [u32]) -> Self {
+        let mut by_depth = vec![Vec::new(); 256];
+        for (element, &depth) in depths.iter().enumerate().filter(|(_, depth)| **depth > 0) {
+            by_depth[usize::from(depth)].push(element as u32);
+        }
+        let mut basins = Self { list: Vec::new(), necks: Vec::new() };
+        for element in by_depth.into_iter().rev().flatten() {
+            let (depth, mut own, mut deepest, mut mixed) = (depths[element as usize], VOID, 0, false);
+            let around = neighbours(layout, element)
+                .map(|other| (depths[other], if depths[other] >= depth { of_element[other] } else { VOID }));
+            for &(depth, basin) in around.iter().filter(|(_, basin)| *basin != VOID) {
+                mixed |= own != VOID && basin != own;
+                (deepest, own) = if depth > deepest { (depth, basin) } else { (deepest, own) };
+            }
+            if own == VOID {
+                own = basins.list.len() as u32;
+                basins.list.push(Basin { parent: own, depth, elements: 0 });
+            }
+            own = basins.root(own);
+            for &(_, other) in around.iter().filter(|(_, basin)| mixed && *basin != VOID) {
+                let other = basins.root(other);
+                if f32::from(depth) >= NECK * f32::from(basins.list[own.max(other) as usize].depth) {
+                    own = basins.join(own, other);
+                } else if other != own {
+                    basins.necks.push([own, other]);
+                }
+            }
+            basins.list[own as usize].elements += 1;
+            of_element[element as usize] = own;
+        }
+        basins
+    }
+
+    fn root(&mut self, mut basin: u32) -> u32 {
+        while self.list[basin as usize].parent != basin {
+            self.list[basin as usize].parent = self.list[self.list[basin as usize].parent as usize].parent;
+            basin = self.list[basin as usize].parent;
+        }
+        basin
+    }
+
+    /// Takes two roots, and returns the one that remains.
+    fn join(&mut self, one: u32, other: u32) -> u32 {
+        let (older, younger) = (one.min(other), one.max(other));
+        let elements = std::mem::take(&mut self.list[younger as usize].elements);
+        self.list[younger as usize].parent = older;
+        self.list[older as usize].elements += elements;
+        older
+    }
+
+    /// Joins neighbours that are both held on much of their surface, as in a foam. They cannot hinge, and to part
+    /// them would only make the coarse levels larger.
+    fn weld(&mut self, dimension: usize) {
+        let mut necks = std::mem::take(&mut self.necks);
+        necks.iter_mut().flatten().for_each(|basin| *basin = self.root(*basin));
+        necks.retain(|[one, other]| one != other);
+        let mut contacts = vec![0_u32; self.list.len()];
+        necks.iter().flatten().for_each(|&basin| contacts[basin as usize] += 1);
+        let cube_surface =
+            |elements: u32| 2.0 * dimension as f64 * f64::from(elements).powf(1.0 - 1.0 / dimension as f64);
+        let is_held =
+            |(basin, faces): (&Basin, u32)| faces > 0 && f64::from(faces) >= WELDED * cube_surface(basin.elements);
+        let held: Vec<bool> = self.list.iter().zip(contacts).map(is_held).collect();
+        for [one, other] in necks.into_iter().filter(|pair| pair.iter().all(|&basin| held[basin as usize])) {
+            let (one, other) = (self.root(one), self.root(other));
+            self.join(one, other);
+        }
+    }
+
+    /// The number of each basin's grain, counted from `first`, and the number after the last.
+    fn numbers(&self, first: u32) -> (Vec<u32>, u32) {
+        let (mut numbers, mut next) = (Vec::with_capacity(self.list.len()), first);
+        for (index, basin) in self.list.iter().enumerate() {
+            let is_root = basin.parent as usize == index;
+            numbers.push(if is_root { next } else { numbers[basin.parent as usize] });
+            next += u32::from(is_root);
+        }
+        (numbers, next)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::homogenize::mesh_of;
+    use crate::{Grid, Phases, Settings};
+
+    /// The stiff grains among two spheres of radius 8 whose centres are this far apart, across the cell's face.
+    fn count(distance: f64) -> u32 {
+        let inside = |at: i64| {
+            let [x, y, z] = [(at + 20) % 40, at / 40 % 40, at / 1600].map(|index| index as f64 - 19.5);
+            i64::from((x.abs() - distance / 2.0).hypot(y).hypot(z) < 8.0)
+        };
+        let grid = Grid::new(&[40; 3], (0..64_000).map(inside)).unwrap();
+        let phases = Phases::parse(["0:E=1,nu=0.3", "1:E=1000,nu=0.3"]).unwrap();
+        Grains::new(&mesh_of(&grid, &phases, &Settings::default()).unwrap()).class_ends[0]
+    }
+
+    #[test]
+    fn only_a_neck_parts_two_spheres() {
+        assert_eq!([0.0, 3.0, 13.0, 15.5, 19.0].map(count), [1, 1, 2, 2, 2]);
+    }
+}

@@ -1,0 +1,56 @@
+//! What the machine can hold, and how to say it.
+
+use crate::support::error::{Error, Result};
+
+/// Jobs below this size start without asking the system.
+const ALWAYS_FITS: u64 = 128 << 20;
+
+/// Bytes that this process can still allocate, where the system tells.
+pub fn available() -> Option<u64> {
+    let mut system = sysinfo::System::new().ok()?;
+    system.refresh_memory();
+    let machine = system.available_memory() + system.free_swap();
+    // A container's free memory counts its page cache as used, so its total is the better limit.
+    let container = system.cgroup_limits().map_or(u64::MAX, |limits| limits.total_memory);
+    (machine > 0).then_some(machine.min(container))
+}
+
+/// Fails if `job` needs more bytes than are free; `fix` ends the message.
+pub fn ensure(bytes: u64, job: &str, fix: &str) -> Result<()> {
+    match (bytes > ALWAYS_FITS).then(available).flatten() {
+        Some(free) if bytes > free => Err(Error::TooLarge(format!(
+            "{job} needs about {} of memory and {} is free; {fix}",
+            readable(bytes),
+            readable(free)
+        ))),
+        _ => Ok(()),
+    }
+}
+
+pub fn readable(bytes: u64) -> String {
+    let units = ["B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB"];
+    let power = bytes.max(1).ilog2() / 10;
+    let value = bytes as f64 / 1024_f64.powi(power as i32);
+    let decimals = usize::from(power > 0 && value < 10.0);
+    format!("{value:.decimals$} {}", units[power as usize])
+}
+
+/// Hands freed heap memory back to the system, so that the vectors that come next do not add to it.
+pub fn release_unused() {
+    // SAFETY: this has no preconditions.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}
+
+/// Keeps each thread's heap from hoarding what the set-up freed, which adds a tenth to the peak. This holds for the
+/// whole process, so only the command asks for it.
+pub fn return_freed_promptly() {
+    // SAFETY: these have no preconditions.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    unsafe {
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 2 << 20);
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 4 << 20);
+    }
+}

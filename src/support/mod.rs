@@ -1,0 +1,10 @@
+//! Errors, memory, buffers and other helpers that know nothing of cells.
+
+pub mod buffer;
+pub mod choice;
+pub mod error;
+#[cfg(feature = "readers")]
+pub mod keys;
+pub mod memory;
+pub mod ring;
+pub mod sync;

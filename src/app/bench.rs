@@ -5,6 +5,7 @@ use std::time::Instant;
 use fearless_simd::{Level, dispatch, prelude::*};
 use serde::Serialize;
 
+use crate::backend::System;
 use crate::backend::cpu::Operator;
 use crate::backend::gpu::{self, Device, Gpu, Kernel};
 use crate::fem::boundary::Supports;
@@ -17,7 +18,7 @@ use crate::model::material::constants::relative_difference;
 use crate::model::material::{Phases, voigt};
 use crate::model::settings::{Backend, Preconditioner, Settings};
 use crate::multigrid::cycle::Cycle;
-use crate::solver::{Kernels, System, step};
+use crate::solver::{Kernels, cg};
 use crate::support::buffer::Buffer;
 use crate::support::error::Result;
 
@@ -100,11 +101,11 @@ fn kernel_costs(device: &Device, mesh: &Mesh, seconds: f64, difference: f64) -> 
         kernels.load(slot, |solution, residual| _ = operator.residual((0, 0), solution, residual))?;
     }
     kernels.select(&(0..width).collect::<Vec<_>>());
-    step(&mut kernels, cycle.as_ref());
+    cg::iteration(&mut kernels, cycle.as_ref());
     kernels.take_products()?;
     kernels.take_tally(true);
     let burst = kernels.burst();
-    (0..burst).for_each(|_| step(&mut kernels, cycle.as_ref()));
+    (0..burst).for_each(|_| cg::iteration(&mut kernels, cycle.as_ref()));
     kernels.take_products()?;
     let (tally, burst) = (kernels.take_tally(false), burst as f64);
     let cost = |(kernel, cost): (&Kernel, &gpu::Cost)| KernelCost {

@@ -1,15 +1,13 @@
 //! How much memory a solve takes, known before any is allocated.
 
+use crate::backend::parameters::CPU;
 use crate::fem::layout::Layout;
 use crate::model::material::voigt;
 use crate::model::settings::{Backend, Preconditioner, Settings};
 
-/// Below this many values per vector, the CPU solves all load cases together.
-const TOGETHER_BELOW: usize = 1 << 20;
-
 /// Whether the CPU solves all load cases together, or one after another.
 pub fn runs_together(layout: &Layout) -> bool {
-    layout.len() < TOGETHER_BELOW
+    layout.len() < CPU.together_below
 }
 
 /// The coarse levels of a densely packed cell. Few interfaces need less.

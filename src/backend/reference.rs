@@ -2,11 +2,12 @@
 
 use nalgebra::DVector;
 
+use crate::backend::system::System;
 use crate::fem::boundary::Load;
 use crate::fem::mesh::Mesh;
 use crate::multigrid::cycle::{Operation, ROLES, Step, Vector};
 use crate::multigrid::matrix::Matrix;
-use crate::solver::{Kernels, Products, System};
+use crate::solver::{Kernels, Products};
 use crate::support::error::Result;
 
 /// Writes the nodal forces of `displacement` under an optional load. Returns the summed element forces of each law.
@@ -71,6 +72,7 @@ struct Slot {
     r: Vec<f64>,
     z: Vec<f64>,
     p: Vec<f64>,
+    q: Vec<f64>,
     coarse: Vec<Vec<f64>>,
     latest: Products,
     unread: Vec<Products>,
@@ -101,6 +103,7 @@ impl<'a> Reference<'a> {
             r: zero(),
             z: zero(),
             p: zero(),
+            q: zero(),
             coarse,
             latest: Products::default(),
             unread: Vec::new(),
@@ -130,7 +133,7 @@ impl<'a> Reference<'a> {
 
     /// Calls `visit` with the fine unknown, the coarse unknown and the weight of each entry of the interpolation.
     fn for_each_weight(system: &System, scale: &[f64], mut visit: impl FnMut(usize, usize, f64)) {
-        let Some(pieces) = system.hierarchy.as_ref().map(|hierarchy| &hierarchy.pieces) else { return };
+        let Some(pieces) = &system.pieces else { return };
         let layout = system.mesh.layout;
         for (piece, owner) in pieces.owners().into_iter().enumerate() {
             let hat = pieces.hats.place(owner as usize);
@@ -174,7 +177,7 @@ impl Kernels for Reference<'_> {
         self.selected = slots.to_vec();
     }
 
-    fn forget_direction(&mut self, slot: usize) {
+    fn restart(&mut self, slot: usize) {
         self.slots[slot].latest = Products::default();
     }
 
@@ -229,19 +232,31 @@ impl Kernels for Reference<'_> {
         }
     }
 
-    fn advance(&mut self) {
-        for index in self.selected.clone() {
-            let slot = &mut self.slots[index];
+    fn conjugate(&mut self) {
+        for &slot in &self.selected {
+            let slot = &mut self.slots[slot];
             let rz = dot(&slot.r, &slot.z);
             let beta = slot.latest.beta(rz);
             slot.p = slot.z.iter().zip(&slot.p).map(|(z, p)| z + beta * p).collect();
-            let q = self.apply(&self.slots[index].p);
-            let slot = &mut self.slots[index];
-            slot.latest = Products { rz, pq: dot(&slot.p, &q) };
+            slot.latest.rz = rz;
+        }
+    }
+
+    fn line_search(&mut self) {
+        for &slot in &self.selected {
+            let q = self.apply(&self.slots[slot].p);
+            let slot = &mut self.slots[slot];
+            (slot.latest.pq, slot.q) = (dot(&slot.p, &q), q);
+            slot.unread.push(slot.latest);
+        }
+    }
+
+    fn step(&mut self) {
+        for &slot in &self.selected {
+            let slot = &mut self.slots[slot];
             let alpha = slot.latest.alpha();
             slot.x.iter_mut().zip(&slot.p).for_each(|(x, p)| *x += alpha * p);
-            slot.r.iter_mut().zip(&q).for_each(|(r, q)| *r -= alpha * q);
-            slot.unread.push(slot.latest);
+            slot.r.iter_mut().zip(&slot.q).for_each(|(r, q)| *r -= alpha * q);
         }
     }
 

@@ -1,5 +1,7 @@
 //! From a grid and its phases to a solution: checks the job, picks a backend and runs each group of load cases.
 
+#[cfg(test)]
+mod backend_tests;
 pub mod cell;
 pub mod conforming;
 pub mod fields;
@@ -9,9 +11,9 @@ pub mod solution;
 use nalgebra::{DMatrix, DVector};
 
 use crate::backend::cpu::{self, Cpu};
-use crate::backend::gpu::{self, Device, Gpu};
+use crate::backend::gpu::{self, Device, Failure, Gpu};
 use crate::backend::reference::Reference;
-use crate::backend::{HostResiduals, footprint};
+use crate::backend::{System, VoxelProblem, footprint};
 use crate::fem::boundary::{LoadGroup, load_groups};
 use crate::fem::law::Law;
 use crate::fem::mesh::{Mesh, arrange};
@@ -20,9 +22,9 @@ use crate::homogenize::solution::{Description, Found, Solution};
 use crate::model::grid::{Grid, Label, describe_shape};
 use crate::model::material::{Phase, Phases, bounds, voigt};
 use crate::model::settings::{Backend, Settings};
-use crate::solver::{Outcome, Progress, Request, System, solve_group};
+use crate::solver::{Outcome, Progress, Request, solve_group};
 use crate::support::buffer::Buffer;
-use crate::support::error::{Error, Result, bad_input, require};
+use crate::support::error::{Result, bad_input, require};
 
 /// Past this ratio between moduli, even double precision cannot tell a phase from a void.
 const MOST_CONTRAST: f64 = 1e13;
@@ -135,8 +137,8 @@ pub fn run(
     let mut displacements = Vec::new();
     for group in load_groups(settings.boundary, mesh.layout.dimension, mesh.axes, heat) {
         let mut outcome = match run_group(mesh, &group, device.as_ref(), request) {
-            Err(Error::TooLarge(reason)) if settings.backend == Backend::Auto && device.take().is_some() => {
-                warnings.push(format!("solving on the CPU: {}", reason.split("; ").next().unwrap_or_default()));
+            Err(failure @ Failure::NoRoom { .. }) if settings.backend == Backend::Auto && device.take().is_some() => {
+                warnings.push(format!("solving on the CPU: {failure}"));
                 run_group(mesh, &group, None, request)
             }
             outcome => outcome,
@@ -151,23 +153,29 @@ pub fn run(
     Ok((found, displacements.into_iter().take(size).map(|(_, values)| values).collect()))
 }
 
-fn run_group(mesh: &Mesh, group: &LoadGroup, device: Option<&Device>, request: Request) -> Result<Outcome> {
+fn run_group(
+    mesh: &Mesh,
+    group: &LoadGroup,
+    device: Option<&Device>,
+    request: Request,
+) -> std::result::Result<Outcome, Failure> {
     let (settings, host_together) = (request.settings, footprint::runs_together(&mesh.layout));
     let together = if device.is_some() { gpu::runs_together(&mesh.layout) } else { host_together };
     let width = if together { group.loads.len() } else { 1 };
     let solve = || {
         let system = System::new(mesh, group.supports, settings.preconditioner, device.is_some() || !host_together)?;
         let operator = cpu::Operator::new(mesh);
-        let residuals = HostResiduals { operator: &operator, plain: settings.backend == Backend::Reference };
-        match (device, settings.backend) {
+        let problem = VoxelProblem { operator: &operator, plain: settings.backend == Backend::Reference };
+        let hierarchy = system.hierarchy.as_ref();
+        Ok(match (device, settings.backend) {
             (Some(device), _) => {
-                solve_group(&mut Gpu::new(device, &system, width)?, &system, &residuals, group, request)
+                solve_group(&mut Gpu::new(device, &system, width)?, &problem, hierarchy, group, request)
             }
             (None, Backend::Reference) => {
-                solve_group(&mut Reference::new(&system, width), &system, &residuals, group, request)
+                solve_group(&mut Reference::new(&system, width), &problem, hierarchy, group, request)
             }
-            (None, _) => solve_group(&mut Cpu::new(&system, &operator, width), &system, &residuals, group, request),
-        }
+            (None, _) => solve_group(&mut Cpu::new(&system, &operator, width), &problem, hierarchy, group, request),
+        }?)
     };
     // Inside the pool, handing work to a thread needs no wake-up. Waiting for a device there would idle a thread.
     if device.is_some() { solve() } else { rayon::scope(|_| solve()) }

@@ -5,15 +5,9 @@
 
 use rayon::prelude::*;
 
+use super::parameters::COARSENING;
 use super::sparse::Sparse;
 
-/// Nodes whose largest couplings are further apart than this start no aggregate together.
-const ALIKE: f32 = 100.0;
-/// A coupling between two grains counts for this share of its size, so that no aggregate locks a hinge.
-const ACROSS: f32 = 1e-3;
-/// A node is anchored if this share of its couplings is with nodes `ANCHOR` times as stiff.
-const ANCHORED_SHARE: f32 = 0.3;
-const ANCHOR: f32 = 5.0;
 /// The distance between the bits of two floats, one eight times the other.
 const FACTOR_OF_EIGHT: u32 = 3 << (f32::MANTISSA_DIGITS - 1);
 
@@ -36,8 +30,8 @@ fn per_node<T: Send>(nodes: usize, value: impl Fn(usize) -> T + Send + Sync) -> 
 fn anchored(couplings: &Sparse<f32>) -> Vec<bool> {
     let stiffness: Vec<f32> = per_node(couplings.shape.0, |node| couplings.row(node).1.iter().sum());
     per_node(stiffness.len(), |node| {
-        let held = sizes(couplings, node).filter(|&(other, _)| stiffness[other] > ANCHOR * stiffness[node]);
-        held.map(|(_, size)| size).sum::<f32>() > ANCHORED_SHARE * stiffness[node]
+        let held = sizes(couplings, node).filter(|&(other, _)| stiffness[other] > COARSENING.anchor * stiffness[node]);
+        held.map(|(_, size)| size).sum::<f32>() > COARSENING.anchored_share * stiffness[node]
     })
 }
 
@@ -46,8 +40,9 @@ fn anchored(couplings: &Sparse<f32>) -> Vec<bool> {
 pub fn aggregate(couplings: &Sparse<f32>, grains: &[u32], firm_share: f32, sparing: bool) -> Aggregates {
     let nodes = couplings.shape.0;
     let neighbours = |node: usize| {
-        sizes(couplings, node)
-            .map(move |(other, size)| (other, if grains[other] == grains[node] { size } else { ACROSS * size }))
+        sizes(couplings, node).map(move |(other, size)| {
+            (other, if grains[other] == grains[node] { size } else { COARSENING.across * size })
+        })
     };
     let largest = per_node(nodes, |node| neighbours(node).map(|(_, size)| size).fold(0.0, f32::max));
     let firm = |node: usize, size: f32| size >= firm_share * largest[node];
@@ -58,7 +53,7 @@ pub fn aggregate(couplings: &Sparse<f32>, grains: &[u32], firm_share: f32, spari
     let mut order: Vec<usize> = (0..nodes).filter(|&node| largest[node] > 0.0).collect();
     order.sort_by_key(|&node| (top.to_bits() - largest[node].to_bits()) / FACTOR_OF_EIGHT);
 
-    let alike = |a: usize, b: usize| largest[a].max(largest[b]) <= ALIKE * largest[a].min(largest[b]);
+    let alike = |a: usize, b: usize| largest[a].max(largest[b]) <= COARSENING.alike * largest[a].min(largest[b]);
     let mut of_node: Vec<Option<u32>> = vec![None; nodes];
     let mut roots = Vec::new();
     let mut found = |root: usize, of_node: &mut [Option<u32>]| {

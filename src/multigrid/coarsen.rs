@@ -10,6 +10,7 @@ use rayon::prelude::*;
 
 use super::aggregate::{Aggregates, aggregate};
 use super::factor::inverse_factor;
+use super::parameters::COARSENING;
 use super::sparse::{RowSum, RowWriter, Sparse};
 
 pub type Block<const R: usize, const C: usize> = SMatrix<f64, R, C>;
@@ -93,14 +94,7 @@ impl<T: Pod + Default + Send + Sync + Into<f64>, const B: usize> Bodies<T, B> {
                 }
             },
         );
-        // The first level has many small pieces to sweep up. In 2D, later aggregates must not bridge narrow places.
-        let firm_share = if B < M {
-            0.1
-        } else if M == 3 {
-            0.5
-        } else {
-            0.25
-        };
+        let firm_share = if B < M { COARSENING.first_firm_share } else { COARSENING.firm_share[dimension - 2] };
         let aggregates = aggregate(&couplings, &self.grains, firm_share, dimension == 3);
         drop(couplings);
         let centres = self.aggregate_centres(&aggregates);
@@ -147,8 +141,8 @@ impl<T: Pod + Default + Send + Sync + Into<f64>, const B: usize> Bodies<T, B> {
         arms: &[[f64; 3]],
         relax: &[Block<B, B>],
     ) -> Sparse<f64> {
-        // Smaller weights go to the node's own aggregate, which keeps the next operator sparse. That counts most in 3D.
-        let (dimension, negligible) = if M == 3 { (2, 0.05) } else { (3, 0.2) };
+        let dimension = if M == 3 { 2 } else { 3 };
+        let negligible = COARSENING.negligible_weight[dimension - 2];
         let write_row = |forces: &mut RowSum<Block<B, M>>, row: usize, out: &mut RowWriter<f64>| {
             let Some(home) = aggregates.of_node[row].map(|index| index as usize) else { return };
             for (column, block) in self.entries(row) {

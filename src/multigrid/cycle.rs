@@ -1,12 +1,8 @@
 //! The multigrid cycle, written out as a list of steps that any backend can follow.
 
-use super::Hierarchy;
+use super::hierarchy::Hierarchy;
 use super::matrix::Matrix;
-
-const FINE_DEGREE: usize = 3;
-const COARSE_DEGREE: usize = 2;
-/// In 2D and 3D. The second coarse level is cheap beside the first, and it is there that thin parts bend.
-const SECOND_DEGREE: [usize; 2] = [4, 3];
+use super::parameters::SMOOTHER;
 
 /// One of the three vectors of a coarse level.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -90,14 +86,13 @@ impl Cycle {
     pub fn new(hierarchy: &Hierarchy, effort: usize) -> Self {
         let mut steps = Vec::new();
         let result = visit(hierarchy, effort, 0, None, &mut steps);
-        Self { weights: smoother_weights(FINE_DEGREE * effort), steps, result }
+        Self { weights: smoother_weights(SMOOTHER.fine_degree * effort), steps, result }
     }
 }
 
 /// Richardson steps whose product is a Chebyshev polynomial, small on the upper part of a spectrum within (0, 1].
 fn smoother_weights(degree: usize) -> Vec<f32> {
-    // With this lower end, a sweep damps by the same factor at any degree.
-    let low = 0.27 / (degree * degree) as f64;
+    let low = SMOOTHER.lower_end / (degree * degree) as f64;
     let angle = std::f64::consts::PI / (4 * degree) as f64;
     let mut roots: Vec<f64> =
         (0..degree).map(|root| low + (1.0 - low) * ((2 * root + 1) as f64 * angle).sin().powi(2)).collect();
@@ -121,8 +116,7 @@ fn visit(hierarchy: &Hierarchy, effort: usize, level: usize, guess: Option<Vecto
         push(steps, Operation::Restrict, load, below);
         return push(steps, Operation::Interpolate, below, first);
     }
-    let dimension = hierarchy.levels[0].interpolation.block().0;
-    let degree = if level == 1 { SECOND_DEGREE[dimension - 2] } else { COARSE_DEGREE };
+    let degree = if level == 1 { SMOOTHER.second_degree[hierarchy.dimension - 2] } else { SMOOTHER.coarse_degree };
     let weights = smoother_weights(degree * effort.isqrt());
     let (mut solution, rest) = match guess {
         Some(guess) => (guess, &weights[..]),

@@ -4,7 +4,8 @@ use bytemuck::Pod;
 use nalgebra::{DMatrix, DVector};
 
 use super::coarsen::{Block, Bodies};
-use super::factor::{CANCELLED, inverse_factor};
+use super::factor::inverse_factor;
+use super::parameters::COARSENING;
 use super::sparse::Sparse;
 
 /// A triangular `F` such that `F F'` inverts the level, with each node's rows multiplied by its `unscalings`.
@@ -28,7 +29,7 @@ pub fn inverse_root<T: Pod + Default + Send + Sync + Into<f64>, const B: usize>(
     for part in bodies.matrix.connected_parts() {
         for axis in 0..dimension {
             let translation = DVector::from_fn(size, |at, _| f64::from(at % B == axis && part.contains(&(at / B))));
-            if translation.dot(&(&dense * &translation)) <= CANCELLED * translation.dot(&gross) {
+            if translation.dot(&(&dense * &translation)) <= COARSENING.cancelled * translation.dot(&gross) {
                 let spring = translation.component_mul(&dense.diagonal()).map(|entry| entry.max(0.0));
                 dense.ger(spring.sum().max(f64::MIN_POSITIVE).recip(), &spring, &spring, 1.0);
             }

@@ -1,11 +1,7 @@
 //! A Cholesky factorization that steps over the free motions of a singular matrix.
 
+use super::parameters::COARSENING;
 use crate::support::buffer::dot;
-
-/// A pivot counts as zero below this share of its diagonal entry.
-const DEPENDENT: f64 = 1e-7;
-/// A pivot counts as zero below this share of the terms that cancelled in its diagonal entry.
-pub const CANCELLED: f64 = 1e-12;
 
 /// Returns `F`, upper triangular and `[column][row]`, such that `F F'` is a generalized inverse of `matrix`.
 ///
@@ -21,7 +17,7 @@ pub fn inverse_factor(matrix: &[f64], gross: &[f64]) -> Vec<f64> {
             row[j] = (matrix[i * size + j] - dot(&row[..j], &done[j * size..j * size + j])) * inverse[j * size + j];
         }
         let pivot = matrix[i * size + i] - dot(row, row);
-        if pivot <= (DEPENDENT * matrix[i * size + i]).max(CANCELLED * gross[i]) {
+        if pivot <= (COARSENING.dependent * matrix[i * size + i]).max(COARSENING.cancelled * gross[i]) {
             continue;
         }
         let scale = pivot.sqrt().recip();

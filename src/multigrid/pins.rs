@@ -6,16 +6,12 @@
 use rayon::prelude::*;
 
 use super::coarsen::{Block, Bodies};
-
-/// A pin's share of the stiffness of its node.
-const PIN: f64 = 0.01;
-/// A node feels a support if a translation causes this share of the force that moving it alone does.
-const HELD: f64 = 1e-5;
+use super::parameters::COARSENING;
 
 pub fn pin_free_parts<const D: usize>(level: &mut Bodies<f32, D>) {
     let held_axes = |node: usize| {
         let force: Block<D, D> = level.entries(node).map(|entry| entry.1).sum();
-        std::array::from_fn(|axis| force.column(axis).amax() > HELD * level.gross[node][0])
+        std::array::from_fn(|axis| force.column(axis).amax() > COARSENING.held * level.gross[node][0])
     };
     let held: Vec<[bool; D]> = (0..level.diagonal.len()).into_par_iter().with_min_len(256).map(held_axes).collect();
     for part in level.matrix.connected_parts() {
@@ -23,7 +19,7 @@ pub fn pin_free_parts<const D: usize>(level: &mut Bodies<f32, D>) {
             continue;
         };
         for axis in (0..D).filter(|&axis| part.iter().all(|&node| !held[node][axis])) {
-            level.diagonal[stiffest][(axis, axis)] += PIN * level.gross[stiffest][0];
+            level.diagonal[stiffest][(axis, axis)] += COARSENING.pin * level.gross[stiffest][0];
         }
     }
 }

@@ -4,13 +4,9 @@ use nalgebra::DMatrix;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
+use super::parameters::SMOOTHER;
 use super::sparse::Sparse;
 use crate::support::buffer::dot;
-
-/// Fewer steps can miss a lone eigenvalue above the rest, even with the margin.
-const LANCZOS_STEPS: usize = 14;
-/// Lanczos approaches the eigenvalue from below.
-const MARGIN: f64 = 1.1;
 
 /// An upper estimate for `diag(scale) * matrix`.
 pub fn largest_eigenvalue(matrix: &Sparse<f32>, scale: &[f32]) -> f64 {
@@ -18,8 +14,8 @@ pub fn largest_eigenvalue(matrix: &Sparse<f32>, scale: &[f32]) -> f64 {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
     let mut next: Vec<f32> = scale.iter().map(|_| random.random_range(-1.0..1.0)).collect();
     let (mut current, mut scaled) = (vec![0.0; scale.len()], vec![0.0; scale.len()]);
-    let mut tridiagonal = DMatrix::zeros(LANCZOS_STEPS, LANCZOS_STEPS);
-    for step in 0..LANCZOS_STEPS {
+    let mut tridiagonal = DMatrix::zeros(SMOOTHER.lanczos_steps, SMOOTHER.lanczos_steps);
+    for step in 0..SMOOTHER.lanczos_steps {
         let length = dot(&next, &next).sqrt();
         if length < 1e-4 {
             break;
@@ -41,7 +37,7 @@ pub fn largest_eigenvalue(matrix: &Sparse<f32>, scale: &[f32]) -> f64 {
         next.iter_mut().zip(&current).for_each(|(next, current)| *next -= along as f32 * current);
         tridiagonal[(step, step)] = along;
     }
-    MARGIN * tridiagonal.symmetric_eigenvalues().max().max(0.01)
+    SMOOTHER.lanczos_margin * tridiagonal.symmetric_eigenvalues().max().max(0.01)
 }
 
 #[cfg(test)]

@@ -6,20 +6,17 @@
 use rayon::prelude::*;
 
 use super::coarsen::{Block, Bodies};
+use super::parameters::SMOOTHER;
 use super::sparse::{CHUNK, Chunk, SLACK, Sparse};
-
-/// A block may go if it is below this share of both its diagonal blocks. Three times as much costs iterations.
-const FAINT: f64 = 1e-3;
-/// The force that it leaves out must also store less energy in them than this share of the binder's.
-const HARMLESS: f64 = 0.01;
 
 /// Works in place. `binder` is the stiffness of a cell of the softest phase, and zero leaves every block in.
 pub fn thinned<const D: usize>(level: Bodies<f32, D>, binder: f64) -> Sparse<f32> {
     if binder == 0.0 {
         return level.matrix;
     }
-    let limit =
-        |block: &Block<D, D>| (FAINT.powi(2) * block.norm_squared()).min(HARMLESS * binder * block.norm()) as f32;
+    let limit = |block: &Block<D, D>| {
+        (SMOOTHER.faint.powi(2) * block.norm_squared()).min(SMOOTHER.harmless * binder * block.norm()) as f32
+    };
     let limits: Vec<f32> = level.diagonal.iter().map(limit).collect();
     let mut matrix = level.matrix;
     matrix.chunks.par_iter_mut().enumerate().for_each(|(index, Chunk { starts, columns, values })| {

@@ -5,6 +5,8 @@
 
 use nalgebra::{DMatrix, DVector};
 
+use super::parameters::PARAMETERS;
+
 pub struct Accuracy {
     /// The relative error, at most one.
     pub error: f64,
@@ -43,7 +45,7 @@ pub fn assess(stiffness: &DMatrix<f64>, errors: &[f64], noise: &[f64], zero: f64
     };
     let bound = weighted(&compliance, errors);
     let shares: Vec<f64> = aim.diagonal().iter().map(|entry| entry.max(1e-30).recip()).collect();
-    let room = 0.7 * tolerance / (1.0 + tolerance) / weighted(&aim, &shares).max(1.0);
+    let room = PARAMETERS.aim * tolerance / (1.0 + tolerance) / weighted(&aim, &shares).max(1.0);
     Accuracy {
         // The bound is relative to the computed stiffness, which is the larger one.
         error: if bound < 0.5 { bound / (1.0 - bound) } else { 1.0 },

@@ -1,9 +1,9 @@
 //! What is known about one load case's energy and error while it is being solved.
 
-use super::Real;
 use super::history::{Caution, History};
+use super::kernels::Real;
 use super::ledger::{Ledger, Scope};
-use crate::fem::mesh::Mesh;
+use super::parameters::PARAMETERS;
 
 /// Energies below this share of the stiffest modulus are lost in the rounding of double precision.
 const UNRESOLVED: f64 = 1e-18;
@@ -51,7 +51,7 @@ impl Case {
         self.history.since(self.anchor.0).iter().sum()
     }
 
-    /// The running energy, as far as the sum of the drops can be trusted.
+    /// The running energy, as far as the sum of the decrements can be trusted.
     pub fn energy(&self) -> f64 {
         (self.anchor.1 - self.shed()).max(1e-6 * self.anchor.1)
     }
@@ -63,7 +63,7 @@ impl Case {
 
     /// Whether single precision stands in the way of that goal.
     pub fn is_noisy(&self, share: f64) -> bool {
-        self.noise > 0.3 * self.goal(share)
+        self.noise > PARAMETERS.noisy_share * self.goal(share)
     }
 
     pub fn error(&self) -> f64 {
@@ -99,17 +99,17 @@ impl Case {
         10.0 * R::ROUNDING.powi(2) * self.shed() * (self.anchor.1 / self.energy()).max(1.0)
     }
 
-    /// The drop at which the true residual is due, well above that floor. The rounding has a net force, which no
+    /// The decrement at which the true residual is due, well above that floor. The rounding has a net force, which no
     /// displacement can balance, so CG would diverge there. Multigrid gets there early, above all among voids, where
     /// nothing holds some parts.
-    pub fn renewal_drop<R: Real>(&self, mesh: &Mesh, multigrid: bool) -> f64 {
-        let amplification = if mesh.has_voids() { 1e7 } else { 1e6 } * f64::from(multigrid);
+    pub fn replacement_level<R: Real>(&self, has_voids: bool, multigrid: bool) -> f64 {
+        let amplification = PARAMETERS.amplification[usize::from(has_voids)] * f64::from(multigrid);
         (amplification * R::ROUNDING.powi(2) * self.shed()).max(100.0 * self.floor::<R>())
     }
 
-    /// Whether the drops have turned upwards from near the `renewal` drop: the start of such a divergence.
-    pub fn is_turning(&self, renewal: f64) -> bool {
+    /// Whether the decrements have turned upwards from near the replacement `level`: the start of such a divergence.
+    pub fn is_turning(&self, level: f64) -> bool {
         let least = self.history.since(self.anchor.0).iter().copied().fold(f64::INFINITY, f64::min);
-        least <= 100.0 * renewal && self.history.latest_drop() > 30.0 * least
+        least <= 100.0 * level && self.history.latest_decrement() > PARAMETERS.turning * least
     }
 }

@@ -6,22 +6,15 @@
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use super::Real;
+use super::kernels::Real;
+use super::parameters::PARAMETERS;
+use super::problem::{Problem, Scales};
 use crate::fem::boundary::Load;
-use crate::fem::mesh::Mesh;
 use crate::support::buffer::Buffer;
 
 /// Vectors this long are kept in 16 bits. They only meet residuals, which are too small for the rounding to show.
 const SHORT_FROM: usize = 3 << 20;
-const LEAST_SOFTNESS: f64 = 0.01;
 const RUN: usize = 1 << 14;
-
-/// Writes the residual of a displacement under `loads[case]`, and returns the work of the element forces on what each
-/// load imposes. For a strain, that is the stress summed over the elements.
-pub trait Residuals: Sync {
-    fn single(&self, loads: &[Load], case: usize, displacement: &[f32], residual: &mut [f32]) -> Vec<f64>;
-    fn double(&self, loads: &[Load], case: usize, displacement: &[f64], residual: &mut [f64]) -> Vec<f64>;
-}
 
 /// What a measurement updates.
 #[derive(Clone, Copy, PartialEq)]
@@ -88,8 +81,8 @@ impl Field {
 }
 
 pub struct Ledger<'a> {
-    mesh: &'a Mesh,
-    residuals: &'a dyn Residuals,
+    problem: &'a dyn Problem,
+    scales: Scales,
     loads: &'a [Load],
     /// The displacements are wanted for their own sake.
     exact: bool,
@@ -98,12 +91,12 @@ pub struct Ledger<'a> {
 }
 
 impl<'a> Ledger<'a> {
-    pub fn new(mesh: &'a Mesh, residuals: &'a dyn Residuals, loads: &'a [Load], exact: bool) -> Self {
+    pub fn new(problem: &'a dyn Problem, loads: &'a [Load], exact: bool) -> Self {
         let energies =
-            nalgebra::DVector::from_iterator(loads.len(), loads.iter().map(|&load| mesh.unrelaxed_energy(load)));
+            nalgebra::DVector::from_iterator(loads.len(), loads.iter().map(|&load| problem.unrelaxed_energy(load)));
         Self {
-            mesh,
-            residuals,
+            problem,
+            scales: problem.scales(),
             loads,
             exact,
             fields: loads.iter().map(|_| Field::Zero).collect(),
@@ -114,7 +107,7 @@ impl<'a> Ledger<'a> {
     /// The displacement of each case, if they were wanted.
     pub fn into_displacements(self) -> Vec<Buffer<f32>> {
         let single = |field: Field| {
-            let mut values = Buffer::zeroed(self.mesh.layout.len());
+            let mut values = Buffer::zeroed(self.scales.len);
             field.copy_to(&mut values);
             values
         };
@@ -125,7 +118,7 @@ impl<'a> Ledger<'a> {
     /// A backend in double precision needs this from the start.
     pub fn refine(&mut self, case: usize) {
         if !self.is_refined(case) {
-            let mut values = Buffer::zeroed(self.mesh.layout.len());
+            let mut values = Buffer::zeroed(self.scales.len);
             self.fields[case].copy_to(&mut values);
             self.fields[case] = Field::Double(values);
         }
@@ -156,7 +149,7 @@ impl<'a> Ledger<'a> {
             Field::Double(mut displacement) => {
                 let mut exact = Buffer::zeroed(solution.len());
                 combine(&mut displacement, solution, |sum, correction| *sum += correction.into());
-                let stress = self.residuals.double(self.loads, case, &displacement, &mut exact);
+                let stress = self.problem.double(self.loads, case, &displacement, &mut exact);
                 self.update(case, stress, dot(&displacement, &exact), &exact, scope);
                 Field::Double(exact).copy_to(residual);
                 self.fields[case] = Field::Double(displacement);
@@ -173,7 +166,7 @@ impl<'a> Ledger<'a> {
     }
 
     pub fn mean_square<R: Real>(&self, solution: &[R]) -> f64 {
-        dot(solution, solution) / self.mesh.volume
+        dot(solution, solution) / self.scales.volume
     }
 
     /// The share of a case's own stress that exceeds every other: a guess at how much softer the cell's softest
@@ -182,17 +175,17 @@ impl<'a> Ledger<'a> {
         let mut stress = self.single(case, solution, spare);
         let own = std::mem::take(&mut stress[case]);
         let coupled = stress.iter().map(|stress| stress.abs()).fold(0.0, f64::max);
-        if own > 0.0 { (1.0 - coupled / own).max(LEAST_SOFTNESS) } else { 1.0 }
+        if own > 0.0 { (1.0 - coupled / own).max(PARAMETERS.least_softness) } else { 1.0 }
     }
 
     fn single<R: Real>(&self, case: usize, solution: &[R], residual: &mut [R]) -> Vec<f64> {
-        self.residuals.single(self.loads, case, bytemuck::cast_slice(solution), bytemuck::cast_slice_mut(residual))
+        self.problem.single(self.loads, case, bytemuck::cast_slice(solution), bytemuck::cast_slice_mut(residual))
     }
 
     fn update<R: Real>(&mut self, case: usize, stress: Vec<f64>, own_work: f64, residual: &[R], scope: Scope) {
         for (other, stress) in stress.into_iter().enumerate().filter(|entry| scope == Scope::Whole || entry.0 == case) {
             let work = if other == case { own_work } else { self.fields[other].dot(residual) };
-            let entry = (stress - work) / self.mesh.volume;
+            let entry = (stress - work) / self.scales.volume;
             (self.stiffness[(case, other)], self.stiffness[(other, case)]) = (entry, entry);
         }
     }
@@ -201,30 +194,42 @@ impl<'a> Ledger<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::backend::{HostResiduals, cpu::Operator};
-    use crate::homogenize::mesh_of;
-    use crate::{Grid, Phases, Settings};
+
+    /// Unit springs between neighbours in a ring, each stretched by one.
+    struct Ring;
+
+    impl Problem for Ring {
+        fn scales(&self) -> Scales {
+            Scales { len: SHORT_FROM, volume: SHORT_FROM as f64, contrast: 1.0, has_voids: false }
+        }
+
+        fn unrelaxed_energy(&self, _: Load) -> f64 {
+            1.0
+        }
+
+        fn single(&self, _: &[Load], _: usize, moved: &[f32], residual: &mut [f32]) -> Vec<f64> {
+            let stretch = |at: usize| moved[(at + 1) % SHORT_FROM] - moved[at % SHORT_FROM];
+            residual.iter_mut().enumerate().for_each(|(at, force)| *force = stretch(at) - stretch(at + SHORT_FROM - 1));
+            vec![SHORT_FROM as f64]
+        }
+
+        fn double(&self, _: &[Load], _: usize, _: &[f64], _: &mut [f64]) -> Vec<f64> {
+            unreachable!()
+        }
+    }
 
     #[test]
     fn a_restart_knows_the_energy_that_rounding_added() {
-        let grid = Grid::new(&[1280, 1280], (0..1280 * 1280).map(|at| i64::from(at % 1280 < 640))).unwrap();
-        let phases = Phases::parse(["0:E=1,nu=0", "1:E=1000,nu=0"]).unwrap();
-        let mesh = mesh_of(&grid, &phases, &Settings::default()).unwrap();
-        let (layout, operator) = (mesh.layout, Operator::new(&mesh));
-        let residuals = HostResiduals { operator: &operator, plain: false };
-        let mut ledger = Ledger::new(&mesh, &residuals, &[Load::Strain(0, 0)], false);
-        // The exact solution for layers in series.
-        let (mut solution, mut residual) = (vec![0.0_f32; layout.len()], vec![0.0_f32; layout.len()]);
-        for place @ [x, ..] in layout.places() {
-            solution[layout.index(place, 0)] = (x.abs_diff(640) as f64 * 999.0 / 1001.0) as f32;
-        }
-        let energy = |ledger: &Ledger| ledger.stiffness[(0, 0)] * mesh.unit;
+        let mut ledger = Ledger::new(&Ring, &[Load::Strain(0, 0)], false);
+        // Each spring is stretched by a further quarter, or by a quarter less.
+        let mut solution: Vec<f32> = (0..SHORT_FROM).map(|at| 0.25 * (at % 65_536).abs_diff(32_768) as f32).collect();
+        let mut residual = solution.clone();
         ledger.measure(0, &solution, &mut residual, Scope::Whole);
-        assert!((energy(&ledger) / (2000.0 / 1001.0) - 1.0).abs() < 1e-5);
+        assert_eq!(ledger.stiffness[(0, 0)], 1.0625);
 
         ledger.start(0, &mut solution, &mut residual);
-        let restarted = energy(&ledger);
+        let restarted = ledger.stiffness[(0, 0)];
         ledger.measure(0, &solution, &mut residual, Scope::Energy);
-        assert!(restarted == energy(&ledger) && restarted > 1.001 * 2000.0 / 1001.0);
+        assert!(restarted == ledger.stiffness[(0, 0)] && restarted > 1.0625 + 1e-6, "{restarted}");
     }
 }

@@ -1,125 +1,24 @@
-//! Preconditioned conjugate gradients and its stopping rule, written once for every backend and both dimensions.
+//! Conjugate gradients and the stopping rule, written once for every backend, physics and discretization.
+//!
+//! `rounds` drives the load cases to the tolerance, `bursts` runs them between looks at their products, and `cg` is one
+//! iteration.
 
 mod accuracy;
+mod bursts;
 mod case;
-mod cg;
+pub mod cg;
 mod history;
+mod kernels;
 mod ledger;
+mod parameters;
+mod problem;
+mod rounds;
+mod safeguards;
+mod state;
+mod tuning;
 
-use bytemuck::Pod;
-
-use crate::fem::boundary::Supports;
-use crate::fem::diagonal::InverseDiagonal;
-use crate::fem::mesh::Mesh;
-use crate::model::settings::Preconditioner;
-use crate::multigrid::Hierarchy;
-use crate::multigrid::cycle::{Step, Vector};
-use crate::support::error::Result;
-pub use cg::{Outcome, Progress, Request, solve_group, step};
-pub use ledger::Residuals;
-
-/// Everything a backend needs to apply the operator and the preconditioner.
-pub struct System<'a> {
-    pub mesh: &'a Mesh,
-    /// For multigrid, scaled so that its product with the operator has no eigenvalue above one.
-    pub inverse_diagonal: InverseDiagonal,
-    pub hierarchy: Option<Hierarchy>,
-}
-
-impl<'a> System<'a> {
-    /// `compact` trades a little set-up time for less memory and traffic.
-    pub fn new(mesh: &'a Mesh, supports: Supports, preconditioner: Preconditioner, compact: bool) -> Result<Self> {
-        Ok(match preconditioner {
-            Preconditioner::Multigrid => {
-                let hierarchy = Some(Hierarchy::new(mesh, supports, compact)?);
-                Self { mesh, inverse_diagonal: InverseDiagonal::dominating(mesh, supports), hierarchy }
-            }
-            Preconditioner::Jacobi => {
-                Self { mesh, inverse_diagonal: InverseDiagonal::exact(mesh, supports), hierarchy: None }
-            }
-        })
-    }
-
-    /// The layers at which a backend may cut the grid into slabs, from zero to the number of layers.
-    pub fn slab_bounds(&self) -> Vec<usize> {
-        match &self.hierarchy {
-            Some(hierarchy) => hierarchy.pieces.hats.axes[2].peaks.clone(),
-            None => (0..=self.mesh.layout.layers).collect(),
-        }
-    }
-}
-
-/// The precision of a backend's vectors.
-pub trait Real: Pod + Into<f64> + Send + Sync {
-    const ROUNDING: f64;
-    fn rounded(value: f64) -> Self;
-}
-
-impl Real for f32 {
-    const ROUNDING: f64 = f32::EPSILON as f64 / 2.0;
-    fn rounded(value: f64) -> Self {
-        value as f32
-    }
-}
-
-impl Real for f64 {
-    const ROUNDING: f64 = f64::EPSILON / 2.0;
-    fn rounded(value: f64) -> Self {
-        value
-    }
-}
-
-/// The two inner products of one CG iteration.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct Products {
-    /// `(r, z)`
-    pub rz: f64,
-    /// `(p, A p)`
-    pub pq: f64,
-}
-
-impl Products {
-    /// The step length; zero once there is nothing left to gain.
-    pub fn alpha(&self) -> f64 {
-        if self.rz > 0.0 && self.pq > 0.0 { self.rz / self.pq } else { 0.0 }
-    }
-
-    /// The weight of the old direction in the one after a new `(r, z)`.
-    pub fn beta(&self, rz: f64) -> f64 {
-        if self.alpha() > 0.0 { rz / self.rz } else { 0.0 }
-    }
-}
-
-/// Vectors and kernels. Each slot holds one load case's solution `x`, residual `r`, preconditioned residual `z` and
-/// direction `p`. Kernels act on the selected slots, and may run later than they are called.
-pub trait Kernels {
-    type Real: Real;
-
-    /// The number of slots.
-    fn width(&self) -> usize;
-    /// The most iterations worth running between two looks at their products.
-    fn burst(&self) -> usize;
-    /// Lets `fill` write a slot's `x` and `r`.
-    fn load(&mut self, slot: usize, fill: impl FnOnce(&mut [Self::Real], &mut [Self::Real])) -> Result<()>;
-    /// Like `load`, but `fill` finds the present `x` there.
-    fn revise(&mut self, slot: usize, fill: impl FnOnce(&mut [Self::Real], &mut [Self::Real])) -> Result<()> {
-        self.load(slot, fill)
-    }
-    /// Lends a slot's `x`, and a spare vector.
-    fn inspect(&mut self, slot: usize, look: impl FnOnce(&[Self::Real], &mut [Self::Real])) -> Result<()>;
-    fn select(&mut self, slots: &[usize]);
-    /// Makes a slot's next direction equal `z`.
-    fn forget_direction(&mut self, slot: usize);
-
-    /// `z = S r`, with the inverse diagonal `S`.
-    fn scale(&mut self);
-    /// From `z = 0`, does `z += weight S (r - A z)` for each weight, and restricts `r - A z` to the first coarse load.
-    fn descend(&mut self, weights: &[f32]);
-    fn coarse(&mut self, steps: &[Step]);
-    /// Adds the interpolated `correction` to `z`, and smooths as `descend` does.
-    fn ascend(&mut self, correction: Vector, weights: &[f32]);
-    /// `p = z + beta p`, then `x += alpha p` and `r -= alpha A p`.
-    fn advance(&mut self);
-    /// For each selected slot, the products of the iterations since the last call.
-    fn take_products(&mut self) -> Result<Vec<Vec<Products>>>;
-}
+#[cfg(test)]
+pub use kernels::Real;
+pub use kernels::{Kernels, Products};
+pub use problem::{Problem, Progress, Request, Scales};
+pub use rounds::{Outcome, solve_group};

@@ -15,8 +15,9 @@ mod vectors;
 
 use rayon::prelude::*;
 
+use crate::backend::system::System;
 use crate::multigrid::cycle::{Step, Vector};
-use crate::solver::{Kernels, Products, System};
+use crate::solver::{Kernels, Products};
 use crate::support::error::Result;
 use coarse::Coarse;
 pub use double::Double;
@@ -37,7 +38,7 @@ impl<'a> Cpu<'a> {
         let layout = &system.mesh.layout;
         let mut starts = system.slab_bounds();
         starts.pop();
-        let octants = system.hierarchy.as_ref().map(|hierarchy| Octants::new(&hierarchy.pieces));
+        let octants = system.pieces.as_ref().map(Octants::new);
         // Slabs repeat each other's rims, so there are only as many as the last few load cases need to fill the threads.
         let slabs = operator::slabs(layout, &starts, rayon::current_num_threads().div_ceil(width.div_ceil(3)));
         let shared = Shared { system, operator, octants, slabs };
@@ -79,8 +80,8 @@ impl Kernels for Cpu<'_> {
         self.selected = slots.to_vec();
     }
 
-    fn forget_direction(&mut self, slot: usize) {
-        self.slots[slot].forget_direction();
+    fn restart(&mut self, slot: usize) {
+        self.slots[slot].restart();
     }
 
     fn scale(&mut self) {
@@ -103,8 +104,15 @@ impl Kernels for Cpu<'_> {
         self.each(|index, slot, shared, coarse| slot.ascend(shared, coarse.lane(correction, index), weights));
     }
 
-    fn advance(&mut self) {
-        self.each(|_, slot, shared, _| slot.advance(shared));
+    /// The direction is formed in the pass that multiplies it.
+    fn conjugate(&mut self) {}
+
+    fn line_search(&mut self) {
+        self.each(|_, slot, shared, _| slot.line_search(shared));
+    }
+
+    fn step(&mut self) {
+        self.each(|_, slot, shared, _| slot.step(shared));
     }
 
     fn take_products(&mut self) -> Result<Vec<Vec<Products>>> {

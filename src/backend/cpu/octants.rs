@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use crate::fem::layout::LANES;
 use crate::multigrid::hats::STRIDE;
-use crate::multigrid::pieces::Pieces;
+use crate::multigrid::voxels::pieces::Pieces;
 use crate::support::ring::wrap;
 
 /// `[layer][x]`

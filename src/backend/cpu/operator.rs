@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use super::element::unroll;
 use super::faces::{FACE_MODES, Forces};
 use super::row::{Loading, Row, RowKernel};
+use crate::backend::parameters::CPU;
 use crate::fem::layout::Layout;
 use crate::fem::mesh::Mesh;
 use crate::support::buffer::Buffer;
@@ -62,8 +63,7 @@ impl Sink for Store<'_> {
 
 /// The layers that each thread's share of a sweep covers. `grain` holds the layers at which a share may start.
 pub fn slabs(layout: &Layout, grain: &[usize], wanted: usize) -> Vec<Range<usize>> {
-    // Each slab repeats a few layers of its neighbours, and must outlast the hand-over between threads.
-    let count = wanted.min(layout.layers / 12).min(layout.nodes() / 8192).clamp(1, grain.len());
+    let count = wanted.min(layout.layers / CPU.slab_layers).min(layout.nodes() / CPU.slab_nodes).clamp(1, grain.len());
     let start = |slab: usize| grain.get(slab * grain.len() / count).copied().unwrap_or(layout.layers);
     (0..count).map(|slab| start(slab)..start(slab + 1)).collect()
 }

@@ -10,8 +10,9 @@ use super::operator::{Operator, split};
 use super::pipeline::{DEPTH, Equation, Halo, Pipeline, Stage};
 use super::transfer::Band;
 use super::vectors;
-use crate::multigrid::pieces::Pieces;
-use crate::solver::{Products, System};
+use crate::backend::system::System;
+use crate::multigrid::voxels::pieces::Pieces;
+use crate::solver::Products;
 use crate::support::buffer::Buffer;
 use crate::support::ring::wrap;
 
@@ -167,7 +168,7 @@ impl Slot {
     }
 
     /// A fresh buffer takes no memory until it is written, which makes room for storing the solution.
-    pub fn forget_direction(&mut self) {
+    pub fn restart(&mut self) {
         (self.latest, self.p) = (Products::default(), Buffer::zeroed(self.p.len()));
     }
 
@@ -240,8 +241,8 @@ impl Slot {
     }
 
     /// Expects `(r, z)` in the workers' dots.
-    pub fn advance(&mut self, shared: &Shared) {
-        let (layout, level) = (&shared.system.mesh.layout, shared.operator.level);
+    pub fn line_search(&mut self, shared: &Shared) {
+        let layout = &shared.system.mesh.layout;
         let rz = self.summed_dots();
         let beta = self.latest.beta(rz) as f32;
         for (worker, slab) in self.workers.iter_mut().zip(&shared.slabs) {
@@ -255,7 +256,10 @@ impl Slot {
             .for_each(|(worker, slab, z, p)| worker.turn(equation, slab, z, p, beta));
         self.latest = Products { rz, pq: self.summed_dots() };
         self.unread.push(self.latest);
+    }
 
+    pub fn step(&mut self, shared: &Shared) {
+        let (layout, level) = (&shared.system.mesh.layout, shared.operator.level);
         let alpha = self.latest.alpha() as f32;
         let [x, r, z, p] =
             [&mut self.x, &mut self.r, &mut self.z, &mut self.p].map(|vector| split(vector, layout, &shared.slabs));

@@ -4,20 +4,18 @@ use std::ops::Range;
 
 use bytemuck::Pod;
 
-use super::allocator::Allocator;
-use super::fine::words;
+use super::allocator::{Allocator, Fitted};
 use super::recorder::{Job, Pass, Recorder};
 use super::shaders::Kernel;
+use super::uniforms;
+use crate::backend::parameters::GPU;
 use crate::multigrid::Hierarchy;
 use crate::multigrid::cycle::{Operation, ROLES, Step, Vector};
 use crate::multigrid::matrix::Matrix;
 use crate::multigrid::sparse::Sparse;
-use crate::support::error::Result;
 
 /// A workgroup of `coarse.wgsl`.
 const THREADS: usize = 64;
-/// Rows get larger teams until a product has about this many threads.
-const BUSY_THREADS: usize = 1 << 14;
 
 /// Consecutive block rows that fit a buffer.
 struct Part {
@@ -44,7 +42,7 @@ fn upload_parts<T: Pod + Default + Send + Sync>(
     matrix: &Sparse<T>,
     limit: usize,
     rest: impl Fn(usize) -> Vec<f32>,
-) -> Result<Vec<Part>> {
+) -> Fitted<Vec<Part>> {
     let (mut parts, mut row) = (Vec::new(), 0);
     while row < matrix.shape.0 {
         let (first, mut ends, mut columns, mut values) = (row, vec![0], Vec::new(), Vec::new());
@@ -69,7 +67,7 @@ fn upload_parts<T: Pod + Default + Send + Sync>(
 }
 
 impl<'a> Coarse<'a> {
-    pub fn new(allocator: &mut Allocator, hierarchy: &'a Hierarchy, width: usize, buffer_limit: u64) -> Result<Self> {
+    pub fn new(allocator: &mut Allocator, hierarchy: &'a Hierarchy, width: usize, buffer_limit: u64) -> Fitted<Self> {
         // A third of the limit leaves room for a part's pattern and rests, even with one block to a row.
         let limit = (buffer_limit as usize / 3).min(64 << 20);
         let (mut matrices, mut scales) = (Vec::new(), Vec::new());
@@ -94,7 +92,7 @@ impl<'a> Coarse<'a> {
             }
         }
         let sizes = hierarchy.sizes().into_iter().flat_map(|size| [size; ROLES]);
-        let vectors = sizes.map(|size| allocator.zeroed(width * size)).collect::<Result<_>>()?;
+        let vectors = sizes.map(|size| allocator.zeroed(width * size)).collect::<Fitted<_>>()?;
         Ok(Self { hierarchy, width, matrices, scales, vectors, unused: allocator.zeroed(0)? })
     }
 
@@ -125,10 +123,20 @@ impl<'a> Coarse<'a> {
                     halved: bool,
                     [pattern, values, rests]: [&wgpu::Buffer; 3]| {
             let wanted =
-                (BUSY_THREADS / (self.width * output_length).max(1)).min(blocks * height / rows.len().max(1) / 2);
+                (GPU.busy_threads / (self.width * output_length).max(1)).min(blocks * height / rows.len().max(1) / 2);
             let team = wanted.clamp(1, 16).next_power_of_two();
-            let sizes = words([height, width, rows.start, rows.len(), input_length, output_length, team, operation]);
-            let parameters = sizes.chain([f32::to_bits(weight), halved.into()]).collect();
+            let uniform = uniforms::Product {
+                height: height as u32,
+                width: width as u32,
+                first_row: rows.start as u32,
+                rows: rows.len() as u32,
+                input_length: input_length as u32,
+                output_length: output_length as u32,
+                team: team as u32,
+                operation,
+                weight,
+                halved: halved.into(),
+            };
             let buffers = [pattern, values, rests, scale, self.vector(step.input), load, self.vector(step.output)];
             let matrix = blocks * (4 + height * width * if halved { 2 } else { 4 })
                 + usize::from(halved) * 4 * rows.len() * width;
@@ -136,7 +144,7 @@ impl<'a> Coarse<'a> {
             recorder
                 .prepare(Job {
                     kernel: Kernel::Coarse,
-                    parameters,
+                    uniform,
                     buffers: &buffers.map(Some),
                     workgroups: (rows.len() * team).div_ceil(THREADS),
                     bytes,

@@ -6,13 +6,12 @@ use std::sync::{Arc, LazyLock, Mutex};
 use serde::Serialize;
 
 use super::shaders::{self, Kernel, Variant};
+use crate::backend::parameters::GPU;
 use crate::support::error::{Error, Result, bad_input};
 use crate::support::sync::lock;
 
 /// The storage buffers that the operator's kernel binds.
 const STORAGE_BUFFERS: u32 = 9;
-/// No buffer is larger, so that no dispatch runs long.
-const LARGEST_BUFFER: u64 = 1 << 29;
 
 /// What `moduli devices` lists.
 #[derive(Debug, Clone, Serialize)]
@@ -129,7 +128,7 @@ impl Device {
             pipelines: Arc::default(),
             failure,
             name,
-            buffer_limit: limits.max_storage_buffer_binding_size.min(limits.max_buffer_size).min(LARGEST_BUFFER),
+            buffer_limit: limits.max_storage_buffer_binding_size.min(limits.max_buffer_size).min(GPU.largest_buffer),
             memory_limit: memory_limit.saturating_mul(1 << 20),
             workgroup_limit: limits.max_compute_workgroups_per_dimension,
         })

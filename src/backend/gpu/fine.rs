@@ -3,13 +3,13 @@
 use std::ops::Range;
 
 use super::Device;
-use super::allocator::{Allocator, too_large};
+use super::allocator::{Allocator, Fitted, Shortage, no_room};
 use super::recorder::{Job, Pass, Recorder};
 use super::shaders::Kernel;
+use super::uniforms;
+use crate::backend::system::System;
 use crate::fem::law::Law;
 use crate::fem::layout::Layout;
-use crate::solver::System;
-use crate::support::error::Result;
 use crate::support::ring::wrap;
 
 /// The nodes that a workgroup of `apply.wgsl` owns in one layer, in 2D and in 3D.
@@ -75,30 +75,30 @@ pub struct Fine {
 }
 
 /// The fewest slabs whose vectors each fit a buffer.
-fn cut_slabs(device: &Device, system: &System, width: usize) -> Result<Vec<Range<usize>>> {
+fn cut_slabs(device: &Device, system: &System, width: usize) -> Fitted<Vec<Range<usize>>> {
     let most = device.buffer_limit as usize / (4 * width * system.mesh.layout.layer_len());
     let mut slabs: Vec<Range<usize>> = Vec::new();
     for band in system.slab_bounds().windows(2) {
         match slabs.last_mut() {
             Some(slab) if band[1] - slab.start <= most => slab.end = band[1],
             _ if band[1] - band[0] <= most => slabs.push(band[0]..band[1]),
-            _ => return Err(too_large(device, "a few slices already exceed its largest buffer")),
+            _ => return Err(no_room(device, Shortage::Slab)),
         }
     }
     Ok(slabs)
 }
 
 impl Fine {
-    pub fn new(device: &Device, allocator: &mut Allocator, system: &System, width: usize) -> Result<Self> {
+    pub fn new(device: &Device, allocator: &mut Allocator, system: &System, width: usize) -> Fitted<Self> {
         let (mesh, scale) = (system.mesh, &system.inverse_diagonal);
         let (layout, area) = (mesh.layout, mesh.layout.columns * mesh.layout.rows);
-        let mut slab = |layers: Range<usize>| -> Result<Slab> {
+        let mut slab = |layers: Range<usize>| -> Fitted<Slab> {
             let below = wrap(layers.start as isize - 1, layout.layers);
             let phases = [&mesh.phases[below * area..][..area], &mesh.phases[layers.start * area..layers.end * area]];
             Ok(Slab {
                 fields: (0..=Field::Odd as usize)
                     .map(|_| allocator.zeroed(width * layers.len() * layout.layer_len()))
-                    .collect::<Result<_>>()?,
+                    .collect::<Fitted<_>>()?,
                 phases: allocator.filled(&phases.concat())?,
                 scale: allocator.filled(
                     &scale.values[layers.start * scale.layout.layer_len()..layers.end * scale.layout.layer_len()],
@@ -106,7 +106,7 @@ impl Fine {
                 layers,
             })
         };
-        let slabs = cut_slabs(device, system, width)?.into_iter().map(&mut slab).collect::<Result<Vec<_>>>()?;
+        let slabs = cut_slabs(device, system, width)?.into_iter().map(&mut slab).collect::<Fitted<Vec<_>>>()?;
         let constants = |law: &Law| match mesh.is_isotropic() {
             true => vec![law.lame()[0], law.lame()[1], law.varying[(0, 1)], 0.0],
             false => [law.mean.as_slice(), law.varying.as_slice()].concat(),
@@ -151,11 +151,12 @@ impl Fine {
         [0, -1, 1].map(|step| &self.slabs[wrap(index as isize + step, self.slabs.len())])
     }
 
-    /// The words of the shaders' `Grid`.
-    pub fn grid(&self, index: usize) -> Vec<u32> {
+    pub fn grid(&self, index: usize) -> uniforms::Grid {
         let Layout { columns, rows, layers, pitch, .. } = self.layout;
-        let [own, below, above] = self.around(index).map(|slab| &slab.layers);
-        words([columns, rows, layers, pitch, own.start, own.len(), below.len(), above.len()]).collect()
+        let [own_layers, layers_below, layers_above] = self.around(index).map(|slab| slab.layers.len() as u32);
+        let [columns, rows, layers, pitch] = [columns, rows, layers, pitch].map(|count| count as u32);
+        let first_layer = self.slabs[index].layers.start as u32;
+        uniforms::Grid { columns, rows, layers, pitch, first_layer, own_layers, layers_below, layers_above }
     }
 
     /// The bytes of one slot's vector in a slab, and of its scale.
@@ -164,15 +165,11 @@ impl Fine {
         (per_component * self.layout.components, per_component * self.scale_components)
     }
 
-    /// The last words of both kernels' parameters, for each slab.
-    fn tails(&self, kernel: Kernel, sums: bool) -> impl Iterator<Item = (usize, impl Iterator<Item = u32>)> {
-        self.slabs.iter().scan(0, move |first, slab| {
+    /// For each slab, its workgroups and how many the slabs before it have.
+    fn shares(&self, kernel: Kernel) -> impl Iterator<Item = (usize, usize)> {
+        self.slabs.iter().scan(0, move |before, slab| {
             let count = self.workgroups(kernel, slab);
-            *first += count;
-            Some((
-                count,
-                words([self.scale_components, count, *first - count, usize::from(sums) * self.partials_per_slot]),
-            ))
+            Some((count, std::mem::replace(before, *before + count)))
         })
     }
 
@@ -184,12 +181,21 @@ impl Fine {
         [input, output]: [Field; 2],
         sums: bool,
     ) -> Vec<Pass> {
-        let pass = |(index, (workgroups, tail))| {
+        let pass = |(index, (workgroups, before)): (usize, (usize, usize))| {
             let around @ [slab, ..] = self.around(index);
             let [own, below, above] = around.map(|slab| slab.field(input));
-            let mut parameters = self.grid(index);
-            parameters.extend(self.slopes.into_iter().chain([weight]).map(f32::to_bits));
-            parameters.extend(words([self.tiles()[0], self.tiles()[1], self.march, stage as usize]).chain(tail));
+            let uniform = uniforms::Apply {
+                grid: self.grid(index),
+                slopes: self.slopes,
+                weight,
+                tiles: self.tiles().map(|count| count as u32),
+                march: self.march as u32,
+                stage: stage as u32,
+                scale_components: self.scale_components as u32,
+                workgroups: workgroups as u32,
+                first_partial: before as u32,
+                partials_per_slot: u32::from(sums) * self.partials_per_slot as u32,
+            };
             let buffers = [
                 own,
                 below,
@@ -204,16 +210,24 @@ impl Fine {
             let (vector, scale) = self.bytes(slab);
             let phases = vector / (2 * self.layout.components);
             let bytes = 2 * vector + phases + if stage == Stage::Product { 0 } else { vector + scale };
-            recorder.prepare(Job { kernel: Kernel::Apply, parameters, buffers: &buffers.map(Some), workgroups, bytes })
+            recorder.prepare(Job { kernel: Kernel::Apply, uniform, buffers: &buffers.map(Some), workgroups, bytes })
         };
-        self.tails(Kernel::Apply, sums).enumerate().map(pass).collect()
+        self.shares(Kernel::Apply).enumerate().map(pass).collect()
     }
 
     /// `z` is in `field`, and `A p` in the other.
     pub fn update(&self, recorder: &Recorder, tasks: u32, weight: f32, field: Field, sums: bool) -> Vec<Pass> {
-        let pass = |(slab, (workgroups, tail)): (&Slab, _)| {
-            let lengths = words([self.layout.pitch / 4, slab.layers.len() * self.layout.layer_len() / 4]);
-            let parameters = lengths.chain([tasks, weight.to_bits()]).chain(tail).collect();
+        let pass = |(slab, (workgroups, before)): (&Slab, (usize, usize))| {
+            let uniform = uniforms::Update {
+                line: (self.layout.pitch / 4) as u32,
+                length: (slab.layers.len() * self.layout.layer_len() / 4) as u32,
+                tasks,
+                weight,
+                scale_components: self.scale_components as u32,
+                workgroups: workgroups as u32,
+                first_partial: before as u32,
+                partials_per_slot: u32::from(sums) * self.partials_per_slot as u32,
+            };
             let [x, r, p, z, q] = [Field::X, Field::R, Field::P, field, field.other()].map(|field| slab.field(field));
             let buffers = [x, r, p, z, q, &slab.scale, &self.scalars, &self.partials];
             let (vector, scale) = self.bytes(slab);
@@ -223,18 +237,8 @@ impl Fine {
                 SCALE => 2 * vector + scale,
                 _ => 7 * vector + scale,
             };
-            recorder.prepare(Job {
-                kernel: Kernel::Vectors,
-                parameters,
-                buffers: &buffers.map(Some),
-                workgroups,
-                bytes,
-            })
+            recorder.prepare(Job { kernel: Kernel::Vectors, uniform, buffers: &buffers.map(Some), workgroups, bytes })
         };
-        self.slabs.iter().zip(self.tails(Kernel::Vectors, sums)).map(pass).collect()
+        self.slabs.iter().zip(self.shares(Kernel::Vectors)).map(pass).collect()
     }
-}
-
-pub fn words<const N: usize>(values: [usize; N]) -> impl Iterator<Item = u32> {
-    values.into_iter().map(|value| value as u32)
 }

@@ -7,33 +7,33 @@ mod fine;
 mod recorder;
 mod shaders;
 mod transfer;
+mod uniforms;
 
 use std::collections::HashMap;
 
+use crate::backend::parameters::GPU;
+use crate::backend::system::System;
 use crate::fem::layout::Layout;
 use crate::multigrid::cycle::{Operation, Step, Vector};
-use crate::solver::{Kernels, Products, System};
+use crate::solver::{Kernels, Products};
 use crate::support::buffer::Buffer;
 use crate::support::error::Result;
-use allocator::{Allocator, upload};
+pub use allocator::Failure;
+use allocator::{Allocator, Fitted, upload};
 use coarse::Coarse;
 pub use device::{AdapterSummary, Device, adapters};
-use fine::{Field, Fine, SCALE, STEP, Stage, TURN, words};
+use fine::{Field, Fine, SCALE, STEP, Stage, TURN};
 pub use recorder::{Cost, Tally};
 use recorder::{Job, Pass, Recorder};
 pub use shaders::Kernel;
 use shaders::Variant;
 use transfer::Transfer;
 
-/// Iterations between read-backs under multigrid. The solver runs up to 16 times as many under Jacobi.
-const BURST: usize = 4;
-const JOURNAL: usize = 16 * BURST;
-/// A grid with fewer nodes cannot fill a card, so all its load cases run together.
-const TOGETHER_BELOW: usize = 1 << 20;
+const JOURNAL: usize = 16 * GPU.burst;
 
 /// Whether a device solves all load cases together, or one after another.
 pub fn runs_together(layout: &Layout) -> bool {
-    layout.nodes() < TOGETHER_BELOW
+    layout.nodes() < GPU.together_below
 }
 
 /// Names a prepared list of passes. Weights are given by their bits.
@@ -81,16 +81,13 @@ pub struct Gpu<'a> {
 }
 
 impl<'a> Gpu<'a> {
-    pub fn new(device: &Device, system: &'a System<'a>, width: usize) -> Result<Self> {
+    pub fn new(device: &Device, system: &'a System<'a>, width: usize) -> Fitted<Self> {
         let (layout, allocator) = (system.mesh.layout, &mut Allocator::new(device));
         let fine = Fine::new(device, allocator, system, width)?;
-        let mut upload_levels = |hierarchy: &'a crate::multigrid::Hierarchy| -> Result<_> {
-            Ok((
-                Transfer::new(allocator, &hierarchy.pieces)?,
-                Coarse::new(allocator, hierarchy, width, device.buffer_limit)?,
-            ))
+        let mut upload_levels = |(pieces, hierarchy)| -> Fitted<_> {
+            Ok((Transfer::new(allocator, pieces)?, Coarse::new(allocator, hierarchy, width, device.buffer_limit)?))
         };
-        let multigrid = system.hierarchy.as_ref().map(&mut upload_levels).transpose()?;
+        let multigrid = system.pieces.as_ref().zip(system.hierarchy.as_ref()).map(&mut upload_levels).transpose()?;
         let variant = Variant {
             dimension: layout.dimension,
             slabbed: fine.slabs.len() > 1,
@@ -143,13 +140,17 @@ impl<'a> Gpu<'a> {
             }
             (Work::Reduce { from, entry }, _) => {
                 let count = fine.partial_count(from);
-                let parameters =
-                    words([count, fine.partials_per_slot, entry.is_some().into(), entry.unwrap_or(0), JOURNAL])
-                        .collect();
+                let uniform = uniforms::Reduce {
+                    partials: count as u32,
+                    partials_per_slot: fine.partials_per_slot as u32,
+                    is_curvature: entry.is_some().into(),
+                    entry: entry.unwrap_or(0) as u32,
+                    entries: JOURNAL as u32,
+                };
                 let buffers = &[&fine.partials, &fine.scalars, &self.journal].map(Some);
                 vec![recorder.prepare(Job {
                     kernel: Kernel::Reduce,
-                    parameters,
+                    uniform,
                     buffers,
                     workgroups: 1,
                     bytes: 4 * count,
@@ -201,7 +202,7 @@ impl Kernels for Gpu<'_> {
     }
 
     fn burst(&self) -> usize {
-        BURST
+        GPU.burst
     }
 
     fn load(&mut self, slot: usize, fill: impl FnOnce(&mut [f32], &mut [f32])) -> Result<()> {
@@ -233,7 +234,7 @@ impl Kernels for Gpu<'_> {
         self.recorder.select(slots);
     }
 
-    fn forget_direction(&mut self, slot: usize) {
+    fn restart(&mut self, slot: usize) {
         self.recorder.device.queue.write_buffer(&self.fine.scalars, 12 * slot as u64, &[0; 12]);
     }
 
@@ -268,15 +269,22 @@ impl Kernels for Gpu<'_> {
         self.summed_by = Kernel::Apply;
     }
 
-    fn advance(&mut self) {
+    fn conjugate(&mut self) {
         self.run(Work::Reduce { from: self.summed_by, entry: None }, None);
         self.update(TURN, 0.0, false);
+    }
+
+    fn line_search(&mut self) {
         self.run(
             Work::Apply { stage: Stage::Product, weight: 0, fields: [Field::P, self.z.other()], sums: true },
             None,
         );
         self.run(Work::Reduce { from: Kernel::Apply, entry: Some(self.unread) }, None);
-        (self.step_waits, self.unread) = (true, self.unread + 1);
+        self.unread += 1;
+    }
+
+    fn step(&mut self) {
+        self.step_waits = true;
     }
 
     fn take_products(&mut self) -> Result<Vec<Vec<Products>>> {

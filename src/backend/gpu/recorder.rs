@@ -5,10 +5,8 @@ use std::time::Instant;
 
 use super::Device;
 use super::shaders::{Kernel, Variant};
+use crate::backend::parameters::GPU;
 use crate::support::error::Result;
-
-/// A submission ends after this much traffic: some 50 ms on the slowest cards, far from any watchdog.
-const SUBMISSION_BYTES: u64 = 1 << 30;
 
 /// A kernel with its bindings, ready to run on any selection of slots.
 #[derive(Clone)]
@@ -45,10 +43,9 @@ pub struct Tally {
 }
 
 /// What to run, in the terms of the shader.
-pub struct Job<'a> {
+pub struct Job<'a, U> {
     pub kernel: Kernel,
-    /// The words of its uniform structure.
-    pub parameters: Vec<u32>,
+    pub uniform: U,
     /// From binding 2 on; `None` skips a number.
     pub buffers: &'a [Option<&'a wgpu::Buffer>],
     pub workgroups: usize,
@@ -73,14 +70,13 @@ impl Recorder {
         Self { device: device.clone(), variant, selection, slots, waiting, waiting_bytes: 0, tally, timing: false }
     }
 
-    pub fn prepare(&self, mut job: Job) -> Pass {
+    pub fn prepare(&self, job: Job<impl bytemuck::Pod>) -> Pass {
         let device = &self.device.device;
-        job.parameters.resize(job.parameters.len().next_multiple_of(4), 0);
-        let contents = bytemuck::cast_slice(&job.parameters);
+        let contents = bytemuck::bytes_of(&job.uniform);
         // Mapping it at creation would panic on a lost device.
         let uniform = device.create_buffer(&wgpu::BufferDescriptor {
             label: None,
-            size: size_of_val(&job.parameters[..]) as u64,
+            size: contents.len().next_multiple_of(16) as u64,
             usage: wgpu::BufferUsages::UNIFORM | wgpu::BufferUsages::COPY_DST,
             mapped_at_creation: false,
         });
@@ -118,7 +114,7 @@ impl Recorder {
     pub fn run(&mut self, passes: &[Pass]) {
         for pass in passes.iter().filter(|pass| pass.workgroups > 0) {
             let bytes = pass.shared_bytes + pass.bytes * self.slots.len() as u64;
-            if self.waiting_bytes + bytes > SUBMISSION_BYTES {
+            if self.waiting_bytes + bytes > GPU.submission_bytes {
                 self.flush();
             }
             self.waiting.push(pass.clone());

@@ -45,8 +45,16 @@ pub fn source(kernel: Kernel, Variant { dimension, slabbed, isotropic }: Variant
 mod tests {
     use super::*;
 
+    fn assert_same_layout(module: &naga::Module, kind: naga::Handle<naga::Type>) {
+        if let naga::Type { name: Some(name), inner: naga::TypeInner::Struct { members, .. } } = &module.types[kind] {
+            let fields = members.iter().map(|member| (member.name.as_deref().unwrap(), member.offset as usize));
+            assert_eq!(crate::backend::gpu::uniforms::fields(name), Some(fields.collect()), "{name}");
+            members.iter().for_each(|member| assert_same_layout(module, member.ty));
+        }
+    }
+
     #[test]
-    fn every_variant_is_valid_without_optional_features() {
+    fn every_variant_is_valid_without_optional_features_and_has_the_hosts_uniform() {
         use Kernel::*;
         for kernel in [Apply, Vectors, Reduce, Restrict, Interpolate, Coarse] {
             for bits in 0..8 {
@@ -60,6 +68,9 @@ mod tests {
                 let checked =
                     naga::valid::Validator::new(naga::valid::ValidationFlags::all(), capabilities).validate(&module);
                 assert!(checked.is_ok(), "{kernel:?} {bits}: {checked:?}");
+                let (_, job) =
+                    module.global_variables.iter().find(|(_, own)| own.name.as_deref() == Some("job")).unwrap();
+                assert_same_layout(&module, job.ty);
             }
         }
     }

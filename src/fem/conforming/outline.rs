@@ -8,11 +8,17 @@ use crate::model::geometry::Particles;
 
 pub type Point = Vector2<f64>;
 
-/// At fineness one: an edge's angle on its circle, its length in gap widths, and its length along a very narrow gap,
-/// in units of the distance over which that gap doubles.
-const ANGLE: f64 = TAU / 48.0;
-const GAPS: f64 = 0.28;
-const ALONG_GAP: f64 = 0.04;
+/// The sizes of edges at fineness one.
+struct Sizes {
+    /// An edge's angle on its circle.
+    angle: f64,
+    /// Its length in gap widths.
+    gaps: f64,
+    /// Its length along a very narrow gap, in units of the distance over which that gap doubles.
+    along_gap: f64,
+}
+
+const SIZES: Sizes = Sizes { angle: TAU / 48.0, gaps: 0.28, along_gap: 0.04 };
 /// Points closer than this share of the cell's width are one.
 pub const SAME: f64 = 1e-9;
 
@@ -101,7 +107,7 @@ impl Outline {
         let mut size = self.largest() * self.fineness;
         for circle in near {
             let distance = circle.distance(point).abs();
-            size = size.min(ANGLE * circle.radius + 0.5 * distance);
+            size = size.min(SIZES.angle * circle.radius + 0.5 * distance);
             consider((distance, circle.radius.recip()));
             // A wall that a disk stops short of is the middle of a gap to its reflection.
             for (axis, wall) in [(0, 0.0), (0, self.sides.x), (1, 0.0), (1, self.sides.y)] {
@@ -109,13 +115,13 @@ impl Outline {
                     let gap = distance + (point[axis] - wall).abs();
                     size = size.min(
                         if self.walled { 1.0 } else { 2.0 }
-                            * (GAPS * gap).max(ALONG_GAP * (gap * circle.radius).sqrt()),
+                            * (SIZES.gaps * gap).max(SIZES.along_gap * (gap * circle.radius).sqrt()),
                     );
                 }
             }
         }
         let (gap, curvature) = (nearest[0].0 + nearest[1].0, nearest[0].1 + nearest[1].1);
-        (size.min((GAPS * gap).max(ALONG_GAP * (gap / curvature).sqrt())) / self.fineness).max(100.0 * SAME)
+        (size.min((SIZES.gaps * gap).max(SIZES.along_gap * (gap / curvature).sqrt())) / self.fineness).max(100.0 * SAME)
     }
 
     /// Where a circle crosses the line at `wall` along `axis`.

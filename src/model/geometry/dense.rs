@@ -5,14 +5,9 @@
 
 use std::collections::VecDeque;
 
+use super::parameters::PACKING;
 use super::{Bins, Particle, Particles, Random, Shape};
 use crate::support::buffer::dot;
-
-/// The share by which radii swell, so that real gaps open before the energy is quite zero.
-const SWELLING: f64 = 4e-4;
-/// Pair visits after which the packer settles for less; some ten seconds' worth.
-const BUDGET: usize = 800_000_000;
-const MEMORY: usize = 6;
 
 struct Packer<'a> {
     /// The radii include half the gap and the swelling.
@@ -29,10 +24,10 @@ struct Packer<'a> {
 
 /// Packs the descending `radii`. If they jam, all shrink by one factor, which shows how far the packer got.
 pub fn pack(shape: Shape, radii: &[f64], gap: f64, random: &mut Random) -> Particles {
-    let swollen = |scale: f64| radii.iter().map(move |radius| (scale * radius + 0.5 * gap) * (1.0 + SWELLING));
+    let swollen = |scale: f64| radii.iter().map(move |radius| (scale * radius + 0.5 * gap) * (1.0 + PACKING.swelling));
     let mut packer = Packer::new(shape, &swollen(1.0).collect::<Vec<_>>(), random);
     let mut scale = 1.0;
-    let mut done = packer.settle(BUDGET);
+    let mut done = packer.settle(PACKING.budget);
     while !done && scale > 0.01 {
         scale *= 1.0 - (0.5 * packer.mean_overlap()).clamp(0.001, 0.3);
         packer.particles.list.iter_mut().zip(swollen(scale)).for_each(|(particle, radius)| particle.radius = radius);
@@ -94,7 +89,7 @@ impl<'a> Packer<'a> {
             let energy = self.squeeze.iter().sum::<f64>();
             (lowest, misses) = if energy < 0.97 * lowest { (energy, 0) } else { (lowest, misses + 1) };
             // Near the end, moving anything would only undo progress.
-            if self.mean_overlap() > 2.0 * SWELLING || misses > 2 {
+            if self.mean_overlap() > 2.0 * PACKING.swelling || misses > 2 {
                 self.move_squeezed();
             }
         }
@@ -159,7 +154,7 @@ impl<'a> Packer<'a> {
             if square < reach * reach {
                 let distance = square.sqrt().max(1e-300);
                 let overlap = reach - distance;
-                apart &= overlap < 0.8 * SWELLING * reach;
+                apart &= overlap < 0.8 * PACKING.swelling * reach;
                 self.squeeze[a] += overlap * overlap;
                 self.squeeze[b] += overlap * overlap;
                 for axis in 0..3 {
@@ -212,7 +207,7 @@ impl<'a> Packer<'a> {
             let curvature = dot(&change, &direction);
             if curvature > 0.0 {
                 history.push_front((direction, change, curvature));
-                history.truncate(MEMORY);
+                history.truncate(PACKING.memory);
             } else {
                 history.clear();
             }

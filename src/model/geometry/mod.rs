@@ -8,6 +8,7 @@ pub mod distribution;
 pub mod generate;
 mod lattice;
 pub mod overlay;
+mod parameters;
 mod sequential;
 
 use rand::rngs::Xoshiro256PlusPlus;

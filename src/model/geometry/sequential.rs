@@ -1,19 +1,16 @@
 //! Random sequential packing of disks and spheres, largest first.
 
+use super::parameters::PACKING;
 use super::{Bins, Particle, Particles, Random, Shape};
-
-/// Positions tried for one particle, and on average for all.
-const TRIALS: usize = 50_000;
-const MEAN_TRIALS: usize = 2_000;
 
 /// Places each of the descending `radii`. A particle that finds no room ends the packing, or with `substitute` hands
 /// its volume to smaller ones, as in the paper.
 pub fn pack(shape: Shape, radii: &[f64], gap: f64, substitute: bool, random: &mut Random) -> Particles {
     let mut particles = Particles::new(shape);
     let mut bins = Bins::new(&particles, radii.len());
-    let mut budget = 40 * TRIALS + MEAN_TRIALS * radii.len().min(10_000) + 50 * radii.len();
+    let mut budget = 40 * PACKING.trials + PACKING.mean_trials * radii.len().min(10_000) + 50 * radii.len();
     let mut place = |radius: f64| {
-        for _ in 0..TRIALS.min(budget) {
+        for _ in 0..PACKING.trials.min(budget) {
             budget -= 1;
             let trial = Particle { centre: random.point(shape.dimension()), radius };
             if bins.is_clear(&particles, &trial, gap) {

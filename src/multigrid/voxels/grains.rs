@@ -7,16 +7,11 @@ use rayon::prelude::*;
 
 use crate::fem::layout::Layout;
 use crate::fem::mesh::Mesh;
+use crate::multigrid::parameters::SPLITTING;
 use crate::support::ring::wrap;
 
-/// Phases within this factor of each other are not told apart.
-const CLASS_RATIO: f64 = 20.0;
 /// The greatest depth that is measured, in elements. Its square fits a byte.
 const DEEPEST: usize = 15;
-/// Two basins stay apart if the squared depth where they meet is below this share of the shallower one's.
-const NECK: f32 = 0.8;
-/// A basin is held firmly once its contacts cover this share of the surface of a cube of its volume.
-const WELDED: f64 = 0.4;
 const VOID: u32 = u32::MAX;
 
 pub struct Grains {
@@ -61,7 +56,7 @@ fn classes(mesh: &Mesh) -> Vec<Option<usize>> {
     order.sort_by(|&a, &b| stiffness(b).total_cmp(&stiffness(a)));
     let (mut classes, mut count, mut top) = (vec![None; mesh.laws.len()], 0, f64::INFINITY);
     for law in order {
-        if stiffness(law) * CLASS_RATIO < top {
+        if stiffness(law) * SPLITTING.class_ratio < top {
             (count, top) = (count + 1, stiffness(law));
         }
         classes[law] = Some(count - 1);
@@ -153,7 +148,7 @@ impl Basins {
             own = basins.root(own);
             for &(_, other) in around.iter().filter(|(_, basin)| mixed && *basin != VOID) {
                 let other = basins.root(other);
-                if f32::from(depth) >= NECK * f32::from(basins.list[own.max(other) as usize].depth) {
+                if f32::from(depth) >= SPLITTING.neck * f32::from(basins.list[own.max(other) as usize].depth) {
                     own = basins.join(own, other);
                 } else if other != own {
                     basins.necks.push([own, other]);
@@ -192,8 +187,9 @@ impl Basins {
         necks.iter().flatten().for_each(|&basin| contacts[basin as usize] += 1);
         let cube_surface =
             |elements: u32| 2.0 * dimension as f64 * f64::from(elements).powf(1.0 - 1.0 / dimension as f64);
-        let is_held =
-            |(basin, faces): (&Basin, u32)| faces > 0 && f64::from(faces) >= WELDED * cube_surface(basin.elements);
+        let is_held = |(basin, faces): (&Basin, u32)| {
+            faces > 0 && f64::from(faces) >= SPLITTING.welded * cube_surface(basin.elements)
+        };
         let held: Vec<bool> = self.list.iter().zip(contacts).map(is_held).collect();
         for [one, other] in necks.into_iter().filter(|pair| pair.iter().all(|&basin| held[basin as usize])) {
             let (one, other) = (self.root(one), self.root(other));
@@ -210,28 +206,5 @@ impl Basins {
             next += u32::from(is_root);
         }
         (numbers, next)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::homogenize::mesh_of;
-    use crate::{Grid, Phases, Settings};
-
-    /// The stiff grains among two spheres of radius 8 whose centres are this far apart, across the cell's face.
-    fn count(distance: f64) -> u32 {
-        let inside = |at: i64| {
-            let [x, y, z] = [(at + 20) % 40, at / 40 % 40, at / 1600].map(|index| index as f64 - 19.5);
-            i64::from((x.abs() - distance / 2.0).hypot(y).hypot(z) < 8.0)
-        };
-        let grid = Grid::new(&[40; 3], (0..64_000).map(inside)).unwrap();
-        let phases = Phases::parse(["0:E=1,nu=0.3", "1:E=1000,nu=0.3"]).unwrap();
-        Grains::new(&mesh_of(&grid, &phases, &Settings::default()).unwrap()).class_ends[0]
-    }
-
-    #[test]
-    fn only_a_neck_parts_two_spheres() {
-        assert_eq!([0.0, 3.0, 13.0, 15.5, 19.0].map(count), [1, 1, 2, 2, 2]);
     }
 }

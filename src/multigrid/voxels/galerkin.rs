@@ -7,18 +7,17 @@ use std::collections::BTreeMap;
 use fearless_simd::{Level, dispatch, f32x4, f32x16, prelude::*};
 
 use super::bits::Bits;
-use super::hats::{STRIDE, WINDOW};
 use super::pieces::Pieces;
-use super::sparse::{RowWriter, Sparse};
 use crate::fem::boundary::Supports;
 use crate::fem::mesh::Mesh;
+use crate::multigrid::hats::{STRIDE, WINDOW};
+use crate::multigrid::parameters::COARSENING;
+use crate::multigrid::sparse::{RowWriter, Sparse};
 use crate::support::buffer::Buffer;
 use crate::support::ring::wrap;
 
 /// Nodes along a side of the region that feels a hat's force.
 const SIDE: usize = WINDOW + 1;
-/// Each coupling gains a spring of this share of its size, to outweigh rounding in rotations that cost nothing.
-const SPRING: f32 = 5e-7;
 
 pub fn first_operator(mesh: &Mesh, supports: Supports, pieces: &Pieces) -> Sparse<f32> {
     let dimension = mesh.layout.dimension;
@@ -93,7 +92,7 @@ impl Workspace {
         let mut springs = 0.0;
         let stiffen = |block: &mut [f32; 9], by: f32| (0..dimension).for_each(|i| block[i * (dimension + 1)] += by);
         for (_, block) in self.entries.iter_mut().filter(|entry| entry.0 as usize != piece) {
-            let spring = SPRING * block.iter().map(|value| value.abs()).fold(0.0, f32::max);
+            let spring = COARSENING.spring * block.iter().map(|value| value.abs()).fold(0.0, f32::max);
             stiffen(block, -spring);
             springs += spring;
         }

@@ -6,16 +6,12 @@ use rayon::prelude::*;
 
 use super::bits::Bits;
 use super::grains::Grains;
-use super::hats::{Hats, STRIDE, WINDOW};
 use crate::fem::mesh::Mesh;
+use crate::multigrid::hats::{Hats, STRIDE, WINDOW};
+use crate::multigrid::parameters::SPLITTING;
 
-/// Pieces per hat. Only noise exceeds the mean, and it then gets no more than that anywhere, which bounds its memory.
-const MOST: usize = 32;
-const MOST_ON_AVERAGE: usize = 12;
 /// The three nodes around a window's peak, a bit each.
 const HEART: u8 = 0b111 << (STRIDE - 1);
-/// Of the 27 nodes there.
-const MOST_OF_HEART: u32 = 18;
 
 /// The nodes of the first coarse level. Each carries its hat's weights on its own share of the hat's fine nodes.
 pub struct Pieces {
@@ -31,11 +27,11 @@ pub struct Pieces {
 impl Pieces {
     pub fn new(mesh: &Mesh, walled: bool) -> Self {
         let grains = Grains::new(mesh);
-        let pieces = Self::split(Hats::new(&mesh.layout, walled), &grains, MOST);
-        if pieces.len() <= MOST_ON_AVERAGE * pieces.hats.len() {
+        let pieces = Self::split(Hats::new(&mesh.layout, walled), &grains, SPLITTING.most_pieces);
+        if pieces.len() <= SPLITTING.most_pieces_on_average * pieces.hats.len() {
             return pieces;
         }
-        Self::split(pieces.hats, &grains, MOST_ON_AVERAGE)
+        Self::split(pieces.hats, &grains, SPLITTING.most_pieces_on_average)
     }
 
     fn split(hats: Hats, grains: &Grains, most: usize) -> Self {
@@ -170,7 +166,7 @@ fn split_hats<const W: usize>(hats: &Hats, grains: &Grains, range: Range<usize>,
             let older = pieces.len();
             // A softer class converges faster with pieces of its own. In 3D those would double a level that is already
             // the largest thing in memory, so it only gets them where it holds most of the hat's heart.
-            let independent = W == 1 || (unclaimed & heart).count() >= MOST_OF_HEART;
+            let independent = W == 1 || (unclaimed & heart).count() >= SPLITTING.most_of_heart;
             for &(grain, elements) in class {
                 let mut elements = elements & support;
                 if !independent {

@@ -1,19 +1,20 @@
-//! Each kernel of the fast backends against the reference.
+//! Each kernel of the fast backends against the reference, and the parts of the set-up on whole cells.
 
 use fearless_simd::Level;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
-use super::HostResiduals;
-use super::cpu::{Cpu, Double, Operator};
-use super::gpu::{self, Device, Gpu};
-use super::reference::{self, Reference, internal_force};
+use crate::backend::cpu::{Cpu, Double, Operator};
+use crate::backend::gpu::{self, Device, Gpu};
+use crate::backend::reference::{self, Reference, internal_force};
+use crate::backend::{System, VoxelProblem};
 use crate::fem::boundary::{Load, load_groups};
 use crate::fem::mesh::Mesh;
 use crate::homogenize::{mesh_of, run};
 use crate::model::material::constants::relative_difference;
 use crate::multigrid::cycle::{Cycle, Vector};
-use crate::solver::{Kernels, Real, Request, System, solve_group};
+use crate::multigrid::voxels::grains::Grains;
+use crate::solver::{Kernels, Real, Request, solve_group};
 use crate::{Boundary, Element, Error, Grid, Phases, Preconditioner, Settings};
 
 const ISOTROPIC: [&str; 3] = ["0:void", "1:E=1,nu=0.45", "2:E=100,nu=0.2"];
@@ -76,7 +77,7 @@ fn probe<K: Kernels>(kernels: &mut K, system: &System) -> Vec<Vec<f64>> {
                 .for_each(|((x, r), &load)| (*x, *r) = (K::Real::rounded(0.0), K::Real::rounded(load)))
         };
         kernels.load(slot, fill).unwrap();
-        kernels.forget_direction(slot);
+        kernels.restart(slot);
         for _ in 0..2 {
             match (&cycle, depth) {
                 (_, 0) | (None, _) => kernels.scale(),
@@ -92,7 +93,9 @@ fn probe<K: Kernels>(kernels: &mut K, system: &System) -> Vec<Vec<f64>> {
                     kernels.ascend(cycle.result, &weights);
                 }
             }
-            kernels.advance();
+            kernels.conjugate();
+            kernels.line_search();
+            kernels.step();
         }
         let products = kernels.take_products().unwrap().concat();
         results.extend(products.iter().flat_map(|products| [vec![products.rz], vec![products.pq]]));
@@ -239,9 +242,11 @@ fn a_stronger_smoother_that_overshoots_is_taken_back() {
         let smoother = system.hierarchy.as_mut().unwrap().levels[0].smoother.as_mut().unwrap();
         smoother.scale.iter_mut().for_each(|scale| *scale *= excess);
         let operator = Operator::new(&mesh);
-        let residuals = HostResiduals { operator: &operator, plain: false };
+        let residuals = VoxelProblem { operator: &operator, plain: false };
         let request = Request { settings: &settings, watcher: &|_| true, keep_displacements: false };
-        let outcome = solve_group(&mut Cpu::new(&system, &operator, 3), &system, &residuals, &group, request).unwrap();
+        let outcome =
+            solve_group(&mut Cpu::new(&system, &operator, 3), &residuals, system.hierarchy.as_ref(), &group, request)
+                .unwrap();
         assert!(outcome.error <= settings.tolerance, "{excess}: {}", outcome.error);
         outcome.stiffness
     };
@@ -279,4 +284,20 @@ fn a_lost_device_is_an_error() {
     let outcome =
         run(&mesh(&[40, 30], [1.0; 3], &ISOTROPIC, &settings), false, Some(device.clone()), request, &mut Vec::new());
     assert!(matches!(outcome, Err(Error::Device(_))));
+}
+
+/// The stiff grains among two spheres of radius 8 whose centres are this far apart, across the cell's face.
+fn count_grains(distance: f64) -> u32 {
+    let inside = |at: i64| {
+        let [x, y, z] = [(at + 20) % 40, at / 40 % 40, at / 1600].map(|index| index as f64 - 19.5);
+        i64::from((x.abs() - distance / 2.0).hypot(y).hypot(z) < 8.0)
+    };
+    let grid = Grid::new(&[40; 3], (0..64_000).map(inside)).unwrap();
+    let phases = Phases::parse(["0:E=1,nu=0.3", "1:E=1000,nu=0.3"]).unwrap();
+    Grains::new(&mesh_of(&grid, &phases, &Settings::default()).unwrap()).class_ends[0]
+}
+
+#[test]
+fn only_a_neck_parts_two_spheres() {
+    assert_eq!([0.0, 3.0, 13.0, 15.5, 19.0].map(count_grains), [1, 1, 2, 2, 2]);
 }

@@ -1,0 +1,82 @@
+//! The uniform structures of the shaders, which document their fields. A test compares the two layouts.
+
+use bytemuck::{Pod, Zeroable};
+
+macro_rules! uniforms {
+    ($($name:ident { $($field:ident: $kind:ty),+ $(,)? })+) => {
+        $(
+            #[repr(C)]
+            #[derive(Debug, Clone, Copy, Pod, Zeroable)]
+            pub struct $name { $(pub $field: $kind),+ }
+        )+
+
+        /// The name and the offset of each field of a structure.
+        #[cfg(test)]
+        pub fn fields(structure: &str) -> Option<Vec<(&'static str, usize)>> {
+            match structure {
+                $(stringify!($name) => Some(vec![$((stringify!($field), std::mem::offset_of!($name, $field))),+]),)+
+                _ => None,
+            }
+        }
+    };
+}
+
+uniforms! {
+    Grid {
+        columns: u32,
+        rows: u32,
+        layers: u32,
+        pitch: u32,
+        first_layer: u32,
+        own_layers: u32,
+        layers_below: u32,
+        layers_above: u32,
+    }
+    Apply {
+        grid: Grid,
+        slopes: [f32; 3],
+        weight: f32,
+        tiles: [u32; 2],
+        march: u32,
+        stage: u32,
+        scale_components: u32,
+        workgroups: u32,
+        first_partial: u32,
+        partials_per_slot: u32,
+    }
+    Update {
+        line: u32,
+        length: u32,
+        tasks: u32,
+        weight: f32,
+        scale_components: u32,
+        workgroups: u32,
+        first_partial: u32,
+        partials_per_slot: u32,
+    }
+    Reduce { partials: u32, partials_per_slot: u32, is_curvature: u32, entry: u32, entries: u32 }
+    Transfer {
+        grid: Grid,
+        hats: [u32; 3],
+        scale_components: u32,
+        peaks_at: [u32; 3],
+        coarse_length: u32,
+        cells_at: [u32; 3],
+        starts_at: u32,
+        owners_at: u32,
+        first_piece: u32,
+        pieces: u32,
+    }
+    Product {
+        height: u32,
+        width: u32,
+        first_row: u32,
+        rows: u32,
+        input_length: u32,
+        output_length: u32,
+        team: u32,
+        operation: u32,
+        weight: f32,
+        halved: u32,
+    }
+}

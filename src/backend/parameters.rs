@@ -1,0 +1,36 @@
+//! The backends' tuned constants. They change speed and memory only, which `bench/run` and `moduli bench` measure.
+
+pub struct Cpu {
+    /// Below this many values per vector, all load cases are solved together, which is faster and takes more memory.
+    pub together_below: usize,
+    /// The least layers and nodes in a thread's slab. It repeats a few layers of its neighbours, and must outlast the
+    /// hand-over between threads.
+    pub slab_layers: usize,
+    pub slab_nodes: usize,
+}
+
+pub const CPU: Cpu = Cpu { together_below: 1 << 20, slab_layers: 12, slab_nodes: 8192 };
+
+pub struct Gpu {
+    /// A grid with fewer nodes cannot fill a card, so all its load cases run together.
+    pub together_below: usize,
+    /// Iterations between read-backs under multigrid. The solver runs up to 16 times as many under Jacobi.
+    pub burst: usize,
+    /// A coarse row gets a larger team until its product has about this many threads.
+    pub busy_threads: usize,
+    /// A submission ends after this much traffic: some 50 ms on the slowest cards, far from any watchdog.
+    pub submission_bytes: u64,
+    /// No buffer is larger, so that no dispatch runs long.
+    pub largest_buffer: u64,
+    /// Uploads go in pieces of this many bytes, which bounds the staging memory.
+    pub upload: usize,
+}
+
+pub const GPU: Gpu = Gpu {
+    together_below: 1 << 20,
+    burst: 4,
+    busy_threads: 1 << 14,
+    submission_bytes: 1 << 30,
+    largest_buffer: 1 << 29,
+    upload: 32 << 20,
+};

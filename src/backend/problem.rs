@@ -1,0 +1,40 @@
+//! A voxel grid as the solver measures it.
+
+use super::{cpu, reference};
+use crate::fem::boundary::Load;
+use crate::solver::{Problem, Scales};
+
+/// Measures displacements on the CPU, whichever backend found them.
+pub struct VoxelProblem<'a> {
+    pub operator: &'a cpu::Operator<'a>,
+    /// Double precision goes through the reference, so that no fast kernel has a part in its results.
+    pub plain: bool,
+}
+
+impl Problem for VoxelProblem<'_> {
+    fn scales(&self) -> Scales {
+        let mesh = self.operator.mesh;
+        Scales { len: mesh.layout.len(), volume: mesh.volume, contrast: mesh.contrast(), has_voids: mesh.has_voids() }
+    }
+
+    fn unrelaxed_energy(&self, load: Load) -> f64 {
+        self.operator.mesh.unrelaxed_energy(load)
+    }
+
+    fn single(&self, loads: &[Load], case: usize, displacement: &[f32], residual: &mut [f32]) -> Vec<f64> {
+        let axes = |load: Load| {
+            if let Load::Strain(a, b) = load { (a, b) } else { unreachable!("heat is measured in double precision") }
+        };
+        let stress = self.operator.residual(axes(loads[case]), displacement, residual);
+        loads.iter().map(|&load| stress[axes(load).0][axes(load).1]).collect()
+    }
+
+    fn double(&self, loads: &[Load], case: usize, displacement: &[f64], residual: &mut [f64]) -> Vec<f64> {
+        let cpu::Operator { mesh, level, .. } = *self.operator;
+        if self.plain {
+            reference::residual(mesh, loads, case, displacement, residual)
+        } else {
+            cpu::Double::new(mesh, level, loads, case).residual(displacement, residual)
+        }
+    }
+}

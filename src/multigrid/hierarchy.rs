@@ -1,0 +1,55 @@
+//! The coarse levels, as the backends see them.
+
+use std::sync::Arc;
+
+use super::matrix::{Halved, Matrix, Transposed};
+use super::sparse::Sparse;
+
+pub struct Hierarchy {
+    pub dimension: usize,
+    /// The last level is the space of the direct solver's factors, where the operator is the identity.
+    pub levels: Vec<CoarseLevel>,
+}
+
+pub struct CoarseLevel {
+    /// `None` where `interpolation` times its transpose is already the level's inverse.
+    pub smoother: Option<Smoother>,
+    /// From the next level to this one, and its transpose.
+    pub interpolation: Matrix,
+    pub restriction: Matrix,
+}
+
+pub struct Smoother {
+    pub operator: Matrix,
+    /// The inverse diagonal, scaled so that its product with the operator has no eigenvalue above one.
+    pub scale: Vec<f32>,
+}
+
+impl Hierarchy {
+    /// The length of a vector on each level, the direct solver's included.
+    pub fn sizes(&self) -> Vec<usize> {
+        let mut sizes: Vec<usize> = self.levels.iter().map(|level| level.interpolation.unknowns()).collect();
+        sizes.extend(self.levels.last().map(|level| level.restriction.unknowns()));
+        sizes
+    }
+}
+
+impl CoarseLevel {
+    /// With `shared`, the restriction borrows the interpolation's values.
+    pub(super) fn new(smoother: Option<Smoother>, interpolation: Sparse<f32>, shared: bool) -> Self {
+        let interpolation = Arc::new(interpolation);
+        let restriction = if shared {
+            Matrix::Transposed(Transposed::new(interpolation.clone()))
+        } else {
+            interpolation.transposed().into()
+        };
+        Self { smoother, restriction, interpolation: Matrix::Single(interpolation) }
+    }
+}
+
+impl Smoother {
+    pub(super) fn halved(self) -> Self {
+        let Matrix::Single(matrix) = self.operator else { return self };
+        Self { operator: Matrix::Half(Halved::new(Arc::unwrap_or_clone(matrix))), ..self }
+    }
+}

@@ -1,0 +1,108 @@
+//! Multigrid's tuned constants, a struct for each part. `bench/campaign.py` guards them: run it after changing one.
+//!
+//! A pair holds the values for 2D and for 3D.
+
+/// How a voxel grid is parted into grains, and its hats into pieces.
+pub struct Splitting {
+    /// Phases within this factor of each other are not told apart.
+    pub class_ratio: f64,
+    /// Two basins stay apart if the squared depth where they meet is below this share of the shallower one's.
+    pub neck: f32,
+    /// A basin is held firmly once its contacts cover this share of the surface of a cube of its volume.
+    pub welded: f64,
+    /// Pieces per hat. Only noise exceeds the mean, and it then gets no more than that anywhere, which bounds its memory.
+    pub most_pieces: usize,
+    pub most_pieces_on_average: usize,
+    /// In 3D a softer class gets pieces of its own where it holds this many of the 27 nodes around a hat's peak.
+    pub most_of_heart: u32,
+}
+
+pub const SPLITTING: Splitting = Splitting {
+    class_ratio: 20.0,
+    neck: 0.8,
+    welded: 0.4,
+    most_pieces: 32,
+    most_pieces_on_average: 12,
+    most_of_heart: 18,
+};
+
+/// Smoothed aggregation, and the last level.
+pub struct Coarsening {
+    /// Each coupling of the first level gains a spring of this share of its size, to outweigh rounding in rotations
+    /// that cost nothing.
+    pub spring: f32,
+    /// A pin's share of the stiffness of its node.
+    pub pin: f64,
+    /// A node feels a support if a translation causes this share of the force that moving it alone does.
+    pub held: f64,
+    /// A coupling is firm for a node from this share of its largest. The first level has many small pieces to sweep up.
+    pub first_firm_share: f32,
+    /// The same on later levels. In 2D their aggregates must not bridge narrow places.
+    pub firm_share: [f32; 2],
+    /// Nodes whose largest couplings are further apart than this start no aggregate together.
+    pub alike: f32,
+    /// A coupling between two grains counts for this share of its size, so that no aggregate locks a hinge.
+    pub across: f32,
+    /// A node is anchored if this share of its couplings is with nodes `anchor` times as stiff.
+    pub anchored_share: f32,
+    pub anchor: f32,
+    /// The relaxation that softens an interpolation, over the largest eigenvalue.
+    pub damping: f64,
+    /// Smaller weights go to a node's own aggregate, which keeps the next operator sparse. That counts most in 3D.
+    pub negligible_weight: [f64; 2],
+    /// Unknowns from which a level is solved directly.
+    pub direct: usize,
+    /// A pivot counts as zero below this share of its diagonal entry, or `cancelled` of the terms that cancelled there.
+    pub dependent: f64,
+    pub cancelled: f64,
+}
+
+pub const COARSENING: Coarsening = Coarsening {
+    spring: 5e-7,
+    pin: 0.01,
+    held: 1e-5,
+    first_firm_share: 0.1,
+    firm_share: [0.5, 0.25],
+    alike: 100.0,
+    across: 1e-3,
+    anchored_share: 0.3,
+    anchor: 5.0,
+    damping: 1.7,
+    negligible_weight: [0.05, 0.2],
+    direct: 300,
+    dependent: 1e-7,
+    cancelled: 1e-12,
+};
+
+/// The Chebyshev smoother.
+pub struct Smoother {
+    pub fine_degree: usize,
+    pub coarse_degree: usize,
+    /// The second coarse level is cheap beside the first, and it is there that thin parts bend.
+    pub second_degree: [usize; 2],
+    /// The lower end of the damped spectrum, times the squared degree. A sweep then damps alike at any degree.
+    pub lower_end: f64,
+    /// Fewer steps can miss a lone eigenvalue above the rest, even with the margin.
+    pub lanczos_steps: usize,
+    /// Lanczos approaches the largest eigenvalue from below.
+    pub lanczos_margin: f64,
+    /// The first level's smoother leaves out a block below this share of both its diagonal blocks. Three times as much
+    /// costs iterations.
+    pub faint: f64,
+    /// The force that it leaves out must also store less energy in them than this share of the binder's.
+    pub harmless: f64,
+    /// Past this contrast, half precision would blur the rotations of grains.
+    pub half_contrast: f64,
+}
+
+pub const SMOOTHER: Smoother = Smoother {
+    fine_degree: 3,
+    coarse_degree: 2,
+    second_degree: [4, 3],
+    lower_end: 0.27,
+    lanczos_steps: 14,
+    lanczos_margin: 1.1,
+    faint: 1e-3,
+    harmless: 0.01,
+    half_contrast: 1e6,
+};

@@ -1,0 +1,61 @@
+//! What the solver asks of a discretization, and what its caller asks of it.
+
+use crate::fem::boundary::Load;
+use crate::model::settings::Settings;
+
+/// The sizes by which the solver judges its errors. The stiffest modulus is of order one.
+#[derive(Debug, Clone, Copy)]
+pub struct Scales {
+    /// Values in a vector.
+    pub len: usize,
+    /// Elements inside the cell. Energies are divided by it.
+    pub volume: f64,
+    /// The ratio of the largest modulus to the smallest that is not zero.
+    pub contrast: f64,
+    pub has_voids: bool,
+}
+
+impl Scales {
+    /// The stiffness that counts as none in a porous cell whose stiffest entry is `largest`.
+    pub(super) fn negligible(&self, tolerance: f64, largest: f64) -> f64 {
+        if !self.has_voids {
+            return 0.0;
+        }
+        ((1e-4 * tolerance).clamp(1e-12, 1e-8) * largest.max(1e-2 / self.contrast)).max(1e-14)
+    }
+}
+
+/// A discretized cell, measured on the host whichever backend iterates.
+pub trait Problem: Sync {
+    fn scales(&self) -> Scales;
+    /// The energy per element of a load if no node moved: the Voigt bound.
+    fn unrelaxed_energy(&self, load: Load) -> f64;
+    /// Writes the residual of a displacement under `loads[case]`, and returns the work of the element forces on what
+    /// each load imposes. For a strain, that is the stress summed over the elements.
+    fn single(&self, loads: &[Load], case: usize, displacement: &[f32], residual: &mut [f32]) -> Vec<f64>;
+    /// The same in double precision.
+    fn double(&self, loads: &[Load], case: usize, displacement: &[f64], residual: &mut [f64]) -> Vec<f64>;
+}
+
+/// How far a solve has come.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The Voigt component of the load case that is furthest behind among those in work.
+    pub load_case: usize,
+    /// Its iterations so far.
+    pub iterations: usize,
+    /// An estimate of its relative error.
+    pub error: f64,
+}
+
+/// Hears of progress, and returns false to stop the solve.
+pub type Watcher<'a> = &'a (dyn Fn(Progress) -> bool + Sync);
+
+/// What the caller wants of a solve.
+#[derive(Clone, Copy)]
+pub struct Request<'a> {
+    pub settings: &'a Settings,
+    pub watcher: Watcher<'a>,
+    pub keep_displacements: bool,
+}

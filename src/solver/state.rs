@@ -1,0 +1,86 @@
+//! The state of a solve, and the goal of each load case in it.
+
+use super::case::Case;
+use super::history::Caution;
+use super::kernels::Kernels;
+use super::ledger::Ledger;
+use super::problem::{Problem, Request, Scales};
+use super::tuning::SmootherTuning;
+use crate::fem::boundary::LoadGroup;
+use crate::multigrid::Hierarchy;
+use crate::support::error::Error;
+
+/// A load case, and the backend's slot that holds it.
+pub type Seat = (usize, usize);
+
+pub struct Solver<'a, K> {
+    pub kernels: &'a mut K,
+    pub scales: Scales,
+    pub group: &'a LoadGroup,
+    pub request: Request<'a>,
+    pub ledger: Ledger<'a>,
+    pub cases: Vec<Case>,
+    pub tuning: SmootherTuning<'a>,
+    /// Whether a short step restarts a case.
+    pub restarting: bool,
+}
+
+impl<'a, K: Kernels> Solver<'a, K> {
+    pub fn new(
+        kernels: &'a mut K,
+        problem: &'a dyn Problem,
+        hierarchy: Option<&'a Hierarchy>,
+        group: &'a LoadGroup,
+        request: Request<'a>,
+    ) -> Self {
+        let scales = problem.scales();
+        let caution =
+            if hierarchy.is_some() { Caution::multigrid(scales.volume) } else { Caution::jacobi(scales.contrast) };
+        Self {
+            kernels,
+            scales,
+            group,
+            request,
+            ledger: Ledger::new(problem, &group.loads, request.keep_displacements),
+            cases: vec![Case::new(caution); group.loads.len()],
+            tuning: SmootherTuning::new(hierarchy),
+            restarting: true,
+        }
+    }
+
+    pub fn is_multigrid(&self) -> bool {
+        self.tuning.cycle().is_some()
+    }
+
+    /// The relative error that each case aims for in the first round.
+    pub fn share(&self) -> f64 {
+        self.request.settings.tolerance / (2.0 * self.cases.len() as f64)
+    }
+
+    pub fn target(&self, index: usize) -> f64 {
+        // A case that carries no load has no energy to take a share of.
+        let least_first = 0.1 * self.scales.negligible(self.request.settings.tolerance, 0.0);
+        let case = &self.cases[index];
+        case.goal(self.share()).max(if case.target.is_none() { least_first } else { 0.0 })
+    }
+
+    pub fn too_noisy(&self, index: usize) -> bool {
+        self.cases[index].is_noisy(self.share())
+    }
+
+    pub fn exhausted(&self, index: usize) -> bool {
+        self.cases[index].history.len() >= self.request.settings.max_iterations
+    }
+
+    pub fn finished(&self, index: usize) -> bool {
+        let case = &self.cases[index];
+        self.exhausted(index)
+            || (case.has_moved() && (case.history.remaining() <= self.target(index) || case.history.is_stuck()))
+    }
+}
+
+pub fn breakdown() -> Error {
+    Error::Numerical(
+        "the solve produced a value that is not finite; try --backend reference, or a lower contrast".into(),
+    )
+}

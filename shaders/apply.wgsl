@@ -33,10 +33,10 @@ struct Apply {
 @group(0) @binding(10) var<storage, read_write> partials: array<f32>;
 
 // The force of each thread's element on the three other corners of its lower face.
-var<workgroup> lent: array<array<vec3<f32>, THREADS>, 2u * DIMENSION - 3u>;
+var<workgroup> lent: array<array<Value, THREADS>, 2u * DIMENSION - 3u>;
 
-fn read_face(slot: u32, layer: i32, near: vec2<u32>, far: vec2<u32>) -> mat4x3<f32> {
-    var face = mat4x3<f32>();
+fn read_face(slot: u32, layer: i32, near: vec2<u32>, far: vec2<u32>) -> Face {
+    var face = Face();
     face[0] = read_source(job.grid, slot, layer, near.y, near.x);
     face[1] = read_source(job.grid, slot, layer, near.y, far.x);
     if DIMENSION == 3u {
@@ -47,23 +47,20 @@ fn read_face(slot: u32, layer: i32, near: vec2<u32>, far: vec2<u32>) -> mat4x3<f
 }
 
 // Writes a node's result, and returns its term of the inner product.
-fn finish(slot: u32, layer: u32, node: vec2<u32>, value: vec3<f32>, force: vec3<f32>) -> f32 {
-    let at = node_index(job.grid, job.grid.own_layers, slot, layer, node.y, node.x) + vec3(0u, 1u, DIMENSION - 1u) * job.grid.pitch;
+fn finish(slot: u32, layer: u32, node: vec2<u32>, value: Value, force: Value) -> f32 {
+    let at = places(node_index(job.grid, job.grid.own_layers, slot, layer, node.y, node.x), job.grid.pitch);
     var out = force;
     var partner = value;
     if job.stage != PRODUCT {
-        partner = vec3(residual[at.x], residual[at.y], residual[at.z]);
+        partner = value_of(vec3(residual[at.x], residual[at.y], residual[at.z]));
         let node_scale = read_scale(job.grid, job.scale_components, layer, node.y, node.x);
-        let defect = select(partner - force, vec3(0.0), node_scale == vec3(0.0));
+        let defect = select(partner - force, Value(0.0), node_scale == Value(0.0));
         out = select(value + job.weight * node_scale * defect, defect, job.stage == DEFECT);
     }
-    result[at.x] = out.x;
-    result[at.y] = out.y;
-    if DIMENSION == 2u {
-        return dot(out.xy, partner.xy);
+    for (var unknown = 0u; unknown < UNKNOWNS; unknown++) {
+        result[at[unknown]] = components_of(out)[unknown];
     }
-    result[at.z] = out.z;
-    return dot(out, partner);
+    return inner(out, partner);
 }
 
 @compute @workgroup_size(THREADS)
@@ -90,11 +87,11 @@ fn main(
     let end = min(first + i32(job.march), i32(job.grid.own_layers));
 
     var lower = read_face(slot, first - 1, near, far);
-    var carried = mat4x3<f32>();
+    var carried = Face();
     var product = 0.0;
     for (var layer = first - 1; layer < end; layer++) {
         let value = lower[0];
-        var force = vec3(0.0);
+        var force = Value(0.0);
         if needed {
             let upper = read_face(slot, layer + 1, near, far);
             let element = (u32(layer + 1) * size.y + near.y) * size.x + near.x;

@@ -22,7 +22,7 @@ fn main(
     let width = width_of(cell);
     let offset = node - peak_of(cell);
 
-    var total = vec3(0.0);
+    var total = Value(0.0);
     for (var corner = 0u; corner < 1u << DIMENSION; corner++) {
         let side = vec3(corner & 1u, (corner >> 2u) & 1u, (corner >> 1u) & 1u);
         let weights = vec3<f32>(select(width - offset, offset, side == vec3(1u))) / vec3<f32>(width);
@@ -38,16 +38,14 @@ fn main(
             }
         }
         if piece < end {
-            let first = slot * job.coarse_length + piece * DIMENSION;
-            let value = vec3(correction[first], correction[first + 1u], correction[first + DIMENSION - 1u]);
+            let own = places(slot * job.coarse_length + piece * UNKNOWNS, 1u);
+            let value = value_of(vec3(correction[own.x], correction[own.y], correction[own.z]));
             total += weights.x * weights.y * weights.z * value;
         }
     }
-    total = select(total, vec3(0.0), read_scale(grid, job.scale_components, layer, node.y, node.x) == vec3(0.0));
+    total = select(total, Value(0.0), read_scale(grid, job.scale_components, layer, node.y, node.x) == Value(0.0));
     let at = node_index(grid, grid.own_layers, slot, layer, node.y, node.x);
-    corrected[at] += total.x;
-    corrected[at + grid.pitch] += total.y;
-    if DIMENSION == 3u {
-        corrected[at + 2u * grid.pitch] += total.z;
+    for (var unknown = 0u; unknown < UNKNOWNS; unknown++) {
+        corrected[at + unknown * grid.pitch] += components_of(total)[unknown];
     }
 }

@@ -32,12 +32,12 @@ fn main(
     let below = width_of((hat + job.hats - 1u) % job.hats);
     let above = width_of(hat);
 
-    var total = vec3(0.0);
+    var total = Value(0.0);
     for (var through = 5u - below.z; through < 4u + above.z; through++) {
         let layer = i32(peak.z + through) - 4 - i32(job.grid.first_layer);
         for (var down = 5u - below.y; down < 4u + above.y; down++) {
             let row = window_node(peak.y, down, job.grid.rows);
-            var sum = vec3(0.0);
+            var sum = Value(0.0);
             for (var bits = mask_byte(piece, through, down); bits != 0u; bits &= bits - 1u) {
                 let across = firstTrailingBit(bits);
                 let x = window_node(peak.x, across, job.grid.columns);
@@ -46,10 +46,7 @@ fn main(
             total += hat_weight(through, below.z, above.z) * hat_weight(down, below.y, above.y) * sum;
         }
     }
-    let at = slot * job.coarse_length + piece * DIMENSION;
-    load[at] = total.x;
-    load[at + 1u] = total.y;
-    if DIMENSION == 3u {
-        load[at + 2u] = total.z;
+    for (var unknown = 0u; unknown < UNKNOWNS; unknown++) {
+        load[slot * job.coarse_length + piece * UNKNOWNS + unknown] = components_of(total)[unknown];
     }
 }

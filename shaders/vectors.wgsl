@@ -57,7 +57,7 @@ fn main(
             r[at] = residual;
         }
         if (job.tasks & SCALE) != 0u {
-            let common_scale = own / (DIMENSION * job.line) * job.line + own % job.line;
+            let common_scale = own / (UNKNOWNS * job.line) * job.line + own % job.line;
             let scaled = job.weight * scale[select(own, common_scale, job.scale_components == 1u)] * residual;
             z[at] = scaled;
             product += dot(scaled, residual);

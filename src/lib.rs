@@ -39,6 +39,8 @@ mod multigrid;
 
 mod fem;
 
+mod physics;
+
 #[cfg(any(feature = "readers", feature = "reports"))]
 mod io;
 
@@ -57,6 +59,6 @@ pub use homogenize::{solve, solve_with_progress};
 pub use io::import::read;
 pub use model::grid::{Grid, Label};
 pub use model::material::{Phase, Phases};
-pub use model::settings::{Backend, Boundary, Element, Plane, Preconditioner, Settings};
+pub use model::settings::{Backend, Boundary, Element, Physics, Plane, Preconditioner, Settings};
 pub use solver::Progress;
 pub use support::error::{Error, Result};

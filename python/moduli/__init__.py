@@ -17,7 +17,7 @@ if sys.platform == "linux" and not os.environ.get("XDG_RUNTIME_DIR"):
 
 from ._cells import Grid, Particles, generate, read
 from ._native import __version__
-from ._results import Fields, Result
+from ._results import ConductionFields, Fields, Result
 from ._solve import estimate, solve
 
-__all__ = ["Fields", "Grid", "Particles", "Result", "__version__", "estimate", "generate", "read", "solve"]
+__all__ = ["ConductionFields", "Fields", "Grid", "Particles", "Result", "__version__", "estimate", "generate", "read", "solve"]

@@ -24,15 +24,33 @@ class Fields:
     energy_density: npt.NDArray[np.float32]
 
 
+@dataclass(frozen=True)
+class ConductionFields:
+    """Arrays are ([z,] y, x[, axis]). The potential is at the voxels' corners, and the flux runs down its gradient."""
+
+    mean_gradient: npt.NDArray[np.float64]
+    mean_flux: npt.NDArray[np.float64]
+    potential: npt.NDArray[np.float32]
+    gradient: npt.NDArray[np.float32]
+    flux: npt.NDArray[np.float32]
+    flux_magnitude: npt.NDArray[np.float32]
+    dissipation: npt.NDArray[np.float32]
+
+
 class Result:
-    """The effective stiffness of a cell. `data` is all that `moduli solve --json` gives."""
+    """The effective stiffness or conductivity of a cell; the other is empty.
+
+    `data` is all that `moduli solve --json` gives.
+    """
 
     def __init__(self, data: dict[str, Any], solved: _native.Solved | None = None) -> None:
         self.data = data
-        self.stiffness: npt.NDArray[np.float64] = np.array(data["stiffness"])
+        self.stiffness: npt.NDArray[np.float64] = np.array(data.get("stiffness", []))
+        self.conductivity: npt.NDArray[np.float64] = np.array(data.get("conductivity", []))
+        self.tortuosity: list[float | None] | None = data.get("tortuosity")
         self.young: float | None = data["young"]
         self.poisson: float | None = data["poisson"]
-        self.expansion: npt.NDArray[np.float64] | None = data["expansion"] and np.array(data["expansion"])
+        self.expansion: npt.NDArray[np.float64] | None = data.get("expansion") and np.array(data["expansion"])
         self.fractions: dict[int | str, float] = {
             int(label) if label.lstrip("-").isdigit() else label: share for label, share in data["fractions"].items()
         }
@@ -43,6 +61,8 @@ class Result:
         self._solved = solved
 
     def __repr__(self) -> str:
+        if self.conductivity.size:
+            return f"Result(mean_conductivity={self.data['mean_conductivity']}, converged={self.converged})"
         return f"Result(young={self.young}, poisson={self.poisson}, converged={self.converged})"
 
     def __reduce__(self) -> tuple[type[Result], tuple[dict[str, Any]]]:
@@ -54,14 +74,30 @@ class Result:
 
         Components that a load leaves out are free of stress.
         """
+        if self.conductivity.size:
+            raise ValueError("this is a result of conduction; use conduction_fields")
+        return Fields(*self._arrays(case, load, "e", "sxx=1", [3]))
+
+    def conduction_fields(self, case: str | None = None, **load: float) -> ConductionFields:
+        """The fields of a unit gradient, as in ("x"), or of mean gradients and fluxes, as in (gx=1, qy=0).
+
+        Axes that a load leaves out have no mean flux.
+        """
+        if not self.conductivity.size:
+            raise ValueError("this is a result of elasticity; use fields")
+        return ConductionFields(*self._arrays(case, load, "g", "qx=1", []))
+
+    def _arrays(
+        self, case: str | None, load: dict[str, float], letter: str, example: str, per_node: list[int]
+    ) -> list[npt.NDArray[Any]]:
         if self._solved is None:
             raise ValueError("this result has no fields; solve on a grid with fields=True")
         order, shape = self.data["order"], self.data["shape"][::-1]
         if bool(load) == (case is not None) or (case is not None and case not in order):
-            raise ValueError(f"name one of {', '.join(order)}, or give a load such as sxx=1")
-        load = load or {f"e{name}": float(name == case) for name in order}
+            raise ValueError(f"name one of {', '.join(order)}, or give a load such as {example}")
+        load = load or {f"{letter}{name}": float(name == case) for name in order}
         means, arrays = self._solved.fields(",".join(f"{name}={float(value)}" for name, value in load.items()))
         tensor = [*shape, len(order)]
-        shapes = [[*(size + 1 for size in shape), 3], tensor, tensor, shape, shape]
+        shapes = [[*(size + 1 for size in shape), *per_node], tensor, tensor, shape, shape]
         values = [np.frombuffer(data, np.float32).reshape(own) for data, own in zip(arrays, shapes)]
-        return Fields(np.array(means[0]), np.array(means[1]), *values)
+        return [np.array(means[0]), np.array(means[1]), *values]

@@ -38,12 +38,12 @@ def solve(
     fields: bool = False,
     **settings: Any,
 ) -> Result:
-    """Finds the effective stiffness of an array of labels, a Grid, Particles or a file.
+    """Finds the effective stiffness or conductivity of an array of labels, a Grid, Particles or a file.
 
     `phases` maps each label to {"E": .., "nu": ..}, to other properties as the command takes them, or to "void".
     `spacing` is x first. `grid`, `mesh` and `refine` discretize particles. `fields=True` keeps the displacements
-    for Result.fields. Settings are backend, preconditioner, tol, max_iterations, element, plane, boundary and device.
-    A solve that does not converge warns, and its result says so.
+    for Result.fields. Settings are physics, backend, preconditioner, tol, max_iterations, element, plane, boundary
+    and device. With physics="conduction", a phase is {"k": ..}. A solve that does not converge warns, and says so.
     """
     given = named(phases)
     if refine is not None and mesh != "conforming":
@@ -69,7 +69,7 @@ def solve(
     return result
 
 
-def estimate(phases: Phases, fraction: float) -> dict[str, dict[str, float | None]]:
+def estimate(phases: Phases, fraction: float, physics: str = "elasticity") -> dict[str, dict[str, float | None]]:
     """Bounds and mean-field estimates for the phases "matrix" and "particle", as in result["dem"]["young"]."""
-    estimates: dict[str, dict[str, float | None]] = json.loads(_native.estimate(encode(named(phases)), fraction))
+    estimates: dict[str, dict[str, float | None]] = json.loads(_native.estimate(encode(named(phases)), fraction, physics))
     return estimates

@@ -47,6 +47,19 @@ def test_fields_under_uniaxial_stress():
         pickle.loads(pickle.dumps(result)).fields("xx")
 
 
+def test_conduction_through_layers():
+    result = moduli.solve(layers(), {0: {"k": 1}, 1: "k=10"}, physics="conduction", fields=True, tol=1e-9)
+    assert result.conductivity == pytest.approx(np.diag([5.5, 5.5, 20 / 11]), abs=1e-6)
+    assert result.young is None and result.stiffness.size == 0 and "mean_conductivity" in repr(result)
+    fields = result.conduction_fields(qz=2)
+    assert fields.gradient[:, 0, 0, 2] == pytest.approx([-0.2, -0.2, -2, -2], rel=1e-4)
+    assert fields.potential.shape == (5, 7, 6) and fields.flux_magnitude == pytest.approx(2, rel=1e-4)
+    estimates = moduli.estimate({"matrix": "k=1", "particle": "void"}, 0.36, physics="conduction")
+    assert estimates["dem"]["conductivity"] == pytest.approx(0.64**1.5)
+    with pytest.raises(ValueError, match="conduction_fields"):
+        result.fields("x")
+
+
 def test_reading_generating_and_estimating(tmp_path):
     grid = moduli.read(ROOT / "tests/data/formats/3d_9_imagej-spaced.tif", crop="2:7,0:4,0:3")
     assert grid.spacing == (1, 1.5, 3) and grid.labels[2, 1, 1] == grid.labels.sum() == 9

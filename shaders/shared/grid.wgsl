@@ -1,4 +1,4 @@
-// Where things are. Every kernel starts with this file; the host puts the constants DIMENSION and SLABBED before it.
+// Where things are. Before it come the constants DIMENSION, UNKNOWNS and SLABBED, and vector.wgsl or scalar.wgsl.
 //
 // A fine vector is cut into slabs of layers, each a buffer of [slot][layer][row][component][x].
 
@@ -33,5 +33,5 @@ fn group_number(group: vec3<u32>, groups: vec3<u32>) -> u32 {
 
 // The first component of a node, in a slab of `layers`.
 fn node_index(grid: Grid, layers: u32, slot: u32, layer: u32, row: u32, x: u32) -> u32 {
-    return ((slot * layers + layer) * grid.rows + row) * DIMENSION * grid.pitch + x;
+    return ((slot * layers + layer) * grid.rows + row) * UNKNOWNS * grid.pitch + x;
 }

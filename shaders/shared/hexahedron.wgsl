@@ -5,24 +5,24 @@
 const TILE = vec2(32u, 8u);
 
 // From the four corners of a face to the coefficients of 1, x, y and xy.
-fn to_modes(face: mat4x3<f32>) -> mat4x3<f32> {
+fn to_modes(face: Face) -> Face {
     let near = face[1] - face[0];
     let far = face[3] - face[2];
-    return mat4x3((face[0] + face[1]) + (face[2] + face[3]), far + near, (face[2] - face[0]) + (face[3] - face[1]), far - near);
+    return Face((face[0] + face[1]) + (face[2] + face[3]), far + near, (face[2] - face[0]) + (face[3] - face[1]), far - near);
 }
 
 // The transpose of `to_modes`.
-fn to_corners(modes: mat4x3<f32>) -> mat4x3<f32> {
+fn to_corners(modes: Face) -> Face {
     let near = modes[0] - modes[2];
     let far = modes[0] + modes[2];
     let near_slope = modes[1] - modes[3];
     let far_slope = modes[1] + modes[3];
-    return mat4x3(near - near_slope, near + near_slope, far - far_slope, far + far_slope);
+    return Face(near - near_slope, near + near_slope, far - far_slope, far + far_slope);
 }
 
 // The lower face's forces come first.
-fn element_forces(law: Law, slopes: vec3<f32>, lower: mat4x3<f32>, upper: mat4x3<f32>) -> array<mat4x3<f32>, 2> {
-    let none = vec3(0.0);
+fn element_forces(law: Law, slopes: vec3<f32>, lower: Face, upper: Face) -> array<Face, 2> {
+    let none = Value(0.0);
     // Columns: 1 (unused), x, y, xy; and z, xz, yz, xyz.
     let even = to_modes(lower) + to_modes(upper);
     let odd = to_modes(upper - lower);
@@ -36,8 +36,8 @@ fn element_forces(law: Law, slopes: vec3<f32>, lower: mat4x3<f32>, upper: mat4x3
         + stress(law, true, none, none, odd[3] * slopes.z)[2] * slopes.z;
 
     let third = slopes * (1.0 / 3.0);
-    let even_force = mat4x3(none, mean[0] * slopes.x, mean[1] * slopes.y, by_y[0] * third.x + by_x[1] * third.y);
-    let odd_force = mat4x3(
+    let even_force = Face(none, mean[0] * slopes.x, mean[1] * slopes.y, by_y[0] * third.x + by_x[1] * third.y);
+    let odd_force = Face(
         mean[2] * slopes.z,
         by_z[0] * third.x + by_x[2] * third.z,
         by_z[1] * third.y + by_y[2] * third.z,

@@ -4,12 +4,11 @@
 const TILE = vec2(128u, 1u);
 
 // An edge of the element is the first two columns. The lower edge's forces come first.
-fn element_forces(law: Law, slopes: vec3<f32>, lower: mat4x3<f32>, upper: mat4x3<f32>) -> array<mat4x3<f32>, 2> {
-    let plane = vec3(1.0, 1.0, 0.0);
-    let none = vec3(0.0);
-    let along = (upper[1] - upper[0]) * plane;
-    let before = (lower[1] - lower[0]) * plane;
-    let across = ((upper[0] - lower[0]) + (upper[1] - lower[1])) * plane;
+fn element_forces(law: Law, slopes: vec3<f32>, lower: Face, upper: Face) -> array<Face, 2> {
+    let none = Value(0.0);
+    let along = (upper[1] - upper[0]) * PRESENT;
+    let before = (lower[1] - lower[0]) * PRESENT;
+    let across = ((upper[0] - lower[0]) + (upper[1] - lower[1])) * PRESENT;
     let twist = along - before;
 
     let mean = stress(law, false, (along + before) * slopes.x, across * slopes.y, none);
@@ -18,5 +17,5 @@ fn element_forces(law: Law, slopes: vec3<f32>, lower: mat4x3<f32>, upper: mat4x3
     let xy = (stress(law, true, twist * slopes.x, none, none)[0] * slopes.x
         + stress(law, true, none, twist * slopes.y, none)[1] * slopes.y) * (1.0 / 3.0);
 
-    return array(mat4x3(-y - (x - xy), -y + (x - xy), none, none), mat4x3(y - (x + xy), y + (x + xy), none, none));
+    return array(Face(-y - (x - xy), -y + (x - xy), none, none), Face(y - (x + xy), y + (x + xy), none, none));
 }

@@ -2,10 +2,10 @@
 
 @group(0) @binding(5) var<storage, read> scale: array<f32>;
 
-fn read_scale(grid: Grid, components: u32, layer: u32, row: u32, x: u32) -> vec3<f32> {
-    let at = (layer * grid.rows + row) * components * grid.pitch + x;
+fn read_scale(grid: Grid, components: u32, layer: u32, row: u32, x: u32) -> Value {
+    let at = places((layer * grid.rows + row) * components * grid.pitch + x, grid.pitch);
     if components == 1u {
-        return vec3(scale[at]);
+        return Value(scale[at.x]);
     }
-    return vec3(scale[at], scale[at + grid.pitch], scale[at + (DIMENSION - 1u) * grid.pitch]);
+    return value_of(vec3(scale[at.x], scale[at.y], scale[at.z]));
 }

@@ -14,8 +14,8 @@ use crate::homogenize::{mesh_of, solve};
 use crate::io::generator::Generator;
 use crate::model::geometry::{Shape, overlay::overlay};
 use crate::model::grid::Grid;
+use crate::model::material::Phases;
 use crate::model::material::constants::relative_difference;
-use crate::model::material::{Phases, voigt};
 use crate::model::settings::{Backend, Preconditioner, Settings};
 use crate::multigrid::cycle::Cycle;
 use crate::solver::{Kernels, cg};
@@ -95,7 +95,7 @@ fn operator_gigaflops(mesh: &Mesh) -> f64 {
 fn kernel_costs(device: &Device, mesh: &Mesh, seconds: f64, difference: f64) -> Result<OnDevice> {
     let system = System::new(mesh, Supports::default(), Preconditioner::Multigrid, true)?;
     let cycle = system.hierarchy.as_ref().map(|hierarchy| Cycle::new(hierarchy, 1));
-    let width = if gpu::runs_together(&mesh.layout) { voigt::pairs(mesh.layout.dimension).len() } else { 1 };
+    let width = if gpu::runs_together(&mesh.layout) { mesh.space.measures().len() } else { 1 };
     let (mut kernels, operator) = (Gpu::new(device, &system, width)?, Operator::new(mesh));
     for slot in 0..width {
         kernels.load(slot, |solution, residual| _ = operator.residual((0, 0), solution, residual))?;

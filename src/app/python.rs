@@ -12,6 +12,7 @@ use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyByteArray;
 use serde_json::{Value, json};
 
+use crate::Settings;
 use crate::homogenize::cell::{Cell, Resolution};
 use crate::homogenize::fields::{Displacements, Loading};
 use crate::io::generator::Generator;
@@ -19,12 +20,11 @@ use crate::io::import::Import;
 use crate::io::raster::{Endian, Raster};
 use crate::io::table::Table;
 use crate::io::{output, particle_list, phase_file};
-use crate::model::material::estimates::Composite;
+use crate::model::material::estimates;
 use crate::model::source::{Imported, Source};
 use crate::solver::Request;
 use crate::support::error::{Error, Result, bad_input};
 use crate::support::keys;
-use crate::{Label, Settings};
 
 impl From<Error> for PyErr {
     fn from(error: Error) -> Self {
@@ -150,7 +150,11 @@ impl Solved {
     fn fields<'py>(&self, py: Python<'py>, load: &str) -> PyResult<FieldBytes<'py>> {
         let grid = self.cell.grid().ok_or_else(|| bad_input!("fields are found on grids only"))?;
         let fields = py.detach(|| {
-            self.displacements.fields(grid, &self.stiffness, &Loading::parse("load", load, grid.dimension())?)
+            self.displacements.fields(
+                grid,
+                &self.stiffness,
+                &Loading::parse("load", load, self.displacements.mesh.space)?,
+            )
         })?;
         let arrays = [&fields.displacement, &fields.strain, &fields.stress, &fields.von_mises, &fields.energy_density];
         let arrays = arrays.map(|values| PyByteArray::new(py, bytemuck::cast_slice(values)));
@@ -167,9 +171,9 @@ fn generate(py: Python, options: &str) -> PyResult<(String, String)> {
 }
 
 #[pyfunction]
-fn estimate(phases: &str, fraction: f64) -> PyResult<String> {
-    let phases = phase_file::from_json(&parse(phases)?)?.assign(&[(Label::Matrix, 0), (Label::Particle, 0)])?.0;
-    Ok(json!(Composite::new(&phases[0], &phases[1], fraction)?.estimates()).to_string())
+fn estimate(phases: &str, fraction: f64, physics: &str) -> PyResult<String> {
+    let (physics, phases) = (keys::typed(&physics.into())?, phase_file::from_json(&parse(phases)?)?);
+    Ok(json!(estimates::estimate(physics, &phases, fraction)?.1).to_string())
 }
 
 #[pymodule]

@@ -13,14 +13,14 @@ use crate::support::error::Result;
 /// Writes the nodal forces of `displacement` under an optional load. Returns the summed element forces of each law.
 pub fn internal_force(mesh: &Mesh, load: Option<Load>, displacement: &[f64], force: &mut [f64]) -> Vec<DVector<f64>> {
     let layout = mesh.layout;
-    let (dimension, size) = (layout.dimension, layout.dimension * layout.corners());
+    let (components, size) = (layout.components, layout.components * layout.corners());
     let imposed: Vec<_> =
         mesh.laws.iter().map(|law| load.map_or_else(|| DVector::zeros(size), |load| mesh.imposed(load, law))).collect();
     force.fill(0.0);
     let (mut unknowns, mut local) = (vec![0; size], vec![0.0; size]);
     let mut sums = vec![DVector::zeros(size); mesh.laws.len()];
     for (place, law) in layout.places().zip(mesh.phases.iter().map(|&phase| usize::from(phase))) {
-        for (corner, unknowns) in unknowns.chunks_mut(dimension).enumerate() {
+        for (corner, unknowns) in unknowns.chunks_mut(components).enumerate() {
             let node = layout.corner(place, corner);
             for (component, unknown) in unknowns.iter_mut().enumerate() {
                 *unknown = layout.index(node, component);
@@ -28,7 +28,7 @@ pub fn internal_force(mesh: &Mesh, load: Option<Load>, displacement: &[f64], for
         }
         // Relative to the first corner, so that a large translation leaves no rounding behind.
         for (at, local) in local.iter_mut().enumerate() {
-            *local = displacement[unknowns[at]] - displacement[unknowns[at % dimension]] + imposed[law][at];
+            *local = displacement[unknowns[at]] - displacement[unknowns[at % components]] + imposed[law][at];
         }
         for (at, row) in mesh.matrices[law].as_slice().chunks(size).enumerate() {
             let nodal: f64 = row.iter().zip(&local).map(|(stiffness, moved)| stiffness * moved).sum();

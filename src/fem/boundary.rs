@@ -4,25 +4,27 @@
 //! makes room for the far face's nodes, so every kernel stays periodic.
 
 use super::layout::Layout;
-use crate::model::material::voigt;
 use crate::model::settings::Boundary;
+use crate::physics::Space;
 
 /// For each axis, a bit per displacement component that is held at zero on the two faces normal to it.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Supports(pub [u8; 3]);
 
 impl Supports {
-    /// The supports for a unit strain between the axes `a` and `b`.
-    fn for_strain(boundary: Boundary, (a, b): (usize, usize)) -> Self {
+    fn for_load(boundary: Boundary, space: Space, load: Load) -> Self {
+        let reverses_load = |axis: usize| matches!(load, Load::Strain(unknown, along) if space.is_odd(unknown, axis) != (along == axis));
         Self([0, 1, 2].map(|axis| match boundary {
             Boundary::Periodic => 0,
             Boundary::Affine => 0b111,
-            // A reflection that reverses the shear leaves the normal component even and the others odd.
-            Boundary::Mirror if a != b && (axis == a || axis == b) => 0b111 ^ (1 << axis),
-            Boundary::Mirror => 1 << axis,
+            // What the reflection reverses and the load does not, or the other way round, is zero on the mirror.
+            Boundary::Mirror => (0..3).fold(0, |bits, unknown| {
+                bits | u8::from(space.is_odd(unknown, axis) != reverses_load(axis)) << unknown
+            }),
         }))
     }
 
+    /// Whether the cell has walls. A load case of a cell with walls holds something on at least one.
     pub fn any(&self) -> bool {
         *self != Self::default()
     }
@@ -43,7 +45,7 @@ impl Supports {
 /// What drives one load case.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Load {
-    /// A unit mean strain between two of the solver's axes.
+    /// A unit mean derivative of an unknown along one of the solver's axes.
     Strain(usize, usize),
     /// A rise in temperature at zero mean strain.
     Heat,
@@ -53,18 +55,18 @@ pub enum Load {
 #[derive(Debug, Clone, PartialEq)]
 pub struct LoadGroup {
     pub supports: Supports,
-    /// The Voigt component of each load case, in the user's axes. Heat comes after the last.
+    /// The measure of each load case, in the user's axes. Heat comes after the last.
     pub components: Vec<usize>,
     pub loads: Vec<Load>,
 }
 
 /// Groups the load cases of a cell whose solver axis `a` is the user's `axes[a]`.
-pub fn load_groups(boundary: Boundary, dimension: usize, axes: [usize; 3], heat: bool) -> Vec<LoadGroup> {
+pub fn load_groups(boundary: Boundary, space: Space, axes: [usize; 3], heat: bool) -> Vec<LoadGroup> {
     // The axes differ by one swap at most, which is its own inverse.
-    let strains = voigt::pairs(dimension).iter().map(|&(a, b)| Load::Strain(axes[a], axes[b]));
+    let strains = space.measures().iter().map(|&(unknown, axis)| Load::Strain(space.turned(unknown, axes), axes[axis]));
     let mut groups: Vec<LoadGroup> = Vec::new();
     for (component, load) in strains.chain(heat.then_some(Load::Heat)).enumerate() {
-        let supports = Supports::for_strain(boundary, if let Load::Strain(a, b) = load { (a, b) } else { (0, 0) });
+        let supports = Supports::for_load(boundary, space, load);
         match groups.iter_mut().find(|group| group.supports == supports) {
             Some(group) => {
                 group.components.push(component);

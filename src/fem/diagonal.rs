@@ -74,10 +74,10 @@ impl InverseDiagonal {
     fn assemble(mesh: &Mesh, supports: Supports, weights: &[[Weight; 3]]) -> Self {
         let dimension = mesh.layout.dimension;
         let alike = |weights: &[Weight; 3]| {
-            weights[..dimension].iter().all(|w| (w.summed - weights[0].summed).abs() <= 1e-6 * w.summed)
+            weights[..mesh.layout.components].iter().all(|w| (w.summed - weights[0].summed).abs() <= 1e-6 * w.summed)
         };
         let shared = weights.iter().all(alike) && supports.0.iter().all(|&bits| bits == 0 || bits == 0b111);
-        let layout = Layout { components: if shared { 1 } else { dimension }, ..mesh.layout };
+        let layout = Layout { components: if shared { 1 } else { mesh.layout.components }, ..mesh.layout };
         let mut values = Buffer::zeroed(layout.len());
         let columns = layout.columns;
         let fill_line = |gathered: &mut Vec<Weight>, (index, line): (usize, &mut [f32])| {

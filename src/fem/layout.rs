@@ -1,5 +1,8 @@
 //! Where each unknown sits in a flat vector.
 
+use crate::model::settings::Physics;
+use crate::physics::Space;
+
 /// Rows are padded to a multiple of this, so that vector loads never straddle two rows.
 pub const LANES: usize = 16;
 
@@ -9,6 +12,7 @@ pub const LANES: usize = 16;
 /// 2D grid has one row per layer and both dimensions split into slabs alike.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Layout {
+    pub physics: Physics,
     pub dimension: usize,
     /// Unknowns per node.
     pub components: usize,
@@ -20,16 +24,22 @@ pub struct Layout {
 }
 
 impl Layout {
-    pub fn new(shape: &[usize]) -> Self {
+    pub fn new(physics: Physics, shape: &[usize]) -> Self {
         let dimension = shape.len();
         Self {
+            physics,
             dimension,
-            components: dimension,
+            components: Space { physics, dimension }.unknowns(),
             columns: shape[0],
             rows: if dimension == 3 { shape[1] } else { 1 },
             layers: shape[dimension - 1],
             pitch: shape[0].next_multiple_of(LANES),
         }
+    }
+
+    #[inline]
+    pub fn space(&self) -> Space {
+        Space { physics: self.physics, dimension: self.dimension }
     }
 
     /// Columns, rows and layers. A place is a triple in this order.

@@ -5,6 +5,6 @@ pub mod conforming;
 pub mod diagonal;
 pub mod direct;
 pub mod element;
-pub mod law;
 pub mod layout;
+pub mod materials;
 pub mod mesh;

@@ -11,17 +11,23 @@ use crate::backend::{System, VoxelProblem};
 use crate::fem::boundary::{Load, load_groups};
 use crate::fem::mesh::Mesh;
 use crate::homogenize::{mesh_of, run};
+use crate::model::grid::Grid;
+use crate::model::material::Phases;
 use crate::model::material::constants::relative_difference;
+use crate::model::settings::{Backend, Boundary, Element, Physics, Preconditioner, Settings};
 use crate::multigrid::cycle::{Cycle, Vector};
 use crate::multigrid::voxels::grains::Grains;
 use crate::solver::{Kernels, Real, Request, solve_group};
-use crate::{Boundary, Element, Error, Grid, Phases, Preconditioner, Settings};
+use crate::support::error::Error;
 
 const ISOTROPIC: [&str; 3] = ["0:void", "1:E=1,nu=0.45", "2:E=100,nu=0.2"];
 /// More laws than two bits tell apart.
 const FOUR: [&str; 4] = ["0:E=3,nu=0.1", "1:E=1,nu=0.45", "2:E=100,nu=0.2", "3:E=3000,nu=0.3"];
 const CRYSTALS: [&str; 3] =
     ["0:E=1,nu=0.3", "1:C11=168,C12=121,C44=75,phi1=20,Phi=50", "2:C11=9,C12=2,C44=1,phi1=70,Phi=10,phi2=30"];
+
+const CONDUCTORS: [&str; 3] = ["0:void", "1:k=1", "2:k=100"];
+const LAYERED: [&str; 3] = ["0:k=1", "1:k1=50,k2=3,k3=10,phi1=20,Phi=50", "2:k11=9,k22=2,k33=1,k12=1"];
 
 /// A device of the test's own, which it may limit or destroy.
 fn device() -> Option<Device> {
@@ -51,7 +57,8 @@ fn mesh(shape: &[usize], spacing: [f64; 3], phases: &[&str], settings: &Settings
             [Xoshiro256PlusPlus::seed_from_u64(block[0] + 1000 * block[1] + 1_000_000 * block[2]).random_range(0..6)]
     };
     let grid = Grid::new(shape, (0..shape.iter().product()).map(label)).unwrap().with_spacing(&spacing).unwrap();
-    mesh_of(&grid, &Phases::parse(phases).unwrap(), settings).unwrap()
+    let physics = if phases[1].contains(":k") { Physics::Conduction } else { Physics::Elasticity };
+    mesh_of(&grid, &Phases::parse(phases).unwrap(), &Settings { physics, ..settings.clone() }).unwrap()
 }
 
 fn noise(mesh: &Mesh) -> Vec<f64> {
@@ -136,10 +143,14 @@ fn every_kernel_matches_the_reference() {
         (&[16, 3, 26], [1.3, 1.0, 2.0], &ISOTROPIC, Element::Full, Boundary::Mirror),
         (&[9, 7, 25], [1.0; 3], &CRYSTALS, Element::Full, Boundary::Periodic),
         (&[26, 21, 30], [1.0; 3], &FOUR, Element::Full, Boundary::Periodic),
+        (&[141, 95], [1.0, 1.4, 1.0], &CONDUCTORS, Element::Full, Boundary::Mirror),
+        (&[50, 41], [1.0; 3], &LAYERED, Element::Full, Boundary::Affine),
+        (&[35, 25, 27], [1.0; 3], &CONDUCTORS, Element::Full, Boundary::Periodic),
+        (&[9, 7, 25], [1.3, 1.0, 2.0], &LAYERED, Element::Full, Boundary::Mirror),
     ];
     for (index, (shape, spacing, phases, element, boundary)) in cases.into_iter().enumerate() {
         let mesh = mesh(shape, spacing, phases, &Settings { element, boundary, ..Settings::default() });
-        let supports = load_groups(boundary, shape.len(), mesh.axes, false).pop().unwrap().supports;
+        let supports = load_groups(boundary, mesh.space, mesh.axes, false).pop().unwrap().supports;
         for preconditioner in [Preconditioner::Multigrid, Preconditioner::Jacobi] {
             let (system, case) = (
                 System::new(&mesh, supports, preconditioner, index % 3 == 0).unwrap(),
@@ -173,7 +184,13 @@ fn every_kernel_matches_the_reference() {
 fn rows_of_any_length_wrap_around_at_every_vector_width() {
     for columns in 24..=49 {
         for shape in [&[columns, 25][..], &[columns, 2, 3]] {
-            for (phases, spacing) in [(&ISOTROPIC[..], [1.0; 3]), (&FOUR, [1.0, 1.5, 1.0]), (&CRYSTALS, [1.0; 3])] {
+            for (phases, spacing) in [
+                (&ISOTROPIC[..], [1.0; 3]),
+                (&FOUR, [1.0, 1.5, 1.0]),
+                (&CRYSTALS, [1.0; 3]),
+                (&CONDUCTORS, [1.0; 3]),
+                (&LAYERED, [1.0; 3]),
+            ] {
                 let mesh = mesh(shape, spacing, phases, &Settings::default());
                 let input = noise(&mesh);
                 let rounded: Vec<f32> = input.iter().map(|&value| value as f32).collect();
@@ -212,7 +229,9 @@ fn the_residual_in_double_precision_matches_the_reference() {
 fn the_smoother_never_overshoots() {
     for (shape, spacing) in [(&[24, 21][..], [1.0; 3]), (&[21, 24], [1.0, 3.0, 1.0]), (&[7, 6, 8], [1.0, 2.0, 1.0])] {
         let crossed = ["0:E=57,nu=-0.18", "1:E=25900,nu=-0.18", "2:E=7623,nu=0.455"];
-        for phases in [ISOTROPIC, CRYSTALS, crossed, ["0:E=1,nu=-0.9", "1:K=10,G=0.01", "2:E=10,nu=0"]] {
+        for phases in
+            [ISOTROPIC, CRYSTALS, CONDUCTORS, LAYERED, crossed, ["0:E=1,nu=-0.9", "1:K=10,G=0.01", "2:E=10,nu=0"]]
+        {
             let mesh = mesh(shape, spacing, &phases, &Settings::default());
             let scale =
                 System::new(&mesh, Default::default(), Preconditioner::Multigrid, false).unwrap().inverse_diagonal;
@@ -236,7 +255,7 @@ fn the_smoother_never_overshoots() {
 fn a_stronger_smoother_that_overshoots_is_taken_back() {
     let settings = Settings { tolerance: 1e-6, element: Element::Bbar, max_iterations: 100, ..Settings::default() };
     let mesh = mesh(&[90, 81], [1.0; 3], &["0:E=1,nu=0.3", "1:void", "2:E=1e4,nu=0.2"], &settings);
-    let group = load_groups(settings.boundary, 2, mesh.axes, false).remove(0);
+    let group = load_groups(settings.boundary, mesh.space, mesh.axes, false).remove(0);
     let solve = |excess: f32| {
         let mut system = System::new(&mesh, group.supports, settings.preconditioner, false).unwrap();
         let smoother = system.hierarchy.as_mut().unwrap().levels[0].smoother.as_mut().unwrap();
@@ -257,7 +276,7 @@ fn a_stronger_smoother_that_overshoots_is_taken_back() {
 #[test]
 fn a_grid_past_the_binding_limit_solves_in_slabs() {
     let Some(mut device) = device() else { return };
-    let settings = Settings { backend: crate::Backend::Gpu, ..Settings::default() };
+    let settings = Settings { backend: Backend::Gpu, ..Settings::default() };
     let (mesh, request) = (
         mesh(&[16, 10, 30], [1.0; 3], &ISOTROPIC, &settings),
         Request { settings: &settings, watcher: &|_| true, keep_displacements: false },
@@ -273,8 +292,8 @@ fn a_grid_past_the_binding_limit_solves_in_slabs() {
 #[test]
 fn a_lost_device_is_an_error() {
     let Some(device) = device() else { return };
-    let settings = Settings { backend: crate::Backend::Gpu, ..Settings::default() };
-    let watcher = |progress: crate::Progress| {
+    let settings = Settings { backend: Backend::Gpu, ..Settings::default() };
+    let watcher = |progress: crate::solver::Progress| {
         if progress.iterations > 0 {
             device.destroy();
         }

@@ -11,7 +11,7 @@ use crate::model::geometry::overlay::{Overlay, grid_shape, overlay};
 use crate::model::grid::{Grid, Label};
 use crate::model::material::estimates::DirtyBinder;
 use crate::model::material::{Phase, Phases, Selector};
-use crate::model::settings::Settings;
+use crate::model::settings::{Physics, Settings};
 use crate::model::source::{Imported, Source};
 use crate::solver::Request;
 use crate::support::choice::choice;
@@ -111,36 +111,46 @@ impl Cell {
     }
 
     /// The user's phases over the file's own, with fines mixed into the matrix up to `true_fraction`.
-    pub fn phases(&self, given: &Phases, true_fraction: Option<f64>) -> Result<(Phases, Option<DirtyBinder>)> {
+    pub fn phases(
+        &self,
+        physics: Physics,
+        given: &Phases,
+        true_fraction: Option<f64>,
+    ) -> Result<(Phases, Option<DirtyBinder>)> {
         let mut phases = given.clone().or(&self.imported.phases);
         let Some(true_fraction) = true_fraction else { return Ok((phases, None)) };
         let (label, matrix, particle, fraction) = match &self.imported.source {
             Source::Particles(particles) => {
-                let assigned = phases.assign(&[(Label::Matrix, 1), (Label::Particle, particles.list.len() as u64)])?.0;
+                let assigned =
+                    phases.assign(physics, &[(Label::Matrix, 1), (Label::Particle, particles.list.len() as u64)])?.0;
                 (Label::Matrix, assigned[0].clone(), assigned[1].clone(), particles.fraction())
             }
             Source::Grid(grid) => {
-                let mut parts = assign(grid, &phases)?.0;
+                let mut parts = assign(grid, &phases, physics)?.0;
                 require!(
                     parts.len() == 2,
                     "--dirty-binder takes an image of two labels, the softer being the matrix; this has {}",
                     parts.len()
                 );
-                let shear = |phase: &Phase| phase.stiffness()[(5, 5)];
+                let shear = |phase: &Phase| phase.stiffness()[(5, 5)] + phase.conductivity().trace();
                 parts.sort_by(|a, b| shear(&a.2).total_cmp(&shear(&b.2)));
                 (parts[0].0, parts[0].2.clone(), parts[1].2.clone(), parts[1].1)
             }
         };
         require!(matrix.expansion().is_none(), "--dirty-binder does not estimate alpha; leave one of them out");
-        let dirty = DirtyBinder::new(&matrix, &particle, fraction, true_fraction)?;
-        phases.set(Selector::One(label), Phase::isotropic(dirty.young, dirty.poisson)?);
+        let dirty = DirtyBinder::new(physics, &matrix, &particle, fraction, true_fraction)?;
+        phases.set(Selector::One(label), dirty.phase.clone());
         Ok((phases, Some(dirty)))
     }
 
     /// Makes the checks of a solve without solving, and returns the memory that it would take.
     pub fn check(&self, given: &Phases, true_fraction: Option<f64>, settings: &Settings) -> Result<u64> {
         let Some(grid) = self.grid() else { return Ok(0) };
-        describe(grid.dimension(), assign(grid, &self.phases(given, true_fraction)?.0)?.0, settings)?;
+        describe(
+            grid.dimension(),
+            assign(grid, &self.phases(settings.physics, given, true_fraction)?.0, settings.physics)?.0,
+            settings,
+        )?;
         check_memory(grid.shape(), settings, false)
     }
 
@@ -150,7 +160,7 @@ impl Cell {
         true_fraction: Option<f64>,
         request: Request,
     ) -> Result<(Solution, Option<Displacements>)> {
-        let (phases, dirty) = self.phases(given, true_fraction)?;
+        let (phases, dirty) = self.phases(request.settings.physics, given, true_fraction)?;
         let (mut solution, displacements) = match (self.grid(), self.imported.particles()) {
             (Some(grid), _) => {
                 solve_grid(grid, &phases, request).map(|(solution, displacements)| (solution, Some(displacements)))?
@@ -160,7 +170,7 @@ impl Cell {
         };
         solution.warnings.splice(0..0, self.warnings.iter().cloned());
         self.overlay().into_iter().for_each(|report| solution.add("overlay", report));
-        dirty.into_iter().for_each(|dirty| solution.add("dirty_binder", dirty));
+        dirty.into_iter().for_each(|dirty| solution.add("dirty_binder", dirty.facts));
         if !self.imported.thresholds.is_empty() {
             solution.add("thresholds", &self.imported.thresholds);
         }

@@ -1,6 +1,5 @@
 //! The stiffness of a 2D particle list on six-noded triangles, as in the paper.
 
-use nalgebra::Matrix3;
 use serde::Serialize;
 
 use crate::fem::boundary::load_groups;
@@ -11,6 +10,7 @@ use crate::model::geometry::{Particles, Shape};
 use crate::model::grid::Label;
 use crate::model::material::Phases;
 use crate::model::settings::{Backend, Boundary, Element, Settings};
+use crate::physics::Space;
 use crate::support::error::{Result, bad_input, require};
 
 /// Gaps below this share of the cell's width count as contact.
@@ -59,10 +59,15 @@ pub fn check(particles: &Particles, settings: &Settings) -> Result<()> {
 pub fn solve(particles: &Particles, phases: &Phases, settings: &Settings, fineness: usize) -> Result<Solution> {
     check(particles, settings)?;
     require!((1..=64).contains(&fineness), "--refine must be from 1 to 64 for a conforming mesh");
+    let space = Space { physics: settings.physics, dimension: 2 };
     let shares = [(Label::Matrix, 1.0 - particles.fraction()), (Label::Particle, particles.fraction())];
     let (assigned, mut warnings) =
-        phases.assign(&[(Label::Matrix, 1), (Label::Particle, particles.list.len() as u64)])?;
-    require!(!assigned[0].is_void(), "the matrix is void, so nothing holds the disks; give it E and nu");
+        phases.assign(settings.physics, &[(Label::Matrix, 1), (Label::Particle, particles.list.len() as u64)])?;
+    require!(
+        !assigned[0].is_void(),
+        "the matrix is void, so nothing holds the disks; give it {}",
+        space.words().properties
+    );
     warnings.extend(assigned[0].expansion().map(|_| "thermal expansion is found on grids only".to_string()));
     let (cell, laws) = describe(
         2,
@@ -70,12 +75,12 @@ pub fn solve(particles: &Particles, phases: &Phases, settings: &Settings, finene
         settings,
     )?;
     let unit = laws.iter().map(|law| law.mean.diagonal().max()).fold(0.0, f64::max);
-    let tensors = [0, 1].map(|phase| Matrix3::from_column_slice(laws[phase].tensor(2).as_slice()) / unit);
+    let tensors = [0, 1].map(|phase| laws[phase].tensor().fixed_resize::<3, 3>(0.0) / unit);
     let on_mesh = |fineness: f64| -> Result<_> {
         let mesh = triangulate(&Outline::new(particles, settings.boundary != Boundary::Periodic, fineness))?;
-        let mut found = Found::new(3, Backend::Cpu);
-        for group in load_groups(settings.boundary, 2, [0, 1, 2], false) {
-            let (energy, error) = solve_group(&mesh, &tensors, &group)?;
+        let mut found = Found::new(space.measures().len(), Backend::Cpu);
+        for group in load_groups(settings.boundary, space, [0, 1, 2], false) {
+            let (energy, error) = solve_group(space, &mesh, &tensors, &group)?;
             found.error = found.error.max(error);
             for (&row, &column) in
                 group.components.iter().flat_map(|row| group.components.iter().map(move |column| (row, column)))

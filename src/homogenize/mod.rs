@@ -15,13 +15,13 @@ use crate::backend::gpu::{self, Device, Failure, Gpu};
 use crate::backend::reference::Reference;
 use crate::backend::{System, VoxelProblem, footprint};
 use crate::fem::boundary::{LoadGroup, load_groups};
-use crate::fem::law::Law;
 use crate::fem::mesh::{Mesh, arrange};
 use crate::homogenize::fields::Displacements;
 use crate::homogenize::solution::{Description, Found, Solution};
 use crate::model::grid::{Grid, Label, describe_shape};
-use crate::model::material::{Phase, Phases, bounds, voigt};
-use crate::model::settings::{Backend, Settings};
+use crate::model::material::{Phase, Phases, bounds};
+use crate::model::settings::{Backend, Physics, Settings};
+use crate::physics::{Law, Space};
 use crate::solver::{Outcome, Progress, Request, solve_group};
 use crate::support::buffer::Buffer;
 use crate::support::error::{Result, bad_input, require};
@@ -32,7 +32,7 @@ const MOST_CONTRAST: f64 = 1e13;
 /// Each label with its fraction and its phase.
 pub type Parts = Vec<(Label, f64, Phase)>;
 
-/// Finds the effective stiffness of a grid.
+/// Finds the effective stiffness of a grid, or with [`Settings::physics`] its conductivity.
 ///
 /// A solve that runs out of iterations is not an error: check [`Solution::converged`].
 pub fn solve(grid: &Grid, phases: &Phases, settings: &Settings) -> Result<Solution> {
@@ -50,26 +50,27 @@ pub fn solve_with_progress(
 }
 
 /// The phase and the fraction of each label in a grid, and warnings.
-pub fn assign(grid: &Grid, phases: &Phases) -> Result<(Parts, Vec<String>)> {
-    let (assigned, warnings) = phases.assign(grid.counts())?;
+pub fn assign(grid: &Grid, phases: &Phases, physics: Physics) -> Result<(Parts, Vec<String>)> {
+    let (assigned, warnings) = phases.assign(physics, grid.counts())?;
     let parts = grid.fractions().zip(assigned).map(|((label, fraction), phase)| (label, fraction, phase)).collect();
     Ok((parts, warnings))
 }
 
 /// The mesh that a solve would use.
 pub fn mesh_of(grid: &Grid, phases: &Phases, settings: &Settings) -> Result<Mesh> {
-    let laws = describe(grid.dimension(), assign(grid, phases)?.0, settings)?.1;
+    let laws = describe(grid.dimension(), assign(grid, phases, settings.physics)?.0, settings)?.1;
     Ok(Mesh::new(grid, &laws, settings.boundary))
 }
 
 pub fn check_memory(shape: &[usize], settings: &Settings, keep_displacements: bool) -> Result<u64> {
-    let bytes = footprint::host_bytes(&arrange(shape, settings.boundary).1, settings, keep_displacements);
+    let bytes =
+        footprint::host_bytes(&arrange(settings.physics, shape, settings.boundary).1, settings, keep_displacements);
     let job = format!("a solve on {}", describe_shape(shape));
     crate::support::memory::ensure(bytes, &job, "use a smaller grid, by --crop or --downsample").map(|()| bytes)
 }
 
 pub fn solve_grid(grid: &Grid, phases: &Phases, request: Request) -> Result<(Solution, Displacements)> {
-    let (parts, mut warnings) = assign(grid, phases)?;
+    let (parts, mut warnings) = assign(grid, phases, request.settings.physics)?;
     let (mut cell, laws) = describe(grid.dimension(), parts, request.settings)?;
     (cell.shape, cell.spacing) = (grid.shape().to_vec(), grid.spacing().to_vec());
     check_memory(grid.shape(), request.settings, request.keep_displacements)?;
@@ -83,31 +84,30 @@ pub fn solve_grid(grid: &Grid, phases: &Phases, request: Request) -> Result<(Sol
 /// Checks the settings and the phases together, and returns the law of each phase too.
 pub fn describe(dimension: usize, phases: Parts, settings: &Settings) -> Result<(Description, Vec<Law>)> {
     settings.check()?;
-    let plane = (dimension == 2).then_some(settings.plane);
-    let laws: Vec<Law> = phases.iter().map(|(_, _, phase)| Law::new(phase, plane, settings.element)).collect();
+    let space = Space { physics: settings.physics, dimension };
+    let words = space.words();
+    let laws: Vec<Law> =
+        phases.iter().map(|(_, _, phase)| Law::new(space, phase, settings.plane, settings.element)).collect();
     let solids = || laws.iter().filter(|law| !law.is_void());
-    require!(solids().count() > 0, "the cell is all void, so it has no stiffness; give a label E and nu");
+    require!(
+        solids().count() > 0,
+        "the cell is all void, so it has no {}; give a label {}",
+        words.tensor,
+        words.properties
+    );
     let stiffest = solids().map(|law| law.mean.diagonal().max()).fold(0.0, f64::max);
     require!(
-        solids().all(|law| law.mean[(5, 5)] * MOST_CONTRAST >= stiffest),
+        solids().all(|law| law.tensor().diagonal().min() * MOST_CONTRAST >= stiffest),
         "the moduli span more than {MOST_CONTRAST:e}; check their units, and write LABEL:void for a pore"
     );
     let lacking = phases.iter().find(|(_, _, phase)| !phase.is_void() && phase.expansion().is_none());
     if let Some((label, ..)) = lacking.filter(|_| phases.iter().any(|(_, _, phase)| phase.expansion().is_some())) {
         return Err(bad_input!("phase {label} has no alpha but others do; give it one, such as alpha=0"));
     }
-    let mixture: Vec<_> =
-        phases.iter().zip(&laws).map(|((_, fraction, _), law)| (*fraction, law.tensor(dimension))).collect();
+    let mixture: Vec<_> = phases.iter().zip(&laws).map(|((_, fraction, _), law)| (*fraction, law.tensor())).collect();
     let (voigt, reuss) = (bounds::voigt(&mixture), bounds::reuss(&mixture));
-    let cell = Description {
-        dimension,
-        shape: Vec::new(),
-        spacing: Vec::new(),
-        phases,
-        settings: settings.clone(),
-        voigt,
-        reuss,
-    };
+    let cell =
+        Description { space, shape: Vec::new(), spacing: Vec::new(), phases, settings: settings.clone(), voigt, reuss };
     Ok((cell, laws))
 }
 
@@ -131,11 +131,11 @@ pub fn run(
     request: Request,
     warnings: &mut Vec<String>,
 ) -> Result<(Found, Vec<Buffer<f32>>)> {
-    let (settings, size) = (request.settings, voigt::pairs(mesh.layout.dimension).len());
+    let (settings, size) = (request.settings, mesh.space.measures().len());
     let mut found =
         Found::new(size, if settings.backend == Backend::Reference { Backend::Reference } else { Backend::Cpu });
     let mut displacements = Vec::new();
-    for group in load_groups(settings.boundary, mesh.layout.dimension, mesh.axes, heat) {
+    for group in load_groups(settings.boundary, mesh.space, mesh.axes, heat) {
         let mut outcome = match run_group(mesh, &group, device.as_ref(), request) {
             Err(failure @ Failure::NoRoom { .. }) if settings.backend == Backend::Auto && device.take().is_some() => {
                 warnings.push(format!("solving on the CPU: {failure}"));

@@ -106,7 +106,7 @@ struct Specimen<'a> {
 impl<'a> Specimen<'a> {
     /// The mean strain along `axis` is prescribed.
     fn new(mesh: &'a Mesh, rubbers: &'a [Option<Rubber>], boundary: Boundary, axis: usize) -> Self {
-        let (layout, supports) = (mesh.layout, load_groups(boundary, 2, [0, 1, 2], false)[0].supports);
+        let (layout, supports) = (mesh.layout, load_groups(boundary, mesh.space, [0, 1, 2], false)[0].supports);
         let nodal = 2 * layout.nodes();
         let (numbers, free) = number_free(nodal + 3, |unknown| match unknown.checked_sub(nodal) {
             Some(strain) => strain != axis && (strain < 2 || boundary != Boundary::Mirror),
@@ -255,7 +255,7 @@ pub fn stretch(grid: &Grid, phases: &Phases, settings: &Settings, stretch: &Stre
         (0.0..=1.0).contains(&stretch.c01_share) && (1..=10_000).contains(&stretch.steps),
         "--c01-share must be from 0 to 1, and --steps from 1 to 10000"
     );
-    let (cell, laws) = describe(2, assign(grid, phases)?.0, settings)?;
+    let (cell, laws) = describe(2, assign(grid, phases, settings.physics)?.0, settings)?;
     crate::support::memory::ensure(BYTES_PER_PIXEL * grid.indices().len() as u64, "the rubber", "use a smaller grid")?;
     let moduli: Option<Vec<(f64, f64)>> =
         cell.phases.iter().map(|(_, _, phase)| phase.bulk_shear().filter(|_| !phase.is_void())).collect();

@@ -4,19 +4,26 @@ use nalgebra::{DMatrix, DVector};
 use serde_json::{Map, Value, json};
 
 use crate::model::grid::Label;
+use crate::model::material::Phase;
 use crate::model::material::constants::Constants;
-use crate::model::material::{Phase, voigt};
-use crate::model::settings::{Backend, Plane, Settings};
+use crate::model::settings::{Backend, Physics, Plane, Settings};
+use crate::physics::Space;
 
 /// The version of the JSON result.
 pub const SCHEMA: u32 = 1;
 
-/// The effective stiffness of a cell, and how it was found. Moduli are in the unit of the phases.
+/// The effective stiffness or conductivity of a cell, and how it was found. Moduli are in the unit of the phases.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Solution {
     /// Rows in Voigt order: xx, yy, xy in 2D and xx, yy, zz, yz, xz, xy in 3D, with engineering shear strain.
+    /// Empty under conduction.
     pub stiffness: Vec<Vec<f64>>,
+    /// Rows with x first. Empty under elasticity.
+    pub conductivity: Vec<Vec<f64>>,
+    /// Where all that conducts is one material: for each axis, the mean of the phases' conductivities over the cell's.
+    /// `None` along an axis that nothing crosses.
+    pub tortuosity: Option<Vec<Option<f64>>>,
     /// Young's modulus, averaged over the axes and, in plane strain, converted to 3D.
     /// `None` where the cell carries no load in some direction.
     pub young: Option<f64>,
@@ -40,6 +47,7 @@ pub struct Solution {
     pub(crate) convergence: Vec<Vec<f64>>,
     /// More fields for the JSON.
     pub(crate) extras: Map<String, Value>,
+    pub(crate) carries_every_load: bool,
     pub(crate) constants: Constants,
     pub(crate) cell: Description,
     pub(crate) adapter: Option<String>,
@@ -48,7 +56,7 @@ pub struct Solution {
 /// What was solved.
 #[derive(Debug, Clone)]
 pub(crate) struct Description {
-    pub dimension: usize,
+    pub space: Space,
     /// Both empty where there is no grid.
     pub shape: Vec<usize>,
     pub spacing: Vec<f64>,
@@ -61,7 +69,7 @@ pub(crate) struct Description {
 
 impl Description {
     pub fn plane(&self) -> Option<Plane> {
-        (self.dimension == 2).then_some(self.settings.plane)
+        (self.space.dimension == 2).then_some(self.settings.plane)
     }
 }
 
@@ -91,16 +99,39 @@ pub(crate) fn rows(matrix: &DMatrix<f64>) -> Vec<Vec<f64>> {
     matrix.row_iter().map(|row| row.iter().map(|entry| entry + 0.0).collect()).collect()
 }
 
+fn tortuosity(cell: &Description, found: &Found) -> Option<Vec<Option<f64>>> {
+    let mut conductors = cell.phases.iter().map(|part| &part.2).filter(|phase| !phase.is_void());
+    let first = conductors.next()?;
+    let along = |axis: usize| {
+        let blocked: f64 = found.unloaded.iter().map(|direction| direction[axis].powi(2)).sum();
+        (blocked < 0.999).then(|| cell.voigt[(axis, axis)] / found.stiffness[(axis, axis)])
+    };
+    let is_one = conductors.all(|other| other.conductivity() == first.conductivity());
+    (is_one && cell.phases.iter().any(|part| part.2.is_void())).then(|| (0..cell.space.dimension).map(along).collect())
+}
+
+/// The mean of a conductivity over all directions.
+pub(crate) fn mean_conductivity(tensor: &DMatrix<f64>) -> f64 {
+    tensor.diagonal().mean()
+}
+
 impl Solution {
     pub(crate) fn new(cell: Description, found: Found, mut warnings: Vec<String>) -> Self {
-        let constants = Constants::new(&found.stiffness, &found.unloaded);
+        let elastic = cell.space.physics == Physics::Elasticity;
+        let constants = if elastic { Constants::new(&found.stiffness, &found.unloaded) } else { Constants::default() };
         let equivalent = constants.equivalent(cell.plane());
         if !found.unloaded.is_empty() {
             let (count, size) = (found.unloaded.len(), found.stiffness.nrows());
-            warnings.push(format!(
-                "the cell carries no load in {count} of its {size} strain directions, so it has no mean E and nu"
-            ));
+            warnings.push(match elastic {
+                true => format!(
+                    "the cell carries no load in {count} of its {size} strain directions, so it has no mean E and nu"
+                ),
+                false => format!(
+                    "no path crosses the cell in {count} of its {size} directions, so it does not conduct there"
+                ),
+            });
         }
+        let tortuosity = tortuosity(&cell, &found).filter(|_| !elastic);
         let factor = found.stiffness.clone().cholesky().filter(|_| found.unloaded.is_empty());
         let relative = |(case, errors): (usize, &Vec<f64>)| {
             errors.iter().map(|error| error / found.stiffness[(case, case)]).collect()
@@ -111,7 +142,10 @@ impl Solution {
                 .map(|(factor, stress)| factor.solve(&-stress).iter().copied().collect()),
             convergence: found.errors.iter().take(found.stiffness.nrows()).enumerate().map(relative).collect(),
             extras: Map::new(),
-            stiffness: rows(&found.stiffness),
+            carries_every_load: found.unloaded.is_empty(),
+            stiffness: if elastic { rows(&found.stiffness) } else { Vec::new() },
+            conductivity: if elastic { Vec::new() } else { rows(&found.stiffness) },
+            tortuosity,
             young: equivalent.map(|pair| pair.young),
             poisson: equivalent.map(|pair| pair.poisson),
             fractions: cell.phases.iter().map(|&(label, fraction, _)| (label, fraction)).collect(),
@@ -131,7 +165,13 @@ impl Solution {
     }
 
     pub(crate) fn matrix(&self) -> DMatrix<f64> {
-        DMatrix::from_fn(self.stiffness.len(), self.stiffness.len(), |row, column| self.stiffness[row][column])
+        let rows = if self.stiffness.is_empty() { &self.conductivity } else { &self.stiffness };
+        DMatrix::from_fn(rows.len(), rows.len(), |row, column| rows[row][column])
+    }
+
+    /// Young's modulus, or the mean conductivity.
+    pub(crate) fn headline(&self) -> Option<f64> {
+        if self.stiffness.is_empty() { Some(mean_conductivity(&self.matrix())) } else { self.young }
     }
 
     /// The result as `moduli solve --json` prints it, less what only the command knows.
@@ -139,7 +179,7 @@ impl Solution {
         Value::Object(self.fields()).to_string()
     }
 
-    pub(crate) fn fields(&self) -> Map<String, Value> {
+    fn elastic_fields(&self) -> Value {
         let cell = &self.cell;
         let named = |values: &[(String, Option<f64>)]| {
             values.iter().map(|(name, value)| (name.clone(), json!(value))).collect::<Value>()
@@ -148,14 +188,11 @@ impl Solution {
             let pair = Constants::new(stiffness, &[]).equivalent(cell.plane());
             json!({ "stiffness": rows(stiffness), "young": pair.map(|pair| pair.young), "poisson": pair.map(|pair| pair.poisson) })
         };
-        let fields = json!({
-            "schema": SCHEMA,
-            "version": env!("CARGO_PKG_VERSION"),
-            "order": voigt::names(cell.dimension),
+        json!({
             "stiffness": self.stiffness,
             "young": self.young,
             "poisson": self.poisson,
-            "in_plane": self.constants.mean.filter(|_| cell.dimension == 2),
+            "in_plane": self.constants.mean.filter(|_| cell.space.dimension == 2),
             "directional": {
                 "young": named(&self.constants.young),
                 "poisson": named(&self.constants.poisson),
@@ -163,6 +200,27 @@ impl Solution {
             },
             "expansion": self.expansion,
             "bounds": { "voigt": bound(&cell.voigt), "reuss": bound(&cell.reuss) },
+        })
+    }
+
+    fn conduction_fields(&self) -> Value {
+        let bound = |tensor: &DMatrix<f64>| json!({ "conductivity": rows(tensor), "mean_conductivity": mean_conductivity(tensor) });
+        json!({
+            "conductivity": self.conductivity,
+            "mean_conductivity": mean_conductivity(&self.matrix()),
+            "tortuosity": self.tortuosity,
+            "young": null,
+            "poisson": null,
+            "bounds": { "voigt": bound(&self.cell.voigt), "reuss": bound(&self.cell.reuss) },
+        })
+    }
+
+    pub(crate) fn fields(&self) -> Map<String, Value> {
+        let cell = &self.cell;
+        let head = json!({ "schema": SCHEMA, "version": env!("CARGO_PKG_VERSION"), "order": cell.space.names() });
+        let own =
+            if cell.space.physics == Physics::Elasticity { self.elastic_fields() } else { self.conduction_fields() };
+        let tail = json!({
             "fractions": self.fractions.iter().map(|(label, fraction)| (label.to_string(), *fraction)).collect::<Value>(),
             "iterations": self.iterations,
             "converged": self.converged,
@@ -175,8 +233,7 @@ impl Solution {
             "phases": cell.phases.iter().map(|(label, _, phase)| (label.to_string(), phase.to_string())).collect::<Value>(),
             "settings": cell.settings,
         });
-        let Value::Object(mut fields) = fields else { unreachable!("it is written as an object") };
-        fields.extend(self.extras.clone());
-        fields
+        let objects = [head, own, tail].into_iter().filter_map(|part| part.as_object().cloned());
+        objects.chain([self.extras.clone()]).flatten().collect()
     }
 }

@@ -25,7 +25,8 @@ fn parse(text: &str) -> Result<Phases> {
     let is_label = |key: &String| key == "label" || key == "phase";
     let Some((header, rows)) = table.under_header(|keys| keys.len() > 1 && keys.iter().any(is_label)) else {
         let is_phase = |line: &&str| {
-            !line.starts_with('#') || line.split(':').next().is_some_and(|label| label.parse::<crate::Label>().is_ok())
+            !line.starts_with('#')
+                || line.split(':').next().is_some_and(|label| label.parse::<crate::model::grid::Label>().is_ok())
         };
         return Phases::parse(text.lines().map(str::trim).filter(|line| !line.is_empty()).filter(is_phase));
     };

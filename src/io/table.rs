@@ -78,7 +78,7 @@ impl Table {
         lines.retain(|(_, line)| !line.trim().is_empty() && !line.to_lowercase().trim_matches('"').starts_with("sep="));
         let is_comment = |line: &str| {
             let bare = line.trim_start().trim_start_matches('"');
-            let colour = bare.get(..7).is_some_and(|start| start.parse::<crate::Label>().is_ok());
+            let colour = bare.get(..7).is_some_and(|start| start.parse::<crate::model::grid::Label>().is_ok());
             bare.starts_with('#') && !colour && !is_spreadsheet_error(bare)
         };
         let (comments, lines): (Vec<_>, Vec<_>) = lines.into_iter().partition(|(_, line)| is_comment(line));

@@ -6,6 +6,17 @@ use crate::support::choice::choice;
 use crate::support::error::{Result, require};
 
 choice! {
+    /// The property to find.
+    Physics {
+        /// Stiffness and thermal expansion
+        #[default]
+        Elasticity,
+        /// Conductivity, for heat, electricity or diffusion
+        Conduction,
+    }
+}
+
+choice! {
     /// Where the solve runs.
     Backend {
         /// A hardware GPU if there is one, else the CPU
@@ -45,10 +56,10 @@ choice! {
 choice! {
     /// What a 2D cell does out of its plane.
     Plane {
-        /// No strain out of the plane
+        /// No strain, or no gradient, out of the plane
         #[default]
         Strain,
-        /// No stress out of the plane
+        /// No stress, or no flux, out of the plane
         Stress,
     }
 }
@@ -73,13 +84,16 @@ choice! {
 #[cfg_attr(feature = "cli", command(next_help_heading = "Solving"))]
 #[non_exhaustive]
 pub struct Settings {
+    /// The property to find
+    #[cfg_attr(feature = "cli", arg(long, default_value_t))]
+    pub physics: Physics,
     /// Where the solve runs
     #[cfg_attr(feature = "cli", arg(long, default_value_t))]
     pub backend: Backend,
     /// How conjugate gradients are preconditioned
     #[cfg_attr(feature = "cli", arg(long, default_value_t))]
     pub preconditioner: Preconditioner,
-    /// The relative error allowed in the stiffness, in its softest direction too
+    /// The relative error allowed in the tensor, in its softest direction too
     #[cfg_attr(feature = "cli", arg(long = "tol", value_name = "ERROR", default_value_t = Self::default().tolerance, allow_negative_numbers = true))]
     #[serde(rename = "tol")]
     pub tolerance: f64,
@@ -103,6 +117,7 @@ pub struct Settings {
 impl Default for Settings {
     fn default() -> Self {
         Self {
+            physics: Physics::default(),
             backend: Backend::default(),
             preconditioner: Preconditioner::default(),
             tolerance: 1e-4,
@@ -123,6 +138,10 @@ impl Settings {
             self.tolerance
         );
         require!(self.max_iterations > 0, "the iteration limit must be at least 1");
+        require!(
+            self.physics == Physics::Elasticity || self.element == Element::Full,
+            "--element bbar is for elasticity, and conduction does not lock; leave it out"
+        );
         Ok(())
     }
 }

@@ -1,7 +1,7 @@
-//! Smoothed aggregation on rigid-body modes: from one coarse level to the next.
+//! Smoothed aggregation on the free motions of bodies: from one coarse level to the next.
 //!
-//! A node of the first coarse level has `D` unknowns. Later nodes are small rigid bodies with `M`: translations, then
-//! rotations. The chain runs in double precision, because a grain's stiffness must cancel out of its rigid modes.
+//! A node of the first coarse level has the unknowns of the grid. Later nodes are small bodies with `M`: translations,
+//! then any rotations. The chain runs in double precision, because a grain's stiffness must cancel out of its rigid modes.
 
 use bytemuck::Pod;
 use fearless_simd::{Level, dispatch};
@@ -12,11 +12,13 @@ use super::aggregate::{Aggregates, aggregate};
 use super::factor::inverse_factor;
 use super::parameters::COARSENING;
 use super::sparse::{RowSum, RowWriter, Sparse};
+use crate::physics::{Pointwise, Space};
 
 pub type Block<const R: usize, const C: usize> = SMatrix<f64, R, C>;
 
 /// A level in physical unknowns, `B` to a node.
 pub struct Bodies<T, const B: usize> {
+    pub space: Space,
     pub matrix: Sparse<T>,
     /// Replaces the matrix's own diagonal blocks.
     pub diagonal: Vec<Block<B, B>>,
@@ -29,26 +31,12 @@ pub struct Bodies<T, const B: usize> {
     pub grains: Vec<u32>,
 }
 
-/// Carries a body's rigid motion to a node at `offset` from its centre.
-#[inline(always)]
-fn rigid<const B: usize, const M: usize>([x, y, z]: [f64; 3]) -> Block<B, M> {
-    let mut map = Block::<B, M>::identity();
-    if M == 3 {
-        (map[(0, 2)], map[(1, 2)]) = (-y, x);
-    } else {
-        (map[(0, 4)], map[(0, 5)]) = (z, -y);
-        (map[(1, 5)], map[(1, 3)]) = (x, -z);
-        (map[(2, 3)], map[(2, 4)]) = (y, -x);
-    }
-    map
-}
-
 /// The size of the part of a block that links translations.
 #[inline(always)]
-fn translation_size<const R: usize, const C: usize>(block: &Block<R, C>, dimension: usize) -> f64 {
+fn translation_size<const R: usize, const C: usize>(block: &Block<R, C>, components: usize) -> f64 {
     let mut squares = 0.0;
-    for j in 0..dimension {
-        for i in 0..dimension {
+    for j in 0..components.min(C) {
+        for i in 0..components.min(R) {
             squares += block[(i, j)] * block[(i, j)];
         }
     }
@@ -81,8 +69,12 @@ impl<T: Pod + Default + Send + Sync + Into<f64>, const B: usize> Bodies<T, B> {
     }
 
     /// Returns the interpolation and the next level. `relax` is the damped inverse of each diagonal block.
-    pub fn coarsen<const M: usize>(&self, relax: &[Block<B, B>]) -> (Sparse<f64>, Bodies<f64, M>) {
-        let dimension = if M == 3 { 2 } else { 3 };
+    pub fn coarsen<P: Pointwise, const M: usize>(
+        &self,
+        relax: &[Block<B, B>],
+        is_first: bool,
+    ) -> (Sparse<f64>, Bodies<f64, M>) {
+        let (dimension, components) = (self.space.dimension, self.space.unknowns());
         let nodes = self.matrix.shape.0;
         let couplings = Sparse::build(
             (1, 1),
@@ -90,11 +82,11 @@ impl<T: Pod + Default + Send + Sync + Into<f64>, const B: usize> Bodies<T, B> {
             || (),
             |(), row, out| {
                 for (column, block) in self.matrix.entries::<B, B>(row).filter(|entry| entry.0 != row) {
-                    out.push(column, &[translation_size(&block, dimension) as f32]);
+                    out.push(column, &[translation_size(&block, components) as f32]);
                 }
             },
         );
-        let firm_share = if B < M { COARSENING.first_firm_share } else { COARSENING.firm_share[dimension - 2] };
+        let firm_share = if is_first { COARSENING.first_firm_share } else { COARSENING.firm_share[dimension - 2] };
         let aggregates = aggregate(&couplings, &self.grains, firm_share, dimension == 3);
         drop(couplings);
         let centres = self.aggregate_centres(&aggregates);
@@ -103,16 +95,17 @@ impl<T: Pod + Default + Send + Sync + Into<f64>, const B: usize> Bodies<T, B> {
         for (node, aggregate) in aggregates.of_node.iter().enumerate() {
             if let Some(aggregate) = aggregate.map(|index| index as usize) {
                 arms[node] = self.offset(centres[aggregate], self.centres[node]);
-                gross[aggregate] += rigid::<B, M>(arms[node]).map(|entry| entry * entry).tr_mul(&self.gross[node]);
+                gross[aggregate] +=
+                    P::free_motions::<B, M>(arms[node]).map(|entry| entry * entry).tr_mul(&self.gross[node]);
             }
         }
-        let interpolation = self.interpolation::<M>(&aggregates, &centres, &arms, relax);
+        let interpolation = self.interpolation::<P, M>(&aggregates, &centres, &arms, relax);
         let matrix = self.project::<M>(&interpolation);
         let diagonal = (0..centres.len())
             .map(|node| matrix.find(node, node).map_or_else(Block::zeros, Block::<M, M>::from_column_slice))
             .collect();
         let grains = aggregates.roots.iter().map(|&root| self.grains[root]).collect();
-        (interpolation, Bodies { matrix, diagonal, gross, centres, period: self.period, grains })
+        (interpolation, Bodies { space: self.space, matrix, diagonal, gross, centres, period: self.period, grains })
     }
 
     /// Each aggregate's centre of stiffness, about which rotation and translation are least coupled.
@@ -134,29 +127,29 @@ impl<T: Pod + Default + Send + Sync + Into<f64>, const B: usize> Bodies<T, B> {
     }
 
     /// Rigid motion of each aggregate, softened at its rim by one step of relaxation.
-    fn interpolation<const M: usize>(
+    fn interpolation<P: Pointwise, const M: usize>(
         &self,
         aggregates: &Aggregates,
         centres: &[[f64; 3]],
         arms: &[[f64; 3]],
         relax: &[Block<B, B>],
     ) -> Sparse<f64> {
-        let dimension = if M == 3 { 2 } else { 3 };
+        let (dimension, components) = (self.space.dimension, self.space.unknowns());
         let negligible = COARSENING.negligible_weight[dimension - 2];
         let write_row = |forces: &mut RowSum<Block<B, M>>, row: usize, out: &mut RowWriter<f64>| {
             let Some(home) = aggregates.of_node[row].map(|index| index as usize) else { return };
             for (column, block) in self.entries(row) {
                 if let Some(aggregate) = aggregates.of_node[column] {
-                    forces.add(aggregate as usize, block * rigid::<B, M>(arms[column]));
+                    forces.add(aggregate as usize, block * P::free_motions::<B, M>(arms[column]));
                 }
             }
-            let mut own = rigid::<B, M>(arms[row]);
+            let mut own = P::free_motions::<B, M>(arms[row]);
             for (aggregate, force) in forces.drain() {
                 let weight = -(relax[row] * force);
-                if aggregate != home && translation_size(&weight, dimension) >= negligible {
+                if aggregate != home && translation_size(&weight, components) >= negligible {
                     out.push(aggregate, weight.as_slice());
                 } else {
-                    own += weight * rigid::<M, M>(self.offset(centres[home], centres[aggregate]));
+                    own += weight * P::free_motions::<M, M>(self.offset(centres[home], centres[aggregate]));
                 }
             }
             out.push(home, own.as_slice());

@@ -14,7 +14,6 @@ use super::sparse::Sparse;
 pub fn inverse_root<T: Pod + Default + Send + Sync + Into<f64>, const B: usize>(
     bodies: &Bodies<T, B>,
     unscalings: &[Block<B, B>],
-    dimension: usize,
 ) -> Sparse<f32> {
     let (nodes, size) = (bodies.matrix.shape.0, bodies.matrix.unknowns());
     let mut dense = DMatrix::zeros(size, size);
@@ -27,7 +26,7 @@ pub fn inverse_root<T: Pod + Default + Send + Sync + Into<f64>, const B: usize>(
     let gross = DVector::from_iterator(size, bodies.gross.iter().flatten().copied());
     // A free translation gets a spring. Left to rounding, it would turn the slightest net force into a huge motion.
     for part in bodies.matrix.connected_parts() {
-        for axis in 0..dimension {
+        for axis in 0..bodies.space.unknowns() {
             let translation = DVector::from_fn(size, |at, _| f64::from(at % B == axis && part.contains(&(at / B))));
             if translation.dot(&(&dense * &translation)) <= COARSENING.cancelled * translation.dot(&gross) {
                 let spring = translation.component_mul(&dense.diagonal()).map(|entry| entry.max(0.0));

@@ -10,6 +10,7 @@ use super::parameters::{COARSENING, SMOOTHER};
 use super::sparse::Sparse;
 use super::{direct, pins, spectrum, thin};
 use crate::fem::layout::Layout;
+use crate::physics::{Pointwise, specialize};
 
 /// The first coarse level, in which several nodes may share a hat.
 pub struct FirstLevel<'a> {
@@ -33,10 +34,7 @@ impl FirstLevel<'_> {
         let (dimension, contrast) = (self.layout.dimension, self.contrast);
         // Parts that hinge in a void have no binder to hide the couplings that thinning leaves out.
         let binder = if self.has_voids || dimension == 2 { 0.0 } else { STRIDE as f64 / contrast };
-        let mut levels = match dimension {
-            2 => coarse_levels::<2, 3>(self.bodies(), binder, compact),
-            _ => coarse_levels::<3, 6>(self.bodies(), binder, compact),
-        };
+        let mut levels = specialize!(self.layout.space(), coarse_levels::<P, C, M>(self.bodies(), binder, compact));
         if compact {
             if contrast <= SMOOTHER.half_contrast {
                 levels[0].smoother = levels[0].smoother.take().map(Smoother::halved);
@@ -46,7 +44,7 @@ impl FirstLevel<'_> {
         Hierarchy { dimension, levels }
     }
 
-    fn bodies<const D: usize>(self) -> Bodies<f32, D> {
+    fn bodies<const B: usize>(self) -> Bodies<f32, B> {
         let Self { operator: matrix, layout, spacing, hats, owners, grains, walled, .. } = self;
         let in_space = |place: [usize; 3]| -> [f64; 3] {
             std::array::from_fn(|axis| {
@@ -57,16 +55,16 @@ impl FirstLevel<'_> {
         let diagonal_block = |(row, hat): (usize, &[usize; 3])| {
             let supported = walled && hats.is_near_wall(*hat);
             // Away from supports a translation costs nothing, which gives the diagonal more exactly than it is stored.
-            let wanted = matrix.entries::<D, D>(row).filter(|entry| (entry.0 == row) == supported);
-            let sum: Block<D, D> = wanted.map(|entry| entry.1).sum();
+            let wanted = matrix.entries::<B, B>(row).filter(|entry| (entry.0 == row) == supported);
+            let sum: Block<B, B> = wanted.map(|entry| entry.1).sum();
             (sum + sum.transpose()) * if supported { 0.5 } else { -0.5 }
         };
-        let diagonal: Vec<Block<D, D>> = places.par_iter().enumerate().with_min_len(256).map(diagonal_block).collect();
+        let diagonal: Vec<Block<B, B>> = places.par_iter().enumerate().with_min_len(256).map(diagonal_block).collect();
         let gross = diagonal.iter().map(|block| SVector::repeat(block.trace().abs())).collect();
         let centres = places.iter().map(|hat| in_space([0, 1, 2].map(|at| hats.axes[at].peaks[hat[at]]))).collect();
         // Between walls nothing wraps.
         let period = if walled { [f64::INFINITY; 3] } else { in_space(layout.extent()) };
-        let mut bodies = Bodies { matrix, diagonal, gross, centres, period, grains };
+        let mut bodies = Bodies { space: layout.space(), matrix, diagonal, gross, centres, period, grains };
         if self.has_voids {
             pins::pin_free_parts(&mut bodies);
         }
@@ -75,16 +73,16 @@ impl FirstLevel<'_> {
 }
 
 /// Levels after the first are scaled so that their diagonal blocks are the identity, and then rounded.
-fn coarse_levels<const D: usize, const M: usize>(
-    first: Bodies<f32, D>,
+fn coarse_levels<P: Pointwise, const B: usize, const M: usize>(
+    first: Bodies<f32, B>,
     binder: f64,
     compact: bool,
 ) -> Vec<CoarseLevel> {
     if first.matrix.unknowns() <= COARSENING.direct {
-        let root = direct::inverse_root(&first, &vec![Block::identity(); first.centres.len()], D);
+        let root = direct::inverse_root(&first, &vec![Block::identity(); first.centres.len()]);
         return vec![CoarseLevel::new(None, root, compact)];
     }
-    let inverses: Vec<SVector<f64, D>> = (first.diagonal.iter().zip(&first.gross))
+    let inverses: Vec<SVector<f64, B>> = (first.diagonal.iter().zip(&first.gross))
         .map(|(block, gross)| block.diagonal().map(|entry| if entry > 1e-6 * gross[0] { 1.0 / entry } else { 0.0 }))
         .collect();
     let inverses = damp_crowded(&first.matrix, inverses);
@@ -92,13 +90,13 @@ fn coarse_levels<const D: usize, const M: usize>(
     let largest = spectrum::largest_eigenvalue(&first.matrix, &inverse_diagonal);
     let relax: Vec<_> =
         inverses.iter().map(|inverse| Block::from_diagonal(inverse) * (COARSENING.damping / largest)).collect();
-    let (interpolation, mut bodies) = first.coarsen::<M>(&relax);
+    let (interpolation, mut bodies) = first.coarsen::<P, M>(&relax, true);
     let mut scalings = bodies.scalings();
     let smoother = Smoother {
         operator: thin::thinned(first, binder).into(),
         scale: inverse_diagonal.iter().map(|&d| d / largest as f32).collect(),
     };
-    let rounded = rescaled::<D, M>(&interpolation, |_| Block::identity(), &scalings);
+    let rounded = rescaled::<B, M>(&interpolation, |_| Block::identity(), &scalings);
     drop(interpolation);
     let mut levels = vec![CoarseLevel::new(Some(smoother), rounded, compact)];
     loop {
@@ -106,14 +104,14 @@ fn coarse_levels<const D: usize, const M: usize>(
         let unscalings: Vec<_> =
             scalings.iter().zip(&bodies.diagonal).map(|(scaling, block)| scaling.tr_mul(block)).collect();
         if bodies.matrix.unknowns() <= COARSENING.direct {
-            levels.push(CoarseLevel::new(None, direct::inverse_root(&bodies, &unscalings, D), false));
+            levels.push(CoarseLevel::new(None, direct::inverse_root(&bodies, &unscalings), false));
             return levels;
         }
         let operator = rescaled::<M, M>(&bodies.matrix, |node| scalings[node].transpose(), &scalings);
         let largest = spectrum::largest_eigenvalue(&operator, &vec![1.0; operator.unknowns()]);
         let relax: Vec<_> =
             scalings.iter().map(|scaling| scaling * scaling.transpose() * (COARSENING.damping / largest)).collect();
-        let (interpolation, next) = bodies.coarsen::<M>(&relax);
+        let (interpolation, next) = bodies.coarsen::<P, M>(&relax, false);
         (scalings, bodies) = (next.scalings(), next);
         let smoother = Smoother { scale: vec![1.0 / largest as f32; operator.unknowns()], operator: operator.into() };
         let rounded = rescaled::<M, M>(&interpolation, |node| unscalings[node], &scalings);
@@ -141,14 +139,14 @@ fn rescaled<const R: usize, const C: usize>(
 
 /// Lowers the inverse diagonal of nodes whose couplings are large beside it, such as the many pieces of one small grain.
 /// Otherwise those few nodes would set the step length of all.
-fn damp_crowded<const D: usize>(matrix: &Sparse<f32>, inverses: Vec<SVector<f64, D>>) -> Vec<SVector<f64, D>> {
+fn damp_crowded<const B: usize>(matrix: &Sparse<f32>, inverses: Vec<SVector<f64, B>>) -> Vec<SVector<f64, B>> {
     let roots: Vec<f32> = inverses.iter().map(|inverse| inverse.max().sqrt() as f32).collect();
-    let damp = |(row, inverse): (usize, &SVector<f64, D>)| {
+    let damp = |(row, inverse): (usize, &SVector<f64, B>)| {
         let (columns, values) = matrix.row(row);
         let size = |(&column, block): (&u32, &[f32])| {
             block.iter().map(|entry| entry * entry).sum::<f32>().sqrt() * roots[column as usize]
         };
-        let crowding = roots[row] * columns.iter().zip(values.chunks_exact(D * D)).map(size).sum::<f32>();
+        let crowding = roots[row] * columns.iter().zip(values.chunks_exact(B * B)).map(size).sum::<f32>();
         inverse / f64::from(crowding.max(1.0))
     };
     inverses.par_iter().enumerate().with_min_len(256).map(damp).collect()

@@ -103,9 +103,10 @@ fn share_out<T>(
 impl Halved {
     fn multiply_chunk(&self, index: usize, lanes: usize, input: &[f32], out: &mut [f32], widened: &mut Vec<f32>) {
         dispatch!(Level::new(), simd => match self.blocks.block {
-            (2, 2) => self.multiply_rows::<_, 2>(simd, index, lanes, input, out, widened),
-            _ => self.multiply_rows::<_, 3>(simd, index, lanes, input, out, widened),
-        });
+                    (1, 1) => self.multiply_rows::<_, 1>(simd, index, lanes, input, out, widened),
+        (2, 2) => self.multiply_rows::<_, 2>(simd, index, lanes, input, out, widened),
+                    _ => self.multiply_rows::<_, 3>(simd, index, lanes, input, out, widened),
+                });
     }
 
     /// Widens one row at a time, while the next ones are on their way from memory.
@@ -160,6 +161,7 @@ fn widen<S: Simd>(simd: S, values: &[f16; SLACK]) -> f32x16<S> {
 impl Rows<'_> {
     fn multiply(self, block: (usize, usize), lanes: usize, input: &[f32], out: &mut [f32]) {
         dispatch!(Level::new(), simd => match block {
+            (1, 1) => rows::<_, 1, 1>(simd, lanes, self, input, out),
             (2, 2) => rows::<_, 2, 2>(simd, lanes, self, input, out),
             (2, 3) => rows::<_, 2, 3>(simd, lanes, self, input, out),
             (3, 2) => rows::<_, 3, 2>(simd, lanes, self, input, out),
@@ -175,6 +177,7 @@ impl Rows<'_> {
 #[inline(always)]
 fn rows<S: Simd, const R: usize, const C: usize>(simd: S, lanes: usize, chunk: Rows, input: &[f32], out: &mut [f32]) {
     match lanes {
+        1 if R * C == 1 => scalar_rows(chunk, input, out),
         1 if R * C == 4 => pair_rows(simd, chunk, input, out),
         1 if R <= 4 => column_rows::<S, f32x4<S>, R, C>(simd, chunk, input, out),
         1 => column_rows::<S, f32x8<S>, R, C>(simd, chunk, input, out),
@@ -198,7 +201,9 @@ fn batch_rows<S: Simd, V: SimdFloat<S, Element = f32>, const R: usize, const C: 
         let range = chunk.range(row);
         let mut sums = [[V::splat(simd, 0.0); R]; CHAINS];
         for (&column, block) in chunk.columns[range.clone()].iter().zip(&blocks[range]) {
-            block.as_flattened().iter().step_by(SLACK).for_each(|value| prefetch(value, AHEAD));
+            if R * C > 1 {
+                block.as_flattened().iter().step_by(SLACK).for_each(|value| prefetch(value, AHEAD));
+            }
             let factors = &input[column as usize * C * V::LEN..][..C * V::LEN];
             for j in 0..C {
                 let factor = V::from_slice(simd, &factors[j * V::LEN..][..V::LEN]);
@@ -240,6 +245,25 @@ fn column_rows<S: Simd, V: SimdFloat<S, Element = f32>, const R: usize, const C:
             total += *sum;
         }
         total.store_slice(&mut out[row * R..row * R + V::LEN]);
+    }
+}
+
+/// Four sums, so that a multiply-add need not wait for the one before.
+#[inline(always)]
+fn scalar_rows(chunk: Rows, input: &[f32], out: &mut [f32]) {
+    for (row, out) in out.iter_mut().take(chunk.starts.len() - 1).enumerate() {
+        let (columns, values) =
+            (chunk.columns[chunk.range(row)].as_chunks::<4>(), chunk.values[chunk.range(row)].as_chunks::<4>());
+        let mut sums = [
+            columns.1.iter().zip(values.1).map(|(&column, value)| value * input[column as usize]).sum(),
+            0.0,
+            0.0,
+            0.0,
+        ];
+        for (columns, values) in columns.0.iter().zip(values.0) {
+            (0..4).for_each(|at| sums[at] += values[at] * input[columns[at] as usize]);
+        }
+        *out = (sums[0] + sums[1]) + (sums[2] + sums[3]);
     }
 }
 

@@ -8,3 +8,4 @@ pub mod keys;
 pub mod memory;
 pub mod ring;
 pub mod sync;
+pub mod unroll;

@@ -1,10 +1,13 @@
 //! Tests through the library's public interface and the command. One binary, so that it links once.
 
+mod api;
 mod batch;
 mod command;
 mod common;
+mod conduction;
 mod fields;
 mod formats;
+mod layout;
 mod particles;
 mod physics;
 mod robustness;

@@ -14,7 +14,7 @@ use crate::homogenize::solution::SCHEMA;
 use crate::io::output::save_grid;
 use crate::model::geometry::Particles;
 use crate::model::grid::{Grid, describe_shape};
-use crate::model::settings::Settings;
+use crate::model::settings::{Physics, Settings};
 use crate::support::error::Result;
 use crate::support::memory::readable;
 
@@ -28,6 +28,9 @@ pub struct Info {
     /// Print one JSON object
     #[arg(long)]
     json: bool,
+    /// The property that the memory is given for
+    #[arg(long, default_value_t)]
+    physics: Physics,
     /// Overlay a particle list on N voxels along x
     #[arg(long, value_name = "N")]
     grid: Option<usize>,
@@ -59,8 +62,8 @@ fn particle_facts(particles: &Particles) -> (Value, String) {
     (facts, format!("{count} {} in a cell of {cell:?}, fraction {fraction:.4}\n", particles.shape))
 }
 
-fn grid_facts(grid: &Grid) -> (Value, String) {
-    let (layout, settings) = (arrange(grid.shape(), Default::default()).1, Settings::default());
+fn grid_facts(grid: &Grid, physics: Physics) -> (Value, String) {
+    let (layout, settings) = (arrange(physics, grid.shape(), Default::default()).1, Settings::default());
     let (host, device) =
         (footprint::host_bytes(&layout, &settings, false), footprint::device_bytes(&layout, settings.preconditioner));
     let labels: Value = grid.counts().iter().map(|(label, count)| (label.to_string(), *count)).collect();
@@ -99,7 +102,7 @@ impl Info {
         if imported.particles().is_none() || self.grid.is_some() {
             let cell = self.input.on_grid(imported, self.grid)?;
             warn(cell.warnings());
-            let (more, lines) = cell.grid().map(grid_facts).unwrap_or_default();
+            let (more, lines) = cell.grid().map(|grid| grid_facts(grid, self.physics)).unwrap_or_default();
             more.as_object().into_iter().flatten().for_each(|(name, value)| facts[name] = value.clone());
             (facts["overlay"], text) = (json!(cell.overlay()), text + &overlay_line(&cell) + &lines);
         }

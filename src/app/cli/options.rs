@@ -14,7 +14,7 @@ use crate::support::error::{Result, require};
 #[command(next_help_heading = "Phases")]
 pub struct PhaseOptions {
     /// Once per label: `255:E=15300,nu=0.32`, `1:K=2,G=1` or `0:void`. Labels may be `#rrggbb`, `LOW..HIGH` or `default`.
-    /// Also `C11=..,C12=..,C44=..` and other anisotropic constants, `phi1=..,Phi=..,phi2=..` and `alpha=..`
+    /// Also `C11=..,C12=..,C44=..` and other anisotropic constants, `phi1=..,Phi=..,phi2=..` and `alpha=..`. For conduction, `k=0.2` or `k1=..,k2=..,k3=..`
     #[arg(long, value_name = "LABEL:PROPERTIES", allow_hyphen_values = true)]
     phase: Vec<String>,
     /// A file of phases: a table with a `label` column, JSON, or lines as for --phase, which overrides it

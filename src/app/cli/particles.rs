@@ -11,9 +11,9 @@ use crate::homogenize::solution::SCHEMA;
 use crate::io::generator::Generator;
 use crate::io::output::save;
 use crate::io::particle_list;
-use crate::model::grid::Label;
-use crate::model::material::estimates::Composite;
-use crate::support::error::{Result, bad_input, require};
+use crate::model::material::estimates::estimate;
+use crate::model::settings::Physics;
+use crate::support::error::{Result, require};
 
 /// Make a periodic cell of particles that do not overlap
 #[derive(clap::Args)]
@@ -40,6 +40,9 @@ pub struct Estimate {
     /// The particles' share of the volume
     #[arg(long, allow_negative_numbers = true)]
     fraction: f64,
+    /// The property to estimate
+    #[arg(long, default_value_t)]
+    physics: Physics,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -94,13 +97,8 @@ impl Generate {
 
 impl Estimate {
     pub fn run(&self) -> Result<Answer> {
-        let phases = self.phases.read()?.assign(&[(Label::Matrix, 0), (Label::Particle, 0)]);
-        let phases = phases
-            .map_err(|_| {
-                bad_input!("estimates need two phases; give --phase matrix:E=..,nu=.. and --phase particle:E=..,nu=..")
-            })?
-            .0;
-        let estimates = json!(Composite::new(&phases[0], &phases[1], self.fraction)?.estimates());
+        let (phases, estimates) = estimate(self.physics, &self.phases.read()?, self.fraction)?;
+        let estimates = json!(estimates);
         let entries = estimates.as_object().into_iter().flatten();
         if self.json {
             let mut facts = json!({ "schema": SCHEMA, "fraction": self.fraction, "phases": { "matrix": phases[0].to_string(), "particle": phases[1].to_string() } });
@@ -116,9 +114,14 @@ impl Estimate {
             "self-consistent",
             "differential (DEM)",
         ];
-        let lines = names.iter().zip(entries).map(|(name, (_, estimate))| {
-            row(name, ["young", "poisson", "bulk", "shear"].map(|key| optional(estimate[key].as_f64(), 5)))
-        });
-        Ok(text::table(&std::iter::once(row("", ["E", "nu", "K", "G"])).chain(lines).collect()).into())
+        let (keys, symbols): (&[&str], &[&str]) = match self.physics {
+            Physics::Elasticity => (&["young", "poisson", "bulk", "shear"], &["E", "nu", "K", "G"]),
+            Physics::Conduction => (&["conductivity"], &["k"]),
+        };
+        let lines = names
+            .iter()
+            .zip(entries)
+            .map(|(name, (_, estimate))| row(name, keys.iter().map(|key| optional(estimate[key].as_f64(), 5))));
+        Ok(text::table(&std::iter::once(row("", symbols)).chain(lines).collect()).into())
     }
 }

@@ -8,7 +8,7 @@ use crate::app::report::{optional, row, significant, text};
 use crate::homogenize::rubber::{Stretch, stretch};
 use crate::homogenize::solution::SCHEMA;
 use crate::homogenize::solve;
-use crate::model::settings::{Backend, Boundary, Element, Settings};
+use crate::model::settings::{Backend, Boundary, Element, Physics, Settings};
 use crate::support::error::Result;
 
 /// Check for locking: load a 2D cell with its binder as a Mooney-Rivlin rubber, beside the linear results
@@ -36,7 +36,7 @@ impl Arguments {
     pub fn run(&self) -> Result<Answer> {
         let (imported, given) = self.input.read()?;
         let cell = self.input.on_grid(imported, self.grid)?;
-        let (Some(grid), phases) = (cell.grid(), cell.phases(&given, None)?.0) else {
+        let (Some(grid), phases) = (cell.grid(), cell.phases(Physics::Elasticity, &given, None)?.0) else {
             unreachable!("the cell is on a grid")
         };
         let settings =

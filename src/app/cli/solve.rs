@@ -14,17 +14,19 @@ use crate::homogenize::cell::{Cell, Meshing, Resolution};
 use crate::homogenize::fields::Loading;
 use crate::homogenize::solution::Solution;
 use crate::io::output::save;
-use crate::model::material::{Phases, voigt};
+use crate::model::material::Phases;
 use crate::model::settings::Settings;
+use crate::physics::Space;
 use crate::solver::{Progress, Request};
 use crate::support::error::{Error, Result, require};
 
-/// Find the effective stiffness of an image, a volume or a particle list
+/// Find the effective stiffness or conductivity of an image, a volume or a particle list
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   moduli solve grains.png --phase 0:E=0.7,nu=0.49 --phase 255:E=15300,nu=0.32
   moduli solve scan.tif --threshold otsu --phase 0:void --phase 1:E=70,nu=0.33 --load sxx=1 --out run
   moduli solve cell.csv --grid 256,512,1024 --phase matrix:E=0.7,nu=0.49 --phase particle:E=15300,nu=0.32
+  moduli solve scan.tif --threshold otsu --physics conduction --phase 0:k=1 --phase 1:void
 
 Exit status: 0 solved, 2 bad input, 3 not converged, 1 anything else.")]
 pub struct Arguments {
@@ -35,7 +37,7 @@ pub struct Arguments {
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     /// The fields' mean strains (exx=0.01) and stresses (sxx=5); components left out are free of stress.
-    /// May be repeated [default: each unit strain]
+    /// Under conduction, gradients (gx=1) and fluxes (qx=5). May be repeated [default: each unit strain]
     #[arg(long, value_name = "LOAD", requires = "out")]
     load: Vec<String>,
     /// Overlay a particle list on N voxels along x; several make a resolution study
@@ -71,7 +73,7 @@ impl Arguments {
         // The finest is checked before any is solved.
         let finest = cell(grids.pop().flatten())?;
         finest.check(&phases, self.dirty_binder, &self.settings)?;
-        let loadings = self.loadings(finest.grid().map_or(2, |grid| grid.dimension()))?;
+        let loadings = self.loadings(self.space(&finest))?;
         if let Some(folder) = &self.out {
             std::fs::create_dir_all(folder).map_err(|cause| Error::writing(folder, cause))?;
         }
@@ -84,7 +86,11 @@ impl Arguments {
 
         let (mut solution, study) = self.conclude(&solutions)?;
         let written = self.out.as_ref().map(|folder| {
-            let title = format!("Effective moduli of {}", self.input.path.file_name().unwrap_or_default().display());
+            let title = format!(
+                "Effective {} of {}",
+                if solution.stiffness.is_empty() { "conductivity" } else { "moduli" },
+                self.input.path.file_name().unwrap_or_default().display()
+            );
             report::solve::write(folder, &title, &mut solution, finest.grid().zip(displacements.as_ref()), &loadings)
         });
         warn(&solution.warnings);
@@ -100,10 +106,14 @@ impl Arguments {
         Ok(answer)
     }
 
-    fn loadings(&self, dimension: usize) -> Result<Vec<Loading>> {
+    fn space(&self, cell: &Cell) -> Space {
+        Space { physics: self.settings.physics, dimension: cell.grid().map_or(2, |grid| grid.dimension()) }
+    }
+
+    fn loadings(&self, space: Space) -> Result<Vec<Loading>> {
         let name = |index: usize| if self.load.len() == 1 { "load".into() } else { format!("load{}", index + 1) };
-        let given = self.load.iter().enumerate().map(|(index, text)| Loading::parse(&name(index), text, dimension));
-        if self.load.is_empty() { Ok(Loading::units(dimension)) } else { given.collect() }
+        let given = self.load.iter().enumerate().map(|(index, text)| Loading::parse(&name(index), text, space));
+        if self.load.is_empty() { Ok(Loading::units(space)) } else { given.collect() }
     }
 
     fn solve(
@@ -112,7 +122,7 @@ impl Arguments {
         phases: &Phases,
         keep_displacements: bool,
     ) -> Result<(Solution, Option<crate::homogenize::fields::Displacements>)> {
-        let names = voigt::names(cell.grid().map_or(2, |grid| grid.dimension()));
+        let names = self.space(cell).names();
         // This draws only on a terminal.
         let bar = ProgressBar::new_spinner().with_style(
             ProgressStyle::with_template("{spinner} {elapsed} {msg}")

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use crate::homogenize::solution::{Solution, rows};
 use crate::model::material::voigt::{self, IN_PLANE, OUT_OF_PLANE};
-use crate::model::settings::Plane;
+use crate::model::settings::{Physics, Plane};
 
 /// Each convention's 3D Voigt components in its own order, and the factor on its shear rows and columns.
 const CONVENTIONS: [(&str, [usize; 6], f64); 5] = [
@@ -19,7 +19,10 @@ const CONVENTIONS: [(&str, [usize; 6], f64); 5] = [
 ];
 
 pub fn conventions(solution: &Solution) -> Value {
-    let (stiffness, dimension) = (solution.matrix(), solution.cell.dimension);
+    if solution.cell.space.physics == Physics::Conduction {
+        return json!({ "cartesian": { "order": solution.cell.space.names(), "conductivity": solution.conductivity } });
+    }
+    let (stiffness, dimension) = (solution.matrix(), solution.cell.space.dimension);
     let convention = |&(name, order, factor): &(&str, [usize; 6], f64)| {
         let order = if dimension == 2 { &[0, 1, 2][..] } else { &order };
         let weight = |at: usize| if at < dimension { 1.0 } else { factor };
@@ -37,7 +40,11 @@ pub fn conventions(solution: &Solution) -> Value {
 fn in_three_dimensions(solution: &Solution) -> (Matrix6<f64>, Option<[f64; 6]>) {
     let stiffness = solution.matrix();
     let known = |component: usize| {
-        if solution.cell.dimension == 3 { Some(component) } else { IN_PLANE.iter().position(|&own| own == component) }
+        if solution.cell.space.dimension == 3 {
+            Some(component)
+        } else {
+            IN_PLANE.iter().position(|&own| own == component)
+        }
     };
     let mut tensor = Matrix6::from_fn(|i, j| known(i).zip(known(j)).map_or(0.0, |at| stiffness[at]));
     for component in OUT_OF_PLANE.into_iter().filter(|&component| known(component).is_none()) {
@@ -53,31 +60,56 @@ fn in_three_dimensions(solution: &Solution) -> (Matrix6<f64>, Option<[f64; 6]>) 
     )
 }
 
+/// CalculiX reads 20 characters of a number and 132 of a line.
+fn lines(values: Vec<f64>) -> String {
+    values
+        .chunks(8)
+        .map(|line| line.iter().map(|value| format!("{value:.7e}")).collect::<Vec<_>>().join(",") + "\n")
+        .collect()
+}
+
+/// The upper triangle, a column at a time.
+fn triangle(size: usize, entry: impl Fn(usize, usize) -> f64) -> String {
+    lines((0..size).flat_map(|j| (0..=j).map(move |i| (i, j))).map(|(i, j)| entry(i, j)).collect())
+}
+
+fn elastic_keywords(solution: &Solution) -> String {
+    let ((tensor, expansion), order) = (in_three_dimensions(solution), CONVENTIONS[2].1);
+    let expansion =
+        expansion.map(|strain| format!("*EXPANSION,TYPE=ANISO\n{}", lines(order.map(|at| strain[at]).to_vec())));
+    format!(
+        "*ELASTIC,TYPE=ANISO\n{}{}",
+        triangle(6, |i, j| tensor[(order[i], order[j])]),
+        expansion.unwrap_or_default()
+    )
+}
+
+fn conduction_keywords(solution: &Solution) -> String {
+    let tensor = solution.matrix();
+    let placeholder = |i: usize, j: usize| if i == j { tensor.diagonal().mean() } else { 0.0 };
+    format!(
+        "*CONDUCTIVITY,TYPE=ANISO\n{}",
+        triangle(3, |i, j| tensor.get((i, j)).copied().unwrap_or(placeholder(i, j)))
+    )
+}
+
 /// An Abaqus and CalculiX material called `EFFECTIVE`.
 pub fn material_card(solution: &Solution) -> String {
-    let (tensor, expansion) = in_three_dimensions(solution);
-    let order = CONVENTIONS[2].1;
-    // CalculiX reads 20 characters of a number and 132 of a line.
-    let lines = |values: Vec<f64>| -> String {
-        values
-            .chunks(8)
-            .map(|line| line.iter().map(|value| format!("{value:.7e}")).collect::<Vec<_>>().join(",") + "\n")
-            .collect()
-    };
-    let mut card =
-        format!("** Effective stiffness by moduli {}, in the unit of the phases.\n", env!("CARGO_PKG_VERSION"));
+    let space = solution.cell.space;
+    let mut card = format!(
+        "** Effective {} by moduli {}, in the unit of the phases.\n",
+        space.words().tensor,
+        env!("CARGO_PKG_VERSION")
+    );
+    let elastic = space.physics == Physics::Elasticity;
     if let Some(plane) = solution.cell.plane() {
         let family = if plane == Plane::Strain { "CPE" } else { "CPS" };
-        card += &format!(
-            "** From a 2D cell in plane {plane}: use it with {family} elements. The out-of-plane entries are placeholders.\n"
-        );
+        let advice = if elastic { format!(" in plane {plane}: use it with {family} elements") } else { String::new() };
+        card += &format!("** From a 2D cell{advice}. The out-of-plane entries are placeholders.\n");
     }
     if !solution.converged {
         card += "** The solve did NOT converge.\n";
     }
-    card += "*MATERIAL,NAME=EFFECTIVE\n*ELASTIC,TYPE=ANISO\n";
-    card += &lines((0..6).flat_map(|j| (0..=j).map(move |i| tensor[(order[i], order[j])])).collect());
-    card + &expansion.map_or(String::new(), |strain| {
-        format!("*EXPANSION,TYPE=ANISO\n{}", lines(order.map(|at| strain[at]).to_vec()))
-    })
+    card + "*MATERIAL,NAME=EFFECTIVE\n"
+        + &if elastic { elastic_keywords(solution) } else { conduction_keywords(solution) }
 }

@@ -22,27 +22,27 @@ impl Resolutions<'_> {
         let (change, [coarser, finest]) = (*self.changes().last()?, self.0.last_chunk()?);
         (change > SETTLED).then(|| {
             format!(
-                "the answer still depends on the grid: at {} the stiffness differs by {:.0}% from that at {}. Try finer grids, or for disks --mesh conforming",
+                "the answer still depends on the grid: at {} the {} differs by {:.0}% from that at {}. Try finer grids, or for disks --mesh conforming",
                 coarser.cell.shape[0],
-                100.0 * change,
+finest.cell.space.words().tensor, 100.0 * change,
                 finest.cell.shape[0]
             )
         })
     }
 
     pub fn rows(&self) -> Rows {
-        let largest = self.0.iter().filter_map(|solution| solution.young).fold(f64::MIN_POSITIVE, f64::max);
+        let largest = self.0.iter().filter_map(Solution::headline).fold(f64::MIN_POSITIVE, f64::max);
         let changes = std::iter::once("-".to_string())
             .chain(self.changes().into_iter().map(|change| format!("{:.1}%", 100.0 * change)));
         let line = |(solution, change): (&Solution, String)| {
             let overlay = solution.extras.get("overlay").cloned().unwrap_or_default();
-            let bar = "#".repeat((BAR * solution.young.unwrap_or(0.0) / largest).ceil() as usize);
-            let [young, poisson, fraction] =
-                [solution.young, solution.poisson, overlay["grid_fraction"].as_f64()].map(|value| optional(value, 4));
+            let bar = "#".repeat((BAR * solution.headline().unwrap_or(0.0) / largest).ceil() as usize);
+            let [young, poisson, fraction] = [solution.headline(), solution.poisson, overlay["grid_fraction"].as_f64()]
+                .map(|value| optional(value, 4));
             let cells = [
                 fraction,
                 overlay["fused"].to_string(),
-                significant(solution.stiffness[0][0], 4),
+                significant(solution.matrix()[0], 4),
                 young,
                 poisson,
                 change,
@@ -50,18 +50,39 @@ impl Resolutions<'_> {
             ];
             row(solution.cell.shape[0], cells)
         };
-        std::iter::once(row("grid", ["fraction", "fused", "C11", "E", "nu", "change"]))
+        let [mean, first] = self.symbols();
+        let mut rows: Rows = std::iter::once(row("grid", ["fraction", "fused", first, mean, "nu", "change"]))
             .chain(self.0.iter().zip(changes).map(line))
-            .collect()
+            .collect();
+        if self.0[0].stiffness.is_empty() {
+            // There is no Poisson's ratio.
+            rows.iter_mut().for_each(|row| drop(row.remove(5)));
+        }
+        rows
+    }
+
+    /// Of the headline value, and of the tensor's first entry.
+    fn symbols(&self) -> [&'static str; 2] {
+        if self.0[0].stiffness.is_empty() { ["k", "k11"] } else { ["E", "C11"] }
     }
 
     pub fn chart(&self) -> Chart {
-        let mut chart = Chart::new("Dependence on the grid", "voxels along x", "modulus").log(true, true);
+        let mut chart = Chart::new(
+            "Dependence on the grid",
+            "voxels along x",
+            if self.0[0].stiffness.is_empty() { "conductivity" } else { "modulus" },
+        )
+        .log(true, true);
         let against_grid = |value: fn(&Solution) -> f64| {
             self.0.iter().map(move |solution| (solution.cell.shape[0] as f64, value(solution)))
         };
-        chart.add("E", 0, Mark::LineAndDots, against_grid(|solution| solution.young.unwrap_or(f64::NAN)));
-        chart.add("C11", 1, Mark::LineAndDots, against_grid(|solution| solution.stiffness[0][0]));
+        chart.add(
+            self.symbols()[0],
+            0,
+            Mark::LineAndDots,
+            against_grid(|solution| solution.headline().unwrap_or(f64::NAN)),
+        );
+        chart.add(self.symbols()[1], 1, Mark::LineAndDots, against_grid(|solution| solution.matrix()[0]));
         chart
     }
 }

@@ -13,15 +13,16 @@ use crate::homogenize::fields::{Displacements, Fields, Loading};
 use crate::homogenize::solution::Solution;
 use crate::io::output::{Array, FLOAT, label_bytes, save, save_with, write_npy, write_vti};
 use crate::model::grid::Grid;
-use crate::model::material::voigt::{self, AXES};
+use crate::model::material::voigt::AXES;
+use crate::physics::Space;
 use crate::support::error::Result;
 
 const LISTED_PHASES: usize = 12;
 
-/// Young's modulus along a unit vector.
-fn young_along(compliance: &DMatrix<f64>, direction: [f64; 3]) -> f64 {
-    let pairs = voigt::pairs(voigt::dimension(compliance.nrows()));
-    let stress = DVector::from_iterator(pairs.len(), pairs.iter().map(|&(a, b)| direction[a] * direction[b]));
+/// Young's modulus along a unit vector, or the conductivity of a rod cut that way.
+fn modulus_along(space: Space, compliance: &DMatrix<f64>, direction: [f64; 3]) -> f64 {
+    let share = |&(a, b): &(usize, usize)| direction[b] * if space.is_vector() { direction[a] } else { 1.0 };
+    let stress = DVector::from_iterator(compliance.nrows(), space.measures().iter().map(share));
     stress.dot(&(compliance * &stress)).recip()
 }
 
@@ -30,16 +31,18 @@ fn compliance(stiffness: &DMatrix<f64>) -> Option<DMatrix<f64>> {
 }
 
 fn direction_chart(solution: &Solution) -> Option<Chart> {
-    let compliance = compliance(&solution.matrix()).filter(|_| solution.young.is_some())?;
-    let mut chart = Chart::new("Young's modulus by direction", "along the plane's first axis", "along its second axis");
+    let (compliance, space) =
+        (compliance(&solution.matrix()).filter(|_| solution.carries_every_load)?, solution.cell.space);
+    let title = if space.is_vector() { "Young's modulus by direction" } else { "Conductivity by direction" };
+    let mut chart = Chart::new(title, "along the plane's first axis", "along its second axis");
     chart.square = true;
     for (colour, (a, b)) in
-        [(0, 1), (0, 2), (1, 2)].into_iter().filter(|plane| plane.1 < solution.cell.dimension).enumerate()
+        [(0, 1), (0, 2), (1, 2)].into_iter().filter(|plane| plane.1 < solution.cell.space.dimension).enumerate()
     {
         let point = |degrees: i32| {
             let (mut direction, (sine, cosine)) = ([0.0; 3], f64::from(degrees).to_radians().sin_cos());
             (direction[a], direction[b]) = (cosine, sine);
-            let young = young_along(&compliance, direction);
+            let young = modulus_along(space, &compliance, direction);
             (young * cosine, young * sine)
         };
         chart.add(&format!("{}{} plane", AXES[a], AXES[b]), colour, Mark::Line, (0..=360).step_by(2).map(point));
@@ -48,9 +51,13 @@ fn direction_chart(solution: &Solution) -> Option<Chart> {
 }
 
 fn bounds_chart(solution: &Solution) -> Chart {
-    let mut chart =
-        Chart::new("The result among its bounds", "component", "diagonal entry of the stiffness").log(false, true);
-    chart.categories = voigt::names(solution.cell.dimension).iter().map(|name| name.to_string()).collect();
+    let mut chart = Chart::new(
+        "The result among its bounds",
+        "component",
+        &format!("diagonal entry of the {}", solution.cell.space.words().tensor),
+    )
+    .log(false, true);
+    chart.categories = solution.cell.space.names().iter().map(|name| name.to_string()).collect();
     let tensors = [
         ("Voigt bound", &solution.cell.voigt, Mark::Squares),
         ("this cell", &solution.matrix(), Mark::Dots),
@@ -66,8 +73,7 @@ fn bounds_chart(solution: &Solution) -> Chart {
 
 fn convergence_chart(solution: &Solution) -> Chart {
     let mut chart = Chart::new("Convergence", "iteration", "relative error of the diagonal entry").log(false, true);
-    for (colour, (name, errors)) in voigt::names(solution.cell.dimension).iter().zip(&solution.convergence).enumerate()
-    {
+    for (colour, (name, errors)) in solution.cell.space.names().iter().zip(&solution.convergence).enumerate() {
         chart.add(
             name,
             colour,
@@ -79,7 +85,7 @@ fn convergence_chart(solution: &Solution) -> Chart {
 }
 
 fn save_fields(folder: &Path, name: &str, grid: &Grid, fields: &Fields) -> Result<()> {
-    let names = voigt::names(grid.dimension());
+    let (names, [unknown, strain, stress, intensity, energy]) = (fields.space.names(), fields.space.words().fields);
     let array = |name, components, values| Array {
         name,
         kind: FLOAT,
@@ -87,12 +93,12 @@ fn save_fields(folder: &Path, name: &str, grid: &Grid, fields: &Fields) -> Resul
         bytes: bytemuck::cast_slice::<f32, u8>(values),
     };
     let (kind, bytes) = label_bytes(grid, 1);
-    let on_nodes = [array("displacement", &AXES, &fields.displacement)];
+    let on_nodes = [array(unknown, if fields.space.is_vector() { &AXES } else { &[] }, &fields.displacement)];
     let on_voxels = [
-        array("strain", names, &fields.strain),
-        array("stress", names, &fields.stress),
-        array("von_mises", &[], &fields.von_mises),
-        array("energy_density", &[], &fields.energy_density),
+        array(strain, names, &fields.strain),
+        array(stress, names, &fields.stress),
+        array(intensity, &[], &fields.von_mises),
+        array(energy, &[], &fields.energy_density),
         Array { name: "label", kind, components: &[], bytes: &bytes },
     ];
     save_with(&folder.join(format!("{name}.vti")), |file| write_vti(file, grid, &on_nodes, &on_voxels))?;
@@ -106,8 +112,20 @@ fn save_fields(folder: &Path, name: &str, grid: &Grid, fields: &Fields) -> Resul
     })
 }
 
-fn statistics_rows(statistics: &[PhaseStatistics]) -> super::Rows {
-    let header = row("label", ["von Mises: mean", "5%", "median", "95%", "99%", "largest", "mean energy density"]);
+fn statistics_rows(space: Space, statistics: &[PhaseStatistics]) -> super::Rows {
+    let words = space.words();
+    let header = row(
+        "label",
+        [
+            &format!("{}: mean", words.intensity),
+            "5%",
+            "median",
+            "95%",
+            "99%",
+            "largest",
+            &format!("mean {}", words.fields[4].replace('_', " ")),
+        ],
+    );
     let line = |phase: &PhaseStatistics| {
         let spread = &phase.von_mises;
         let percentiles = [spread.p5, spread.p50, spread.p95, spread.p99, spread.max].map(f64::from);
@@ -159,6 +177,8 @@ pub fn write(
         };
         page.heading("The cell");
         show(&mut page, "cell", picture::labels(grid, "Labels")?)?;
+        let space = solution.cell.space;
+        let [_, strain, stress, ..] = space.words().fields;
         let mut summaries = serde_json::Map::new();
         for loading in loadings {
             let (name, fields) = (&loading.name, displacements.fields(grid, &solution.matrix(), loading)?);
@@ -169,19 +189,23 @@ pub fn write(
             );
             page.heading(&format!("Load case {name}"));
             page.table(&vec![
-                row("", voigt::names(grid.dimension())),
-                row("mean strain", listed(&fields.mean_strain)),
-                row("mean stress", listed(&fields.mean_stress)),
+                row("", space.names()),
+                row(format!("mean {strain}"), listed(&fields.mean_strain)),
+                row(format!("mean {stress}"), listed(&fields.mean_stress)),
             ]);
             show(
                 &mut page,
-                &format!("stress-{name}"),
-                picture::field(grid, &fields.von_mises, &format!("von Mises stress, load case {name}"))?,
+                &format!("{stress}-{name}"),
+                picture::field(grid, &fields.von_mises, &format!("{}, load case {name}", space.words().intensity))?,
             )?;
-            page.table(&statistics_rows(&phases));
+            page.table(&statistics_rows(space, &phases));
             summaries.insert(
                 name.clone(),
-                json!({ "mean_strain": fields.mean_strain, "mean_stress": fields.mean_stress, "phases": phases }),
+                json!({
+                    format!("mean_{strain}"): fields.mean_strain,
+                    format!("mean_{stress}"): fields.mean_stress,
+                    "phases": phases.iter().map(|phase| phase.json(space)).collect::<Value>(),
+                }),
             );
         }
         solution.add("fields", summaries);

@@ -3,11 +3,10 @@
 use serde_json::Value;
 
 use super::{Rows, optional, row, significant};
-use crate::homogenize::solution::Solution;
+use crate::homogenize::solution::{Solution, mean_conductivity, rows};
 use crate::model::grid::describe_shape;
 use crate::model::material::constants::Constants;
-use crate::model::material::voigt;
-use crate::model::settings::Plane;
+use crate::model::settings::{Physics, Plane};
 
 /// Phases listed before the rest is summed up.
 const LISTED: usize = 12;
@@ -40,7 +39,11 @@ pub fn overlay_line(overlay: &Value) -> String {
 /// What was solved, and how well.
 pub fn headline(solution: &Solution) -> Vec<String> {
     let (cell, extras) = (&solution.cell, &solution.extras);
-    let plane = cell.plane().map_or(String::new(), |plane| format!(", plane {plane}"));
+    let plane = match (cell.space.physics, cell.plane()) {
+        (Physics::Conduction, Some(Plane::Stress)) => ", conduction with no flux out of the plane".into(),
+        (Physics::Conduction, _) => ", conduction".into(),
+        (_, plane) => plane.map_or(String::new(), |plane| format!(", plane {plane}")),
+    };
     let place = solution.adapter.clone().unwrap_or_else(|| solution.backend.to_string());
     let mut lines = match extras.get("mesh") {
         Some(mesh) => vec![
@@ -68,6 +71,9 @@ pub fn headline(solution: &Solution) -> Vec<String> {
     lines.extend(extras.get("thresholds").map(|thresholds| format!("Segmented at {thresholds}")));
     lines.extend(extras.get("overlay").map(overlay_line));
     lines.extend(extras.get("dirty_binder").map(|dirty| {
+        if let Some(conductivity) = dirty.get("conductivity") {
+            return format!("Dirty binder: {} fines make k = {}", number(&dirty["fines"]), number(conductivity));
+        }
         format!(
             "Dirty binder: {} fines make E = {}, nu = {}",
             number(&dirty["fines"]),
@@ -78,8 +84,8 @@ pub fn headline(solution: &Solution) -> Vec<String> {
     lines
 }
 
-fn stiffness_rows(solution: &Solution) -> Rows {
-    let names = voigt::names(solution.cell.dimension);
+fn tensor_rows(solution: &Solution) -> Rows {
+    let names = solution.cell.space.names();
     let largest = solution.matrix().amax();
     // Six digits of the largest entry set the last digit of all, so that rounding noise shows as zero.
     let step = 10_f64.powf(largest.max(1e-300).log10().floor() - 5.0);
@@ -90,12 +96,12 @@ fn stiffness_rows(solution: &Solution) -> Rows {
         }
         _ => format!("{value:.5e}"),
     };
-    let body = names.iter().zip(&solution.stiffness).map(|(name, values)| row(name, values.iter().map(entry)));
+    let body = names.iter().zip(rows(&solution.matrix())).map(|(name, values)| row(name, values.iter().map(entry)));
     std::iter::once(row("", names)).chain(body).collect()
 }
 
 pub fn sections(solution: &Solution) -> Vec<(String, Rows)> {
-    let (cell, constants) = (&solution.cell, &solution.constants);
+    let cell = &solution.cell;
     let mut phases = vec![row("label", ["fraction", "phase"])];
     phases.extend(
         cell.phases
@@ -107,6 +113,34 @@ pub fn sections(solution: &Solution) -> Vec<(String, Rows)> {
         phases
             .push(row(format!("{} more", rest.len()), [format!("{:.4}", rest.iter().map(|part| part.1).sum::<f64>())]));
     }
+    let own = if cell.space.physics == Physics::Elasticity {
+        elastic_sections(solution)
+    } else {
+        conduction_sections(solution)
+    };
+    std::iter::once(("Phases".into(), phases)).chain(own).collect()
+}
+
+fn conduction_sections(solution: &Solution) -> Vec<(String, Rows)> {
+    let cell = &solution.cell;
+    let mean = |name: &str, tensor| row(name, [significant(mean_conductivity(tensor), 5)]);
+    let tensor = solution.matrix();
+    let means = vec![
+        row("", ["k"]),
+        mean("this cell", &tensor),
+        mean("Voigt bound", &cell.voigt),
+        mean("Reuss bound", &cell.reuss),
+    ];
+    let mut sections = vec![("Conductivity".into(), tensor_rows(solution)), ("Averaged over the axes".into(), means)];
+    sections.extend(solution.tortuosity.as_ref().map(|factors| {
+        let rows = vec![row("", cell.space.names()), row("tau", factors.iter().map(|&factor| optional(factor, 5)))];
+        ("Tortuosity factor (the conductor's fraction times its k, over the cell's k)".into(), rows)
+    }));
+    sections
+}
+
+fn elastic_sections(solution: &Solution) -> Vec<(String, Rows)> {
+    let (cell, constants) = (&solution.cell, &solution.constants);
     let named = |symbol: &str, values: &[(String, Option<f64>)]| {
         row(symbol, values.iter().map(|(name, value)| format!("{name} {}", optional(*value, 5))))
     };
@@ -132,16 +166,13 @@ pub fn sections(solution: &Solution) -> Vec<(String, Rows)> {
     }
     means.extend(converted.then(|| pair("in-plane (2D), before conversion", constants.mean)));
     let mut sections = vec![
-        ("Phases".into(), phases),
-        ("Stiffness (engineering shear strain)".into(), stiffness_rows(solution)),
+        ("Stiffness (engineering shear strain)".into(), tensor_rows(solution)),
         (if converted { "Along the axes, in-plane (2D) values" } else { "Along the axes" }.into(), directional),
         ("Averaged over the axes".into(), means),
     ];
     if let Some(expansion) = &solution.expansion {
-        let rows = vec![
-            row("", voigt::names(cell.dimension)),
-            row("alpha", expansion.iter().map(|&strain| significant(strain, 5))),
-        ];
+        let rows =
+            vec![row("", cell.space.names()), row("alpha", expansion.iter().map(|&strain| significant(strain, 5)))];
         sections.push(("Thermal expansion".into(), rows));
     }
     sections

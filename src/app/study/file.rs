@@ -74,7 +74,7 @@ pub struct StudyCell {
     pub axes: Vec<Axis>,
 }
 
-/// Adds seeds until each group's interval of Young's modulus is narrow enough.
+/// Adds seeds until each group's interval of Young's modulus, or of the conductivity, is narrow enough.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Until {
     /// The whole width of the 95% interval, in the unit of the moduli.

@@ -8,6 +8,7 @@ pub mod report;
 mod runner;
 pub mod shard;
 pub mod summary;
+mod table;
 mod workers;
 
 pub use file::Study;

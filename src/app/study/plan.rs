@@ -13,9 +13,10 @@ use crate::homogenize::conforming;
 use crate::homogenize::{check_memory, describe};
 use crate::model::geometry::Particles;
 use crate::model::grid::Label;
+use crate::model::settings::Physics;
 use crate::model::source::{Imported, Source};
 use crate::support::error::{Result, require};
-use crate::support::keys::Object;
+use crate::support::keys::{self, Object};
 
 const MOST_JOBS: usize = 100_000_000;
 /// What a conforming mesh typically takes for each particle.
@@ -48,6 +49,8 @@ pub struct Job {
 pub struct Plan<'a> {
     pub study: &'a Study,
     pub series: Vec<Series<'a>>,
+    /// Those that the jobs have.
+    pub physics: Vec<Physics>,
     /// What the largest job takes.
     pub peak_bytes: u64,
     /// Cells whose jobs will fail, and why.
@@ -109,9 +112,15 @@ impl Spec {
     fn check_particles(&self, particles: &Particles, count: usize, fraction: f64) -> Result<u64> {
         let shape = self.resolution().check(Some(particles))?;
         let labels = [Label::Matrix, Label::Particle];
-        let phases = self.phases.assign(&labels.map(|label| (label, count as u64)))?.0;
+        let phases = self.phases.assign(self.settings.physics, &labels.map(|label| (label, count as u64)))?.0;
         if let Some(true_fraction) = self.dirty_binder {
-            crate::model::material::estimates::DirtyBinder::new(&phases[0], &phases[1], fraction, true_fraction)?;
+            crate::model::material::estimates::DirtyBinder::new(
+                self.settings.physics,
+                &phases[0],
+                &phases[1],
+                fraction,
+                true_fraction,
+            )?;
         }
         let dimension = particles.shape.dimension();
         describe(
@@ -153,7 +162,9 @@ impl Series<'_> {
             .map_or_else(|| self.content.clone(), Ok)
             .unwrap_or_else(|error| fingerprint(&[error.to_string().as_bytes()]));
         // Which card runs a job is not part of it.
-        let settings = crate::Settings { device: None, ..spec.settings.clone() };
+        let mut settings = keys::fields(&crate::Settings { device: None, ..spec.settings.clone() });
+        // Stored results have keys without the settings that format 1 lacks, and those still stand for the defaults.
+        settings.retain(|name, value| name != "physics" || *value != "elasticity");
         let rest = serde_json::json!([
             spec.generator,
             spec.import.refine,
@@ -172,7 +183,7 @@ impl<'a> Plan<'a> {
         let all = [Stage::Source, Stage::Seed, Stage::Elements, Stage::Solve];
         let jobs = study.cells.iter().fold(0_usize, |jobs, cell| jobs.saturating_add(combinations(&cell.axes, &all)));
         require!(jobs <= MOST_JOBS, "the study has more than {MOST_JOBS} jobs; sweep less");
-        let mut plan = Self { study, series: Vec::new(), peak_bytes: 0, doomed: Vec::new() };
+        let mut plan = Self { study, series: Vec::new(), physics: Vec::new(), peak_bytes: 0, doomed: Vec::new() };
         for cell in &study.cells {
             for index in 0..combinations(&cell.axes, &[Stage::Source]) {
                 plan.add_series(cell, index).map_err(|error| error.within(format_args!("cell '{}'", cell.name)))?;
@@ -207,6 +218,9 @@ impl<'a> Plan<'a> {
         for variant in 0..series.variants().0 {
             let spec = series.job(0, variant)?.spec;
             spec.settings.check()?;
+            if !self.physics.contains(&spec.settings.physics) {
+                self.physics.push(spec.settings.physics);
+            }
             let bytes = match (&recipe, &imported) {
                 (Some(recipe), _) => {
                     require!(

@@ -18,7 +18,7 @@ pub fn property(name: &str) -> Option<Result<(Selector, &'static str)>> {
     match (label.parse::<Selector>(), known) {
         (Ok(selector), Some(known)) => Some(Ok((selector, known))),
         (Ok(_), None) if !property.is_empty() => {
-            Some(Err(unknown(property, &["E", "nu", "K", "G", "alpha"]).within(name)))
+            Some(Err(unknown(property, &["E", "nu", "K", "G", "alpha", "k1"]).within(name)))
         }
         (Err(error), Some(_)) => Some(Err(error.within(name))),
         _ => None,

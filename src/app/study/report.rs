@@ -2,7 +2,8 @@
 
 use serde_json::Value;
 
-use super::summary::{Group, Summary, plain};
+use super::summary::{Group, Summary};
+use super::table::plain;
 use crate::app::report::chart::{Chart, Mark};
 use crate::app::report::page::Page;
 use crate::app::report::{Rows, optional, row};
@@ -11,10 +12,16 @@ use crate::app::report::{Rows, optional, row};
 const LISTED: usize = 500;
 
 pub fn rows(summary: &Summary, most: usize) -> Rows {
-    let header = summary.parameters.iter().map(String::as_str).chain(["n", "E", "sd", "95% +-", "nu", "sd", "95% +-"]);
+    let quantities = summary.quantities();
+    let header = summary
+        .parameters
+        .iter()
+        .map(String::as_str)
+        .chain(["n"])
+        .chain(quantities.iter().flat_map(|&(_, symbol)| [symbol, "sd", "95% +-"]));
     let line = |group: &Group| {
         let parameters = summary.parameters.iter().map(|name| group.parameters.get(name).map_or(String::new(), plain));
-        let numbers = [&group.young, &group.poisson].into_iter().flat_map(|sample| {
+        let numbers = quantities.iter().map(|(name, _)| group.sample(name)).flat_map(|sample| {
             [optional(sample.mean(), 4), optional(sample.deviation(), 2), optional(sample.half_interval(), 2)]
         });
         row(&group.cell, parameters.chain([group.solved.to_string()]).chain(numbers))
@@ -23,9 +30,10 @@ pub fn rows(summary: &Summary, most: usize) -> Rows {
     std::iter::once(row("cell", header)).chain(summary.groups.iter().take(most).map(line)).chain(more).collect()
 }
 
-/// Young's modulus against one numeric parameter, with a series per setting of the others; or, with none, by group.
-fn chart(summary: &Summary, parameter: Option<&String>) -> Chart {
-    let mut chart = Chart::new("Young's modulus, with 95% intervals", parameter.map_or("group", String::as_str), "E");
+/// Young's modulus or the conductivity against one numeric parameter, with a series per setting of the others; or, with none, by group.
+fn chart(summary: &Summary, (quantity, symbol): (&str, &str), parameter: Option<&String>) -> Chart {
+    let title = format!("{}, with 95% intervals", if quantity == "young" { "Young's modulus" } else { "Conductivity" });
+    let mut chart = Chart::new(&title, parameter.map_or("group", String::as_str), symbol);
     let mut series: Vec<(String, Vec<[f64; 3]>)> = Vec::new();
     for (index, group) in summary.groups.iter().take(LISTED).enumerate() {
         let others = group
@@ -35,7 +43,7 @@ fn chart(summary: &Summary, parameter: Option<&String>) -> Chart {
         let name = others.fold(group.cell.clone(), |text, (name, value)| format!("{text}, {name} {}", plain(value)));
         let along =
             parameter.map_or(Some(index as f64), |parameter| group.parameters.get(parameter).and_then(Value::as_f64));
-        let Some((along, mean)) = along.zip(group.young.mean()) else { continue };
+        let Some((along, mean)) = along.zip(group.sample(quantity).mean()) else { continue };
         let name = if parameter.is_some() { name } else { String::new() };
         if !series.iter().any(|(own, _)| *own == name) {
             series.push((name.clone(), Vec::new()));
@@ -43,7 +51,7 @@ fn chart(summary: &Summary, parameter: Option<&String>) -> Chart {
         series
             .iter_mut()
             .filter(|(own, _)| *own == name)
-            .for_each(|(_, points)| points.push([along, mean, group.young.half_interval().unwrap_or(0.0)]));
+            .for_each(|(_, points)| points.push([along, mean, group.sample(quantity).half_interval().unwrap_or(0.0)]));
     }
     chart.categories = summary
         .groups
@@ -78,7 +86,9 @@ pub fn page(summary: &Summary) -> String {
     };
     let numeric: Vec<Option<&String>> = summary.parameters.iter().filter(varies).map(Some).take(6).collect();
     for parameter in if numeric.is_empty() { vec![None] } else { numeric } {
-        page.chart(&chart(summary, parameter));
+        for quantity in summary.quantities().into_iter().filter(|quantity| quantity.0 != "poisson") {
+            page.chart(&chart(summary, quantity, parameter));
+        }
     }
     page.heading("Groups");
     page.table(&rows(summary, LISTED));

@@ -9,7 +9,8 @@ use serde_json::{Value, json};
 use super::journal::{Journal, RESULTS, key_text};
 use super::plan::{Job, Key, Plan, Series, content_key};
 use super::shard::Shard;
-use super::summary::{Columns, Group, Summary};
+use super::summary::{Group, Summary};
+use super::table::Columns;
 use super::workers::{self, Worker};
 use crate::homogenize::cell::Cell;
 use crate::homogenize::solution::{SCHEMA, Solution};
@@ -55,7 +56,10 @@ fn wants_more(plan: &Plan, series: &Series, groups: &[Group], seeds: usize) -> (
     // A group with no modulus at all would never get one.
     let wide = |group: &&Group| {
         let allowed = |mean: f64| until.width.or(until.relative_width.map(|share| share * mean.abs())).unwrap_or(0.0);
-        group.young.mean().is_some_and(|mean| group.young.half_interval().is_none_or(|half| 2.0 * half > allowed(mean)))
+        group
+            .headline()
+            .mean()
+            .is_some_and(|mean| group.headline().half_interval().is_none_or(|half| 2.0 * half > allowed(mean)))
     };
     let count = groups.iter().filter(wide).count();
     (count, count > 0 && seeds < until.max_seeds.unwrap_or(DEFAULT_MOST_SEEDS))
@@ -245,9 +249,13 @@ fn gather(plan: &Plan, folder: &Path, journal: &mut Journal) -> Result<Summary> 
     let (parameters, table_columns) = column_names(plan)?;
     let mut summary = Summary::default();
     (summary.name, summary.table_columns) = (plan.study.name.clone(), table_columns);
+    summary.physics = plan.physics.clone();
     summary.parameters = parameters.iter().filter(|name| *name != "seed").cloned().collect();
-    let (mut lines, mut table, columns) =
-        (Draft::new(&folder.join(RESULTS))?, Draft::new(&folder.join("results.csv"))?, Columns { parameters });
+    let (mut lines, mut table, columns) = (
+        Draft::new(&folder.join(RESULTS))?,
+        Draft::new(&folder.join("results.csv"))?,
+        Columns { parameters, physics: plan.physics.clone() },
+    );
     table.put(columns.header())?;
     let (units, mut missing) = (first_units(plan), Vec::new());
     for (index, series) in plan.series.iter().enumerate() {

@@ -2,7 +2,8 @@
 
 use serde_json::{Value, json};
 
-use crate::model::material::voigt;
+use super::table::{csv_line, plain};
+use crate::model::settings::Physics;
 use crate::support::keys::Object;
 
 /// Failures that a summary quotes.
@@ -72,6 +73,7 @@ pub struct Group {
     pub solved: usize,
     pub young: Sample,
     pub poisson: Sample,
+    pub conductivity: Sample,
 }
 
 impl Group {
@@ -80,6 +82,21 @@ impl Group {
             self.solved += 1;
             record["young"].as_f64().into_iter().for_each(|young| self.young.add(young));
             record["poisson"].as_f64().into_iter().for_each(|poisson| self.poisson.add(poisson));
+            record["mean_conductivity"].as_f64().into_iter().for_each(|mean| self.conductivity.add(mean));
+        }
+    }
+
+    /// Young's modulus, or the mean conductivity.
+    pub fn headline(&self) -> &Sample {
+        if self.conductivity.count > 0 { &self.conductivity } else { &self.young }
+    }
+
+    /// By a name in [`Summary::quantities`].
+    pub fn sample(&self, name: &str) -> &Sample {
+        match name {
+            "young" => &self.young,
+            "poisson" => &self.poisson,
+            _ => &self.conductivity,
         }
     }
 }
@@ -91,6 +108,8 @@ pub struct Summary {
     pub parameters: Vec<String>,
     /// Those of them that come from a table.
     pub table_columns: Vec<String>,
+    /// Those that the jobs have.
+    pub physics: Vec<Physics>,
     pub groups: Vec<Group>,
     pub jobs: usize,
     pub failed: usize,
@@ -100,91 +119,16 @@ pub struct Summary {
     failures: Vec<String>,
 }
 
-/// A JSON value as a cell's text.
-pub fn plain(value: &Value) -> String {
-    match value {
-        Value::Null => String::new(),
-        Value::String(text) => text.clone(),
-        Value::Number(number) => number.to_string().trim_end_matches(".0").to_string(),
-        other => other.to_string(),
-    }
-}
-
-/// Keeps a spreadsheet from running a cell's text as a formula.
-fn guarded(text: String) -> String {
-    let risky = text.trim_start_matches(' ').starts_with(['=', '+', '-', '@', '\t', '\r', '\n'])
-        && !text.parse::<f64>().is_ok_and(f64::is_finite);
-    if risky { format!("'{text}") } else { text }
-}
-
-fn csv_line(cells: impl IntoIterator<Item = String>) -> String {
-    let cells: Vec<String> = cells.into_iter().map(guarded).collect();
-    // A spreadsheet may also split at these.
-    let risky = cells.iter().any(|cell| cell.contains([';', '\t']));
-    let style = if risky { csv::QuoteStyle::NonNumeric } else { csv::QuoteStyle::Necessary };
-    let mut writer = csv::WriterBuilder::new().quote_style(style).from_writer(Vec::new());
-    // Writing one record to memory cannot fail.
-    let _ = writer.write_record(&cells);
-    String::from_utf8_lossy(&writer.into_inner().unwrap_or_default()).into_owned()
-}
-
-/// The columns of `results.csv`.
-pub struct Columns {
-    pub parameters: Vec<String>,
-}
-
-const MEASURES: [&str; 3] = ["status", "young", "poisson"];
-const DETAILS: [&str; 6] = ["grid_fraction", "fused", "iterations", "error_estimate", "backend", "error"];
-
-impl Columns {
-    /// The upper triangle of the 3D tensor, of which a 2D cell fills a part.
-    fn entries() -> impl Iterator<Item = (usize, usize)> {
-        (0..6).flat_map(|row| (row..6).map(move |column| (row, column)))
-    }
-
-    pub fn header(&self) -> String {
-        let taken = |name: &str| ["job", "cell"].contains(&name) || MEASURES.contains(&name) || DETAILS.contains(&name);
-        let parameters =
-            self.parameters.iter().map(|name| if taken(name) { format!("{name} (table)") } else { name.clone() });
-        let entries = Self::entries().map(|(row, column)| format!("C{}{}", row + 1, column + 1));
-        csv_line(
-            ["job", "cell"]
-                .map(String::from)
-                .into_iter()
-                .chain(parameters)
-                .chain(MEASURES.map(String::from))
-                .chain(entries)
-                .chain(DETAILS.map(String::from)),
-        )
-    }
-
-    pub fn line(&self, record: &Value) -> String {
-        let planar = record["stiffness"].as_array().is_some_and(|rows| rows.len() == 3);
-        let own = |component: usize| {
-            if planar { voigt::IN_PLANE.iter().position(|&own| own == component) } else { Some(component) }
-        };
-        let entries = Self::entries().map(|(row, column)| {
-            own(row).zip(own(column)).map_or(&Value::Null, |(row, column)| &record["stiffness"][row][column])
-        });
-        let iterations =
-            json!(record["iterations"].as_array().and_then(|counts| counts.iter().filter_map(Value::as_u64).max()));
-        let details = DETAILS.map(|name| {
-            if name == "iterations" { &iterations } else { record["overlay"].get(name).unwrap_or(&record[name]) }
-        });
-        let parameters = self.parameters.iter().map(|name| &record["parameters"][name]);
-        csv_line(
-            [&record["job"], &record["cell"]]
-                .into_iter()
-                .chain(parameters)
-                .chain(MEASURES.map(|name| &record[name]))
-                .chain(entries)
-                .chain(details)
-                .map(plain),
-        )
-    }
-}
-
 impl Summary {
+    /// The name and the symbol of each quantity that has statistics.
+    pub fn quantities(&self) -> Vec<(&'static str, &'static str)> {
+        let own = |physics: &Physics| match physics {
+            Physics::Elasticity => &[("young", "E"), ("poisson", "nu")][..],
+            Physics::Conduction => &[("mean_conductivity", "k")],
+        };
+        self.physics.iter().flat_map(own).copied().collect()
+    }
+
     pub fn count(&mut self, record: &Value) {
         self.jobs += 1;
         self.unconverged += usize::from(record["status"] == "unconverged");
@@ -210,23 +154,29 @@ impl Summary {
     }
 
     pub fn json(&self) -> Value {
-        let group = |group: &Group| json!({ "cell": group.cell, "parameters": group.parameters, "n": group.solved, "young": group.young.json(), "poisson": group.poisson.json() });
+        let group = |group: &Group| {
+            let mut facts = json!({ "cell": group.cell, "parameters": group.parameters, "n": group.solved });
+            self.quantities().into_iter().for_each(|(name, _)| facts[name] = group.sample(name).json());
+            facts
+        };
         let groups: Vec<Value> = self.groups.iter().map(group).collect();
         json!({ "schema": crate::homogenize::solution::SCHEMA, "name": self.name, "jobs": self.jobs, "failed": self.failed, "unconverged": self.unconverged, "groups": groups })
     }
 
     pub fn csv(&self) -> String {
-        let figures = ["young", "poisson"]
+        let figures = self
+            .quantities()
             .into_iter()
-            .flat_map(|name| ["mean", "sd", "ci95_low", "ci95_high"].map(|figure| format!("{name}_{figure}")));
+            .flat_map(|(name, _)| ["mean", "sd", "ci95_low", "ci95_high"].map(|figure| format!("{name}_{figure}")));
         let header = csv_line(
             ["cell".to_string()].into_iter().chain(self.parameters.clone()).chain(["n".into()]).chain(figures),
         );
         let line = |group: &Group| {
             let parameters = self.parameters.iter().map(|name| group.parameters.get(name).map_or(String::new(), plain));
-            let figures = [group.young, group.poisson]
+            let figures = self
+                .quantities()
                 .into_iter()
-                .flat_map(|sample| sample.figures())
+                .flat_map(|(name, _)| group.sample(name).figures())
                 .map(|figure| plain(&json!(figure)));
             csv_line(
                 [group.cell.clone()].into_iter().chain(parameters).chain([group.solved.to_string()]).chain(figures),

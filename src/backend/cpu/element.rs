@@ -7,31 +7,23 @@
 use fearless_simd::prelude::*;
 
 use crate::fem::layout::LANES;
-use crate::model::material::voigt;
-
-/// Expands the body once per value, with `$index` a constant, so that conditions on it cost nothing.
-macro_rules! unroll {
-    ($index:ident in [$($value:literal),*] below $limit:expr => $body:block) => {
-        $({
-            let $index: usize = $value;
-            if $index < $limit $body
-        })*
-    };
-}
-pub(super) use unroll;
-
-pub type Tensor<S, const D: usize> = [[<S as Simd>::f32s; D]; D];
+use crate::physics::{Gradient, Pointwise};
+use crate::support::unroll::unroll;
 
 /// `[mode][component]`
-pub type Modes<S, const D: usize> = [[<S as Simd>::f32s; D]; 8];
+pub type Modes<S, const C: usize> = [[<S as Simd>::f32s; C]; 8];
 
 /// What turns a displacement gradient into a stress, for a vector of elements.
-pub trait Response<S: Simd, const D: usize> {
+pub trait Response<S: Simd> {
     /// The stress of one monomial's coefficients. `gradient[i][a]` is zero where `monomial` holds axis `a`.
-    fn stress(&self, monomial: usize, gradient: &Tensor<S, D>) -> Tensor<S, D>;
+    fn stress<P: Pointwise, const D: usize, const C: usize>(
+        &self,
+        monomial: usize,
+        gradient: &Gradient<S, D, C>,
+    ) -> Gradient<S, D, C>;
 }
 
-/// Lamé's constants for each degree of monomial, times its mean square.
+/// An isotropic law's constants for each degree of monomial, times its mean square.
 pub struct Isotropic<S: Simd> {
     lambda: [S::f32s; 3],
     mu: [S::f32s; 3],
@@ -46,60 +38,55 @@ impl<S: Simd> Isotropic<S> {
     }
 }
 
-impl<S: Simd, const D: usize> Response<S, D> for Isotropic<S> {
+impl<S: Simd> Response<S> for Isotropic<S> {
     #[inline(always)]
-    fn stress(&self, monomial: usize, gradient: &Tensor<S, D>) -> Tensor<S, D> {
+    fn stress<P: Pointwise, const D: usize, const C: usize>(
+        &self,
+        monomial: usize,
+        gradient: &Gradient<S, D, C>,
+    ) -> Gradient<S, D, C> {
         let degree = monomial.count_ones() as usize;
-        let (lambda, mu) = (self.lambda[degree], self.mu[degree]);
-        let first = monomial.trailing_ones() as usize;
-        let mut trace = gradient[first][first];
-        unroll!(a in [1, 2] below D => {
-            if a > first && monomial >> a & 1 == 0 {
-                trace += gradient[a][a];
-            }
-        });
-        let pressure = lambda * trace;
-        let mut stress = *gradient;
-        unroll!(a in [0, 1, 2] below D => {
-            unroll!(i in [0, 1, 2] below D => {
-                stress[i][a] = if i == a {
-                    gradient[a][a].mul_add(mu + mu, pressure)
-                } else if monomial >> i & 1 == 0 {
-                    mu * (gradient[i.min(a)][i.max(a)] + gradient[i.max(a)][i.min(a)])
-                } else {
-                    mu * gradient[i][a]
-                };
-            });
-        });
-        stress
+        P::isotropic::<S, D, C>([self.lambda[degree], self.mu[degree]], monomial, gradient)
     }
 }
 
-/// Any stiffness: the lower triangle in Voigt order, row by row, against the mean strain and against the rest.
+/// Any stiffness: the lower triangle in the order of the measures, row by row, against the mean strain and against the rest.
 pub struct General<'a, S: Simd> {
     pub simd: S,
     pub constants: [&'a [[f32; LANES]; 21]; 2],
 }
 
-impl<S: Simd, const D: usize> Response<S, D> for General<'_, S> {
+impl<S: Simd> Response<S> for General<'_, S> {
     #[inline(always)]
-    fn stress(&self, monomial: usize, gradient: &Tensor<S, D>) -> Tensor<S, D> {
+    fn stress<P: Pointwise, const D: usize, const C: usize>(
+        &self,
+        monomial: usize,
+        gradient: &Gradient<S, D, C>,
+    ) -> Gradient<S, D, C> {
         let constants = self.constants[usize::from(monomial != 0)];
         let weight = [1.0, 1.0 / 3.0, 1.0 / 9.0][monomial.count_ones() as usize];
-        let mut stress = *gradient;
-        unroll!(i in [0, 1, 2] below D => {
-            unroll!(a in [0, 1, 2] below i + 1 => {
-                let mut sum = S::f32s::splat(self.simd, 0.0);
-                unroll!(j in [0, 1, 2] below D => {
-                    unroll!(b in [0, 1, 2] below j + 1 => {
-                        let (row, column) = (voigt::index(i, a), voigt::index(j, b));
-                        let constant = &constants[row.max(column) * (row.max(column) + 1) / 2 + row.min(column)];
-                        let strain = if j == b { gradient[j][j] } else { gradient[j][b] + gradient[b][j] };
-                        sum = S::f32s::from_slice(self.simd, &constant[..S::f32s::LEN]).mul_add(strain, sum);
-                    });
-                });
-                (stress[i][a], stress[a][i]) = (sum * weight, sum * weight);
+        let zero = S::f32s::splat(self.simd, 0.0);
+        // Which measures occur is known when this is compiled, and the others cost nothing.
+        let (mut strain, mut occurs) = ([zero; 6], [false; 6]);
+        unroll!(i in [0, 1, 2] below C => {
+            unroll!(a in [0, 1, 2] below D => {
+                let measure = P::measure(i, a);
+                strain[measure] = if occurs[measure] { strain[measure] + gradient[i][a] } else { gradient[i][a] };
+                occurs[measure] = true;
             });
+        });
+        let mut sums = [zero; 6];
+        unroll!(row in [0, 1, 2, 3, 4, 5] below 6 => {
+            unroll!(column in [0, 1, 2, 3, 4, 5] below 6 => {
+                if occurs[row] && occurs[column] {
+                    let constant = &constants[row.max(column) * (row.max(column) + 1) / 2 + row.min(column)];
+                    sums[row] = S::f32s::from_slice(self.simd, &constant[..S::f32s::LEN]).mul_add(strain[column], sums[row]);
+                }
+            });
+        });
+        let mut stress = *gradient;
+        unroll!(i in [0, 1, 2] below C => {
+            unroll!(a in [0, 1, 2] below D => { stress[i][a] = sums[P::measure(i, a)] * weight; });
         });
         stress
     }
@@ -110,21 +97,21 @@ impl<S: Simd, const D: usize> Response<S, D> for General<'_, S> {
 /// `slopes` holds `2 / (corners * side)` for each axis. Without it the sides are equal, and the response must include
 /// the square of their slope. `strain` is added to the mean gradient.
 #[inline(always)]
-pub fn forces<S: Simd, const D: usize>(
+pub fn forces<S: Simd, P: Pointwise, const D: usize, const C: usize>(
     simd: S,
-    modes: &Modes<S, D>,
+    modes: &Modes<S, C>,
     slopes: Option<[f32; 3]>,
     strain: Option<&[[f32; 3]; 3]>,
-    response: &impl Response<S, D>,
-) -> (Modes<S, D>, Tensor<S, D>) {
+    response: &impl Response<S>,
+) -> (Modes<S, C>, Gradient<S, D, C>) {
     let zero = S::f32s::splat(simd, 0.0);
-    let mut modal = [[zero; D]; 8];
-    let mut mean_stress = [[zero; D]; D];
+    let mut modal = [[zero; C]; 8];
+    let mut mean_stress = [[zero; D]; C];
     unroll!(monomial in [0, 1, 2, 3, 4, 5, 6] below (1 << D) - 1 => {
-        let mut gradient = [[zero; D]; D];
+        let mut gradient = [[zero; D]; C];
         unroll!(a in [0, 1, 2] below D => {
             if monomial >> a & 1 == 0 {
-                unroll!(i in [0, 1, 2] below D => {
+                unroll!(i in [0, 1, 2] below C => {
                     let mode = modes[monomial | 1 << a][i];
                     gradient[i][a] = match (slopes, strain) {
                         (None, _) => mode,
@@ -134,7 +121,7 @@ pub fn forces<S: Simd, const D: usize>(
                 });
             }
         });
-        let stress = response.stress(monomial, &gradient);
+        let stress = response.stress::<P, D, C>(monomial, &gradient);
         if monomial == 0 {
             mean_stress = stress;
         }
@@ -143,7 +130,7 @@ pub fn forces<S: Simd, const D: usize>(
                 let mode = monomial | 1 << a;
                 // A mode hears first from the monomial that lacks its highest axis.
                 let first = monomial >> a == 0;
-                unroll!(i in [0, 1, 2] below D => {
+                unroll!(i in [0, 1, 2] below C => {
                     let force = if let Some(slopes) = slopes { stress[i][a] * slopes[a] } else { stress[i][a] };
                     modal[mode][i] = if first { force } else { modal[mode][i] + force };
                 });
@@ -153,7 +140,7 @@ pub fn forces<S: Simd, const D: usize>(
     (modal, mean_stress)
 }
 
-/// An isotropic element with three equal sides.
+/// A shortcut for an isotropic elastic element with three equal sides.
 ///
 /// It looks the same in a mirror across each axis, so a mode only meets those that the three mirrors treat alike: one
 /// for each component. Taken three at a time, the modes never outnumber the registers.

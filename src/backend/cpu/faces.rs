@@ -5,13 +5,13 @@
 
 use fearless_simd::prelude::*;
 
-use super::element::unroll;
 use crate::fem::layout::Layout;
+use crate::support::unroll::unroll;
 
 pub const FACE_MODES: usize = 4;
 
 /// A row of nodes in two layers.
-pub struct Nodes<'a, S: Simd, const D: usize> {
+pub struct Nodes<'a, S: Simd, const C: usize> {
     simd: S,
     layers: [&'a [f32]; 2],
     pitch: usize,
@@ -20,11 +20,11 @@ pub struct Nodes<'a, S: Simd, const D: usize> {
     minus_one: S::f32s,
 }
 
-impl<'a, S: Simd, const D: usize> Nodes<'a, S, D> {
+impl<'a, S: Simd, const C: usize> Nodes<'a, S, C> {
     #[inline(always)]
     pub fn new(simd: S, layout: &Layout, layers: [&'a [f32]; 2]) -> Self {
         let Layout { columns, pitch, .. } = *layout;
-        assert!(layers[0].len() == D * pitch && layers[1].len() == D * pitch);
+        assert!(layers[0].len() == C * pitch && layers[1].len() == C * pitch);
         let last_start = (columns - 1) / S::f32s::LEN * S::f32s::LEN;
         assert!(last_start + S::f32s::LEN <= pitch);
         let last_lane = S::mask32s::from_bitmask(simd, 1 << (columns - 1 - last_start));
@@ -35,7 +35,7 @@ impl<'a, S: Simd, const D: usize> Nodes<'a, S, D> {
 
     /// The first column of each vector of faces.
     #[inline(always)]
-    pub fn starts(&self) -> impl Iterator<Item = usize> + use<S, D> {
+    pub fn starts(&self) -> impl Iterator<Item = usize> + use<S, C> {
         (0..self.last_start / S::f32s::LEN + 1).map(|vector| vector * S::f32s::LEN)
     }
 
@@ -47,14 +47,14 @@ impl<'a, S: Simd, const D: usize> Nodes<'a, S, D> {
 
     /// `[mode][component]` of the faces from `x` on.
     #[inline(always)]
-    pub fn modes(&self, x: usize) -> [[S::f32s; D]; FACE_MODES] {
+    pub fn modes(&self, x: usize) -> [[S::f32s; C]; FACE_MODES] {
         assert!(x <= self.last_start);
         let (simd, zero) = (self.simd, S::f32s::splat(self.simd, 0.0));
-        let mut modes = [[zero; D]; FACE_MODES];
-        unroll!(i in [0, 1, 2] below D => {
+        let mut modes = [[zero; C]; FACE_MODES];
+        unroll!(i in [0, 1, 2] below C => {
             let mut edges = [[zero; 2]; 2];
             unroll!(layer in [0, 1] below 2 => {
-                // SAFETY: a vector from `last_start` ends within the pitch, and there are `D` lines of that.
+                // SAFETY: a vector from `last_start` ends within the pitch, and there are `C` lines of that.
                 let (left, right) = unsafe {
                     let line = self.layers[layer].get_unchecked(i * self.pitch..);
                     let left = S::f32s::from_slice(simd, line.get_unchecked(x..x + S::f32s::LEN));
@@ -74,60 +74,60 @@ impl<'a, S: Simd, const D: usize> Nodes<'a, S, D> {
 }
 
 /// A value for each mode of a row of faces: `[vector][mode][component][lane]`, so that one address serves a vector.
-pub struct Faces<'a, S: Simd, const D: usize> {
+pub struct Faces<'a, S: Simd, const C: usize> {
     simd: S,
     values: &'a mut [f32],
 }
 
 /// One vector of those faces.
-pub struct Span<'a, S: Simd, const D: usize> {
+pub struct Span<'a, S: Simd, const C: usize> {
     simd: S,
     values: &'a mut [f32],
 }
 
-impl<'a, S: Simd, const D: usize> Faces<'a, S, D> {
+impl<'a, S: Simd, const C: usize> Faces<'a, S, C> {
     #[inline(always)]
     pub fn new(simd: S, values: &'a mut [f32]) -> Self {
         Self { simd, values }
     }
 
     #[inline(always)]
-    pub fn at(&mut self, x: usize) -> Span<'_, S, D> {
-        Span { simd: self.simd, values: &mut self.values[x * FACE_MODES * D..][..FACE_MODES * D * S::f32s::LEN] }
+    pub fn at(&mut self, x: usize) -> Span<'_, S, C> {
+        Span { simd: self.simd, values: &mut self.values[x * FACE_MODES * C..][..FACE_MODES * C * S::f32s::LEN] }
     }
 }
 
-impl<S: Simd, const D: usize> Span<'_, S, D> {
+impl<S: Simd, const C: usize> Span<'_, S, C> {
     #[inline(always)]
     pub fn get(&self, mode: usize, component: usize) -> S::f32s {
-        S::f32s::from_slice(self.simd, &self.values[(mode * D + component) * S::f32s::LEN..][..S::f32s::LEN])
+        S::f32s::from_slice(self.simd, &self.values[(mode * C + component) * S::f32s::LEN..][..S::f32s::LEN])
     }
 
     #[inline(always)]
     pub fn set(&mut self, mode: usize, component: usize, value: S::f32s) {
-        value.store_slice(&mut self.values[(mode * D + component) * S::f32s::LEN..][..S::f32s::LEN]);
+        value.store_slice(&mut self.values[(mode * C + component) * S::f32s::LEN..][..S::f32s::LEN]);
     }
 }
 
 /// Turns the forces on a row of faces into those on its nodes, one vector after another from the left.
-pub struct Forces<'a, S: Simd, const D: usize> {
-    faces: Faces<'a, S, D>,
+pub struct Forces<'a, S: Simd, const C: usize> {
+    faces: Faces<'a, S, C>,
     /// `[sum, difference of the layers][component]`: what the vector before gave to the nodes on its right.
-    carried: [[S::f32s; D]; 2],
+    carried: [[S::f32s; C]; 2],
     /// `[vector][component][lane]`: the force on these nodes from the layer below.
     below: &'a mut [f32],
 }
 
-impl<'a, S: Simd, const D: usize> Forces<'a, S, D> {
+impl<'a, S: Simd, const C: usize> Forces<'a, S, C> {
     #[inline(always)]
     pub fn new(simd: S, layout: &Layout, faces: &'a mut [f32], below: &'a mut [f32]) -> Self {
         let (lanes, last) = (S::f32s::LEN, layout.columns - 1);
-        let mut carried = [[S::f32s::splat(simd, 0.0); D]; 2];
+        let mut carried = [[S::f32s::splat(simd, 0.0); C]; 2];
         let modes =
-            &mut faces[last / lanes * lanes * FACE_MODES * D + last % lanes..][..(FACE_MODES * D - 1) * lanes + 1];
-        unroll!(i in [0, 1, 2] below D => {
+            &mut faces[last / lanes * lanes * FACE_MODES * C + last % lanes..][..(FACE_MODES * C - 1) * lanes + 1];
+        unroll!(i in [0, 1, 2] below C => {
             unroll!(part in [0, 1] below 2 => {
-                let (sum, difference) = ((2 * part * D + i) * lanes, ((2 * part + 1) * D + i) * lanes);
+                let (sum, difference) = ((2 * part * C + i) * lanes, ((2 * part + 1) * C + i) * lanes);
                 carried[part][i] = S::f32s::splat(simd, modes[sum] + modes[difference]);
                 // The last face's right nodes are the first ones, so the padding must get nothing.
                 if layout.columns < layout.pitch {
@@ -141,11 +141,11 @@ impl<'a, S: Simd, const D: usize> Forces<'a, S, D> {
 
     /// The force on each component of the lower nodes from `x` on. The upper layer's share is carried on.
     #[inline(always)]
-    pub fn take(&mut self, x: usize) -> [S::f32s; D] {
+    pub fn take(&mut self, x: usize) -> [S::f32s; C] {
         let (simd, lanes) = (self.faces.simd, S::f32s::LEN);
-        let (faces, below) = (self.faces.at(x), &mut self.below[x * D..][..D * lanes]);
+        let (faces, below) = (self.faces.at(x), &mut self.below[x * C..][..C * lanes]);
         let mut forces = self.carried[0];
-        unroll!(i in [0, 1, 2] below D => {
+        unroll!(i in [0, 1, 2] below C => {
             let mut parts = [forces[i]; 2];
             unroll!(part in [0, 1] below 2 => {
                 let (sum, difference) = (faces.get(2 * part, i), faces.get(2 * part + 1, i));

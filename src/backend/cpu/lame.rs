@@ -1,4 +1,4 @@
-//! Lamé's constants of every element, a vector at a time.
+//! The two constants of every isotropic element, which in elasticity are Lamé's, a vector at a time.
 
 use fearless_simd::prelude::*;
 use rayon::prelude::*;
@@ -28,7 +28,8 @@ pub enum Line<'a> {
 impl Lame {
     pub fn new(mesh: &Mesh) -> Self {
         let (layout, void) = (mesh.layout, mesh.laws.len() - 1);
-        let constants: Vec<[f32; 2]> = mesh.laws.iter().map(|law| law.lame().map(|value| value as f32)).collect();
+        let constants: Vec<[f32; 2]> =
+            mesh.laws.iter().map(|law| law.constants.unwrap_or_default().map(|value| value as f32)).collect();
         let (lines, size) = (mesh.phases.par_chunks(layout.columns), layout.pitch * layout.rows * layout.layers);
         if constants.len() <= FEW {
             let mut bits = vec![[0; 2]; size / LANES];

@@ -5,14 +5,15 @@ use std::ops::Range;
 use fearless_simd::{Level, dispatch, prelude::*};
 use rayon::prelude::*;
 
-use super::element::unroll;
 use super::faces::{FACE_MODES, Forces};
 use super::row::{Loading, Row, RowKernel};
 use crate::backend::parameters::CPU;
 use crate::fem::layout::Layout;
 use crate::fem::mesh::Mesh;
+use crate::physics::{Pointwise, specialize};
 use crate::support::buffer::Buffer;
 use crate::support::ring::wrap;
+use crate::support::unroll::unroll;
 
 pub struct Operator<'a> {
     pub mesh: &'a Mesh,
@@ -37,7 +38,7 @@ impl Carry {
 
 /// Uses the forces on a row of nodes, and must take them all.
 pub trait Sink {
-    fn row<S: Simd, const D: usize>(&mut self, simd: S, row: usize, forces: Forces<S, D>);
+    fn row<S: Simd, const C: usize>(&mut self, simd: S, row: usize, forces: Forces<S, C>);
 }
 
 /// Stores the force times a factor.
@@ -49,12 +50,12 @@ pub struct Store<'a> {
 
 impl Sink for Store<'_> {
     #[inline(always)]
-    fn row<S: Simd, const D: usize>(&mut self, _: S, row: usize, mut forces: Forces<S, D>) {
+    fn row<S: Simd, const C: usize>(&mut self, _: S, row: usize, mut forces: Forces<S, C>) {
         let (lanes, pitch) = (S::f32s::LEN, self.layout.pitch);
-        let target = &mut self.target[row * D * pitch..][..D * pitch];
+        let target = &mut self.target[row * C * pitch..][..C * pitch];
         for x in (0..pitch / lanes).map(|vector| vector * lanes) {
             let forces = forces.take(x);
-            unroll!(i in [0, 1, 2] below D => {
+            unroll!(i in [0, 1, 2] below C => {
                 (forces[i] * self.factor).store_slice(&mut target[i * pitch + x..][..lanes]);
             });
         }
@@ -96,10 +97,10 @@ impl<'a> Operator<'a> {
         loading: Option<&mut Loading>,
         sink: &mut impl Sink,
     ) {
-        match self.mesh.layout.dimension {
-            2 => dispatch!(self.level, simd => self.layer::<_, 2>(simd, layer, nodes, carry, loading, sink)),
-            _ => dispatch!(self.level, simd => self.layer::<_, 3>(simd, layer, nodes, carry, loading, sink)),
-        }
+        specialize!(
+            self.mesh.space,
+            dispatch!(self.level, simd => self.layer::<_, P, D, C>(simd, layer, nodes, carry, loading, sink))
+        );
     }
 
     /// Writes `factor` times the force on a slab, and under a `strain` returns each layer's summed stress.
@@ -143,7 +144,7 @@ impl<'a> Operator<'a> {
     }
 
     #[inline(always)]
-    fn layer<S: Simd, const D: usize>(
+    fn layer<S: Simd, P: Pointwise, const D: usize, const C: usize>(
         &self,
         simd: S,
         layer: isize,
@@ -162,18 +163,20 @@ impl<'a> Operator<'a> {
         // The first row of nodes is not complete until the last row of elements has wrapped around to it.
         if D == 3 {
             first.fill(0.0);
-            self.kernel.begin(nodes(0), moved);
+            self.kernel.begin::<C>(nodes(0), moved);
         }
         for row in 0..rows {
             let (nodes, sums) =
                 (nodes(if row + 1 == rows { 0 } else { row + 1 }), if row == 0 { &mut *first } else { &mut *near });
-            self.kernel
-                .apply::<D>(Row { index: first_row + row, nodes, moved, near: sums, far }, loading.as_deref_mut());
+            self.kernel.apply::<P, D, C>(
+                Row { index: first_row + row, nodes, moved, near: sums, far },
+                loading.as_deref_mut(),
+            );
             if row > 0 {
                 sink.row(
                     simd,
                     row,
-                    Forces::<S, D>::new(simd, layout, near, &mut below[(row - 1) * length..][..length]),
+                    Forces::<S, C>::new(simd, layout, near, &mut below[(row - 1) * length..][..length]),
                 );
             }
             std::mem::swap(&mut near, &mut far);
@@ -181,6 +184,6 @@ impl<'a> Operator<'a> {
         if D == 3 {
             first.iter_mut().zip(&*near).for_each(|(sum, wrapped)| *sum += wrapped);
         }
-        sink.row(simd, 0, Forces::<S, D>::new(simd, layout, first, first_below));
+        sink.row(simd, 0, Forces::<S, C>::new(simd, layout, first, first_below));
     }
 }

@@ -7,13 +7,13 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
-use super::element::unroll;
 use super::faces::Forces;
 use super::operator::{Carry, Operator, Sink, Store};
 use crate::fem::diagonal::InverseDiagonal;
 use crate::fem::layout::Layout;
 use crate::support::buffer::{Buffer, prefetch};
 use crate::support::ring::wrap;
+use crate::support::unroll::unroll;
 
 /// The most stages in one pass.
 pub const DEPTH: usize = 4;
@@ -54,21 +54,21 @@ struct Update<'a> {
 
 impl Sink for Update<'_> {
     #[inline(always)]
-    fn row<S: Simd, const D: usize>(&mut self, simd: S, row: usize, mut forces: Forces<S, D>) {
+    fn row<S: Simd, const C: usize>(&mut self, simd: S, row: usize, mut forces: Forces<S, C>) {
         let layout = &self.equation.operator.mesh.layout;
         let (lanes, pitch) = (S::f32s::LEN, layout.pitch);
-        let (start, length) = (row * D * pitch, D * pitch);
+        let (start, length) = (row * C * pitch, C * pitch);
         let load = &self.equation.load[self.layer * layout.layer_len() + start..][..length];
-        let mut scales = [&[][..]; D];
-        unroll!(i in [0, 1, 2] below D => { scales[i] = &self.equation.scale.line(row, self.layer, i)[..pitch]; });
+        let mut scales = [&[][..]; C];
+        unroll!(i in [0, 1, 2] below C => { scales[i] = &self.equation.scale.line(row, self.layer, i)[..pitch]; });
         let (old, new) = (&self.old[start..][..length], &mut self.new[start..][..length]);
         for x in (0..pitch / lanes).map(|vector| vector * lanes) {
             let forces = forces.take(x);
             // The elements' forces take so long that the hardware loses track of these streams.
             prefetch(&scales[0][x], pitch);
-            unroll!(i in [0, 1, 2] below D => {
+            unroll!(i in [0, 1, 2] below C => {
                 let at = i * pitch + x..i * pitch + x + lanes;
-                // SAFETY: a vector from `x` ends within the pitch, and each of these holds `D` lines of that.
+                // SAFETY: a vector from `x` ends within the pitch, and each of these holds `C` lines of that.
                 let (load, old, new) =
                     unsafe { (load.get_unchecked(at.clone()), old.get_unchecked(at.clone()), new.get_unchecked_mut(at)) };
                 prefetch(&load[0], length);

@@ -2,11 +2,13 @@
 
 use fearless_simd::{Level, dispatch, prelude::*};
 
-use super::element::{self, Cube, General, Isotropic, unroll};
+use super::element::{self, Cube, General, Isotropic};
 use super::faces::{FACE_MODES, Faces, Nodes, Span};
 use super::lame::Lame;
 use crate::fem::layout::{LANES, Layout};
 use crate::fem::mesh::Mesh;
+use crate::physics::Pointwise;
+use crate::support::unroll::unroll;
 
 pub struct RowKernel<'a> {
     mesh: &'a Mesh,
@@ -67,31 +69,31 @@ impl<'a> RowKernel<'a> {
     }
 
     /// Writes the modes of the faces in a row of nodes, as the first [`Row`] of a 3D layer needs them.
-    pub fn begin(&self, nodes: [&[f32]; 2], moved: &mut [f32]) {
-        dispatch!(self.level, simd => self.begin_with(simd, nodes, moved));
+    pub fn begin<const C: usize>(&self, nodes: [&[f32]; 2], moved: &mut [f32]) {
+        dispatch!(self.level, simd => self.begin_with::<_, C>(simd, nodes, moved));
     }
 
     #[inline(always)]
-    fn begin_with<S: Simd>(&self, simd: S, nodes: [&[f32]; 2], moved: &mut [f32]) {
-        let (nodes, mut moved) = (Nodes::<S, 3>::new(simd, &self.layout, nodes), Faces::<S, 3>::new(simd, moved));
+    fn begin_with<S: Simd, const C: usize>(&self, simd: S, nodes: [&[f32]; 2], moved: &mut [f32]) {
+        let (nodes, mut moved) = (Nodes::<S, C>::new(simd, &self.layout, nodes), Faces::<S, C>::new(simd, moved));
         for x in nodes.starts() {
             let (modes, mut moved) = (nodes.modes(x), moved.at(x));
             unroll!(mode in [0, 1, 2, 3] below FACE_MODES => {
-                unroll!(i in [0, 1, 2] below 3 => { moved.set(mode, i, modes[mode][i]); });
+                unroll!(i in [0, 1, 2] below C => { moved.set(mode, i, modes[mode][i]); });
             });
         }
     }
 
     #[inline(never)]
-    pub fn apply<const D: usize>(&self, row: Row, loading: Option<&mut Loading>) {
+    pub fn apply<P: Pointwise, const D: usize, const C: usize>(&self, row: Row, loading: Option<&mut Loading>) {
         match (loading, self.equal_sides) {
             (loading, _) if !self.constants.is_empty() => {
-                dispatch!(self.level, simd => self.sweep::<_, D, true>(simd, row, Some(self.slopes), loading));
+                dispatch!(self.level, simd => self.sweep::<_, P, D, C, true>(simd, row, Some(self.slopes), loading));
             }
-            (None, true) if D == 3 => dispatch!(self.level, simd => self.sweep_cubes(simd, row)),
-            (None, true) => dispatch!(self.level, simd => self.sweep::<_, D, false>(simd, row, None, None)),
+            (None, true) if const { P::VECTOR && D == 3 } => dispatch!(self.level, simd => self.sweep_cubes(simd, row)),
+            (None, true) => dispatch!(self.level, simd => self.sweep::<_, P, D, C, false>(simd, row, None, None)),
             (loading, _) => {
-                dispatch!(self.level, simd => self.sweep::<_, D, false>(simd, row, Some(self.slopes), loading))
+                dispatch!(self.level, simd => self.sweep::<_, P, D, C, false>(simd, row, Some(self.slopes), loading))
             }
         }
     }
@@ -143,7 +145,7 @@ impl<'a> RowKernel<'a> {
     }
 
     #[inline(always)]
-    fn sweep<S: Simd, const D: usize, const GENERAL: bool>(
+    fn sweep<S: Simd, P: Pointwise, const D: usize, const C: usize, const GENERAL: bool>(
         &self,
         simd: S,
         row: Row,
@@ -151,22 +153,22 @@ impl<'a> RowKernel<'a> {
         loading: Option<&mut Loading>,
     ) {
         align_stack();
-        let nodes = Nodes::<S, D>::new(simd, &self.layout, row.nodes);
-        let mut moved = Faces::<S, D>::new(simd, row.moved);
-        let (mut near, mut far) = (Faces::<S, D>::new(simd, row.near), Faces::<S, D>::new(simd, row.far));
+        let nodes = Nodes::<S, C>::new(simd, &self.layout, row.nodes);
+        let mut moved = Faces::<S, C>::new(simd, row.moved);
+        let (mut near, mut far) = (Faces::<S, C>::new(simd, row.near), Faces::<S, C>::new(simd, row.far));
         let lame = self.lame.line(row.index, self.layout.pitch);
         let factor = if slopes.is_some() { 1.0 } else { self.slopes[0] * self.slopes[0] };
         let zero = S::f32s::splat(simd, 0.0);
         let strain = loading.as_ref().map(|loading| loading.strain);
-        let mut stress = [[zero; D]; D];
+        let mut stress = [[zero; D]; C];
         let (mut held, mut constants) = ([usize::MAX; LANES], [[[0.0; LANES]; 21]; 2]);
         for x in nodes.starts() {
             if GENERAL {
                 self.gather(row.index, x, &mut held[..S::f32s::LEN], &mut constants);
             }
-            let (next, mut modes) = (nodes.modes(x), [[zero; D]; 8]);
+            let (next, mut modes) = (nodes.modes(x), [[zero; C]; 8]);
             unroll!(face in [0, 1, 2, 3] below FACE_MODES => {
-                unroll!(i in [0, 1, 2] below D => {
+                unroll!(i in [0, 1, 2] below C => {
                     if D == 2 {
                         modes[face][i] = next[face][i];
                     } else {
@@ -178,20 +180,20 @@ impl<'a> RowKernel<'a> {
             });
             let (forces, mean) = if GENERAL {
                 let response = General { simd, constants: constants.each_ref() };
-                element::forces(simd, &modes, slopes, strain.as_ref(), &response)
+                element::forces::<S, P, D, C>(simd, &modes, slopes, strain.as_ref(), &response)
             } else {
                 let [lambda, mu] = lame.at(simd, x);
                 let response = Isotropic::new(lambda * factor, mu * factor, self.blend);
-                element::forces(simd, &modes, slopes, strain.as_ref(), &response)
+                element::forces::<S, P, D, C>(simd, &modes, slopes, strain.as_ref(), &response)
             };
             if strain.is_some() {
-                unroll!(i in [0, 1, 2] below D => {
+                unroll!(i in [0, 1, 2] below C => {
                     unroll!(j in [0, 1, 2] below D => { stress[i][j] += mean[i][j]; });
                 });
             }
             let mut near = near.at(x);
             unroll!(face in [0, 1, 2, 3] below FACE_MODES => {
-                unroll!(i in [0, 1, 2] below D => {
+                unroll!(i in [0, 1, 2] below C => {
                     let mode = across_rows(face);
                     if D == 3 {
                         share(&nodes, face, i, [forces[mode][i], forces[mode | 2][i]], &mut near, &mut far.at(x));
@@ -226,13 +228,13 @@ const fn across_rows(face: usize) -> usize {
 
 /// Hands the forces on the sum and on the difference of a mode of two faces to those faces.
 #[inline(always)]
-fn share<S: Simd, const D: usize>(
-    nodes: &Nodes<S, D>,
+fn share<S: Simd, const C: usize>(
+    nodes: &Nodes<S, C>,
     face: usize,
     component: usize,
     [sum, difference]: [S::f32s; 2],
-    near: &mut Span<S, D>,
-    far: &mut Span<S, D>,
+    near: &mut Span<S, C>,
+    far: &mut Span<S, C>,
 ) {
     let before = near.get(face, component);
     // Nothing resists a translation.

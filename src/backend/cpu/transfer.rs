@@ -5,18 +5,24 @@
 use fearless_simd::{Level, dispatch, f32x4, f32x16, mask32x16, prelude::*};
 
 use super::coarse::Lane;
-use super::element::unroll;
 use super::octants::{Octants, Tile};
 use crate::fem::diagonal::InverseDiagonal;
 use crate::fem::layout::{LANES, Layout};
 use crate::multigrid::hats::STRIDE;
+use crate::physics::specialize;
 use crate::support::buffer::Buffer;
+use crate::support::unroll::unroll;
 
 pub struct Band {
     layout: Layout,
     level: Level,
     /// `[layer][row][component][x]`, with `LANES` more values after each line, as the last cell may overhang.
     values: Buffer<f32>,
+}
+
+/// In a cell between hats.
+const fn tiles(dimension: usize) -> usize {
+    if dimension == 3 { STRIDE } else { 1 }
 }
 
 /// A tile's weights where `mask` has a bit, and zero elsewhere.
@@ -65,14 +71,14 @@ impl Band {
 
     /// Appends this band's share of the load of each piece in the layers of hats below it and above it.
     pub fn restrict(&self, octants: &Octants, band: usize, loads: &mut [Vec<f32>; 2]) {
-        match self.layout.components {
-            2 => dispatch!(self.level, simd => self.restrict_with::<_, 2, 1>(simd, octants, band, loads)),
-            _ => dispatch!(self.level, simd => self.restrict_with::<_, 3, STRIDE>(simd, octants, band, loads)),
-        }
+        specialize!(
+            self.layout.space(),
+            dispatch!(self.level, simd => self.restrict_with::<_, C, { tiles(D) }>(simd, octants, band, loads))
+        );
     }
 
     #[inline(always)]
-    fn restrict_with<S: Simd, const D: usize, const TILES: usize>(
+    fn restrict_with<S: Simd, const C: usize, const TILES: usize>(
         &self,
         simd: S,
         octants: &Octants,
@@ -85,14 +91,14 @@ impl Band {
         let mut shares = loads.each_mut().map(|loads| {
             let pieces = octants.pieces.of_layer((band + sides.next().unwrap_or(0)) % through.len());
             let start = loads.len();
-            loads.resize(start + D * pieces.len(), 0.0);
-            (pieces.start, loads[start..].as_chunks_mut::<D>().0)
+            loads.resize(start + C * pieces.len(), 0.0);
+            (pieces.start, loads[start..].as_chunks_mut::<C>().0)
         });
         let mut listed = sheet.octants.iter().zip(sheet.masks.as_chunks::<TILES>().0);
         for (row, counts) in sheet.counts.chunks_exact(across.len()).enumerate() {
             for (x, &count) in counts.iter().enumerate() {
                 let weights = octants.weights([across.width(x), down.width(row), through.width(band)]);
-                let mut tiles = [[f32x16::splat(simd, 0.0); D]; TILES];
+                let mut tiles = [[f32x16::splat(simd, 0.0); C]; TILES];
                 for (tile, vectors) in tiles.iter_mut().enumerate() {
                     let place = [across.peaks[x], down.peaks[row] + tile.min(down.width(row) - 1), 0];
                     for (component, vector) in vectors.iter_mut().enumerate() {
@@ -102,10 +108,10 @@ impl Band {
                     }
                 }
                 for (octant, masks) in listed.by_ref().take(count.into()) {
-                    let mut sums = [f32x16::splat(simd, 0.0); D];
+                    let mut sums = [f32x16::splat(simd, 0.0); C];
                     for tile in 0..TILES {
                         let shape = chosen(simd, masks[tile], &weights[octant.corner()][tile]);
-                        for component in 0..D {
+                        for component in 0..C {
                             sums[component] = shape.mul_add(tiles[tile][component], sums[component]);
                         }
                     }
@@ -120,14 +126,14 @@ impl Band {
 
     /// Fills the band with the interpolation of a coarse vector.
     pub fn interpolate(&mut self, octants: &Octants, band: usize, coarse: Lane) {
-        match self.layout.components {
-            2 => dispatch!(self.level, simd => self.interpolate_with::<_, 2, 1>(simd, octants, band, coarse)),
-            _ => dispatch!(self.level, simd => self.interpolate_with::<_, 3, STRIDE>(simd, octants, band, coarse)),
-        }
+        specialize!(
+            self.layout.space(),
+            dispatch!(self.level, simd => self.interpolate_with::<_, C, { tiles(D) }>(simd, octants, band, coarse))
+        );
     }
 
     #[inline(always)]
-    fn interpolate_with<S: Simd, const D: usize, const TILES: usize>(
+    fn interpolate_with<S: Simd, const C: usize, const TILES: usize>(
         &mut self,
         simd: S,
         octants: &Octants,
@@ -140,19 +146,19 @@ impl Band {
         for (row, counts) in sheet.counts.chunks_exact(across.len()).enumerate() {
             for (x, &count) in counts.iter().enumerate() {
                 let weights = octants.weights([across.width(x), down.width(row), through.width(band)]);
-                let mut tiles = [[f32x16::splat(simd, 0.0); D]; TILES];
+                let mut tiles = [[f32x16::splat(simd, 0.0); C]; TILES];
                 for (octant, masks) in listed.by_ref().take(count.into()) {
-                    let moved: [f32; D] = std::array::from_fn(|component| coarse.get(octant.piece() * D + component));
+                    let moved: [f32; C] = std::array::from_fn(|component| coarse.get(octant.piece() * C + component));
                     for tile in 0..TILES {
                         let shape = chosen(simd, masks[tile], &weights[octant.corner()][tile]);
-                        for component in 0..D {
+                        for component in 0..C {
                             tiles[tile][component] = shape.mul_add(moved[component], tiles[tile][component]);
                         }
                     }
                 }
                 // What overhangs a narrow cell is overwritten by the next one.
                 unroll!(tile in [0, 1, 2, 3] below TILES.min(down.width(row)) => {
-                    unroll!(component in [0, 1, 2] below D => {
+                    unroll!(component in [0, 1, 2] below C => {
                         let start = self.layout.index([across.peaks[x], down.peaks[row] + tile, 0], component);
                         let values = &mut values[start..][..3 * size + STRIDE];
                         let (low, high) = tiles[tile][component].split();

@@ -44,11 +44,11 @@ pub fn add(level: Level, sum: &mut [f32], factor: f32, added: &[f32]) {
 
 /// `scaled = weight S values`, on one layer.
 pub fn scale(level: Level, scaled: &mut [f32], weight: f32, scale: &InverseDiagonal, layer: usize, values: &[f32]) {
-    let layout = &scale.layout;
+    let (layout, components) = (&scale.layout, scale.layout.space().unknowns());
     dispatch!(level, simd => {
         let mut lines = scaled.chunks_exact_mut(layout.pitch).zip(values.chunks_exact(layout.pitch));
         for row in 0..layout.rows {
-            for (component, (scaled, values)) in lines.by_ref().take(layout.dimension).enumerate() {
+            for (component, (scaled, values)) in lines.by_ref().take(components).enumerate() {
                 let scale = vectors(scale.line(row, layer, component));
                 for ((scaled, values), scale) in vectors_mut(scaled).iter_mut().zip(vectors(values)).zip(scale) {
                     (f32x16::load_array_ref(simd, scale) * weight * f32x16::load_array_ref(simd, values)).store_array(scaled);

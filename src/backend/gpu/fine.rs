@@ -8,8 +8,8 @@ use super::recorder::{Job, Pass, Recorder};
 use super::shaders::Kernel;
 use super::uniforms;
 use crate::backend::system::System;
-use crate::fem::law::Law;
 use crate::fem::layout::Layout;
+use crate::physics::Law;
 use crate::support::ring::wrap;
 
 /// The nodes that a workgroup of `apply.wgsl` owns in one layer, in 2D and in 3D.
@@ -107,9 +107,10 @@ impl Fine {
             })
         };
         let slabs = cut_slabs(device, system, width)?.into_iter().map(&mut slab).collect::<Fitted<Vec<_>>>()?;
-        let constants = |law: &Law| match mesh.is_isotropic() {
-            true => vec![law.lame()[0], law.lame()[1], law.varying[(0, 1)], 0.0],
-            false => [law.mean.as_slice(), law.varying.as_slice()].concat(),
+        let isotropic = mesh.is_isotropic();
+        let constants = |law: &Law| match law.constants.filter(|_| isotropic) {
+            Some([first, second]) => vec![first, second, law.varying[(0, 1)], 0.0],
+            None => [law.mean.as_slice(), law.varying.as_slice()].concat(),
         };
         let laws: Vec<f32> = mesh.laws.iter().flat_map(constants).map(|constant| constant as f32).collect();
         let mut fine = Self {

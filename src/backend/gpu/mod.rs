@@ -88,11 +88,8 @@ impl<'a> Gpu<'a> {
             Ok((Transfer::new(allocator, pieces)?, Coarse::new(allocator, hierarchy, width, device.buffer_limit)?))
         };
         let multigrid = system.pieces.as_ref().zip(system.hierarchy.as_ref()).map(&mut upload_levels).transpose()?;
-        let variant = Variant {
-            dimension: layout.dimension,
-            slabbed: fine.slabs.len() > 1,
-            isotropic: system.mesh.is_isotropic(),
-        };
+        let variant =
+            Variant { space: layout.space(), slabbed: fine.slabs.len() > 1, isotropic: system.mesh.is_isotropic() };
         let largest_slab = fine.slabs.iter().map(|slab| slab.layers.len() * layout.layer_len()).max().unwrap_or(0);
         Ok(Self {
             width,

@@ -1,5 +1,8 @@
 //! The WGSL source of each kernel, put together from `shaders/`.
 
+use crate::model::settings::Physics;
+use crate::physics::Space;
+
 macro_rules! shader {
     ($name:literal) => {
         include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/shaders/", $name, ".wgsl"))
@@ -19,17 +22,24 @@ pub enum Kernel {
 /// What a shader is specialized for. Everything else comes in uniforms, so that cells of any size share pipelines.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Variant {
-    pub dimension: usize,
+    pub space: Space,
     /// Fine vectors take more than one buffer.
     pub slabbed: bool,
     pub isotropic: bool,
 }
 
-pub fn source(kernel: Kernel, Variant { dimension, slabbed, isotropic }: Variant) -> String {
+pub fn source(kernel: Kernel, Variant { space, slabbed, isotropic }: Variant) -> String {
+    let (dimension, unknowns) = (space.dimension, space.unknowns());
+    let value = if space.is_vector() { shader!("shared/vector") } else { shader!("shared/scalar") };
     let (source, scale, sum) = (shader!("shared/source"), shader!("shared/scale"), shader!("shared/sum"));
     let (scalars, hats) = (shader!("shared/scalars"), shader!("shared/hats"));
     let element = if dimension == 2 { shader!("shared/quad") } else { shader!("shared/hexahedron") };
-    let law = if isotropic { shader!("shared/isotropic") } else { shader!("shared/anisotropic") };
+    let law = match (space.physics, isotropic) {
+        (Physics::Elasticity, true) => shader!("physics/elasticity"),
+        (Physics::Elasticity, false) => shader!("physics/anisotropic_elasticity"),
+        (Physics::Conduction, true) => shader!("physics/conduction"),
+        (Physics::Conduction, false) => shader!("physics/anisotropic_conduction"),
+    };
     let parts: &[&str] = match kernel {
         Kernel::Apply => &[source, scale, sum, law, element, shader!("apply")],
         Kernel::Vectors => &[scalars, sum, shader!("vectors")],
@@ -38,7 +48,9 @@ pub fn source(kernel: Kernel, Variant { dimension, slabbed, isotropic }: Variant
         Kernel::Interpolate => &[scale, hats, shader!("interpolate")],
         Kernel::Coarse => &[shader!("coarse")],
     };
-    format!("const DIMENSION = {dimension}u;\nconst SLABBED = {slabbed};\n{}{}", shader!("shared/grid"), parts.concat())
+    let constants =
+        format!("const DIMENSION = {dimension}u;\nconst UNKNOWNS = {unknowns}u;\nconst SLABBED = {slabbed};\n");
+    format!("{constants}{value}{}{}", shader!("shared/grid"), parts.concat())
 }
 
 #[cfg(test)]
@@ -57,10 +69,17 @@ mod tests {
     fn every_variant_is_valid_without_optional_features_and_has_the_hosts_uniform() {
         use Kernel::*;
         for kernel in [Apply, Vectors, Reduce, Restrict, Interpolate, Coarse] {
-            for bits in 0..8 {
+            for bits in 0..16 {
                 let source = source(
                     kernel,
-                    Variant { dimension: 2 + bits % 2, slabbed: bits & 2 != 0, isotropic: bits & 4 != 0 },
+                    Variant {
+                        space: Space {
+                            physics: [Physics::Elasticity, Physics::Conduction][bits / 8],
+                            dimension: 2 + bits % 2,
+                        },
+                        slabbed: bits & 2 != 0,
+                        isotropic: bits & 4 != 0,
+                    },
                 );
                 let module =
                     naga::front::wgsl::parse_str(&source).unwrap_or_else(|e| panic!("{}", e.emit_to_string(&source)));

@@ -9,6 +9,7 @@ use nalgebra::{DMatrix, Matrix2, Matrix3, SMatrix};
 
 use super::boundary::LoadGroup;
 use super::direct::{HELD, SparseSystem, number_free};
+use crate::physics::Space;
 use crate::support::error::Result;
 pub use outline::Outline;
 use outline::{Point, SAME};
@@ -19,19 +20,15 @@ use triangulation::{Triangle, TriangleMesh};
 const QUADRATURE: [(f64, f64); 2] =
     [(0.445_948_490_915_965, 0.223_381_589_678_011), (0.091_576_213_509_771, 0.109_951_743_655_322)];
 
-/// The strain matrix and the weight at each quadrature point; `None` if the triangle folds over.
-fn strain_matrices(points: &SMatrix<f64, 2, 6>) -> Option<Vec<(SMatrix<f64, 3, 12>, f64)>> {
+/// The gradients of the six shape functions and the weight at each quadrature point; `None` if the triangle folds over.
+fn shape_gradients(points: &SMatrix<f64, 2, 6>) -> Option<Vec<(SMatrix<f64, 6, 2>, f64)>> {
     let at = |[a, b, c]: [f64; 3], weight: f64| {
         let by_b = [1.0 - 4.0 * a, 4.0 * b - 1.0, 0.0, 4.0 * (a - b), 4.0 * c, -4.0 * c];
         let by_c = [1.0 - 4.0 * a, 0.0, 4.0 * c - 1.0, -4.0 * b, 4.0 * b, 4.0 * (a - c)];
         let slopes = SMatrix::<f64, 6, 2>::from([by_b, by_c]);
         let jacobian: Matrix2<f64> = points * slopes;
         let gradients = slopes * jacobian.try_inverse().filter(|_| jacobian.determinant() > 0.0)?;
-        let strain = SMatrix::from_fn(|row, unknown| match (row, unknown % 2) {
-            (2, component) => gradients[(unknown / 2, 1 - component)],
-            (row, component) => gradients[(unknown / 2, component)] * f64::from(row == component),
-        });
-        Some((strain, 0.5 * weight * jacobian.determinant()))
+        Some((gradients, 0.5 * weight * jacobian.determinant()))
     };
     let orbit = |(twice, weight): (f64, f64)| {
         (0..3).map(move |odd| at(std::array::from_fn(|i| if i == odd { 1.0 - 2.0 * twice } else { twice }), weight))
@@ -39,8 +36,9 @@ fn strain_matrices(points: &SMatrix<f64, 2, 6>) -> Option<Vec<(SMatrix<f64, 3, 1
     QUADRATURE.into_iter().flat_map(orbit).collect()
 }
 
-/// The element matrix, and the nodal displacements of the three unit strains.
+/// The element matrix, and the nodal displacements of each unit strain. Both are padded with zeros.
 fn element(
+    space: Space,
     mesh: &TriangleMesh,
     triangle: &Triangle,
     tensor: &Matrix3<f64>,
@@ -52,17 +50,34 @@ fn element(
     let straight = SMatrix::from_fn(|axis, node| {
         if node < 3 { points[(axis, node)] } else { 0.5 * (points[(axis, node - 3)] + points[(axis, (node - 2) % 3)]) }
     });
-    let (points, strains) = strain_matrices(&points)
-        .map_or_else(|| (straight, strain_matrices(&straight).unwrap_or_default()), |strains| (points, strains));
-    let imposed = SMatrix::from_fn(|unknown, case| match (case, unknown % 2) {
-        (2, component) => 0.5 * points[(1 - component, unknown / 2)],
-        (case, component) => points[(component, unknown / 2)] * f64::from(case == component),
+    let (points, gradients) = shape_gradients(&points)
+        .map_or_else(|| (straight, shape_gradients(&straight).unwrap_or_default()), |gradients| (points, gradients));
+    let (components, places) = (space.unknowns(), space.places());
+    let imposed = SMatrix::from_fn(|at, case| match space.measures().get(case) {
+        Some(&(unknown, axis)) if at < 6 * components && at % components == unknown => points[(axis, at / components)],
+        _ => 0.0,
     });
-    (strains.iter().map(|(strain, weight)| strain.transpose() * tensor * strain * *weight).sum(), imposed)
+    let at_point = |(gradients, weight): &(SMatrix<f64, 6, 2>, f64)| {
+        let mut strain = SMatrix::<f64, 3, 12>::zeros();
+        for (row, &place) in places.iter().enumerate() {
+            for (unknown, axis) in (0..2 * components).map(|at| (at / 2, at % 2)) {
+                if space.measure(unknown, axis) == place {
+                    (0..6).for_each(|node| strain[(row, node * components + unknown)] = gradients[(node, axis)]);
+                }
+            }
+        }
+        strain.transpose() * tensor * strain * *weight
+    };
+    (gradients.iter().map(at_point).sum(), imposed)
 }
 
-/// The number of each node's two unknowns, and how many are free.
-fn number_unknowns(mesh: &TriangleMesh, solid: &[&Triangle], group: &LoadGroup) -> (Vec<usize>, usize) {
+/// The number of each node's unknowns, and how many are free.
+fn number_unknowns(
+    components: usize,
+    mesh: &TriangleMesh,
+    solid: &[&Triangle],
+    group: &LoadGroup,
+) -> (Vec<usize>, usize) {
     let on_side = |point: Point, axis: usize| point[axis] < 0.1 * SAME || point[axis] > mesh.sides[axis] - 0.1 * SAME;
     let mut twins: HashMap<[u64; 2], usize> = HashMap::new();
     let mut twin = |(node, &point): (usize, &Point)| match [0, 1]
@@ -77,30 +92,45 @@ fn number_unknowns(mesh: &TriangleMesh, solid: &[&Triangle], group: &LoadGroup) 
     // Where no side holds a direction, one node does.
     let anchor = used.iter().position(|&used| used);
     let held_somewhere = group.supports.0[0] | group.supports.0[1];
-    let (numbers, count) = number_free(2 * twins.len(), |unknown| {
-        let (node, bit) = (unknown / 2, 1 << (unknown % 2));
+    let (numbers, count) = number_free(components * twins.len(), |unknown| {
+        let (node, bit) = (unknown / components, 1 << (unknown % components));
         let on_support = (0..2).any(|axis| on_side(mesh.points[node], axis) && group.supports.0[axis] & bit != 0);
         used[node] && !on_support && (Some(node) != anchor || held_somewhere & bit != 0)
     });
-    ((0..2 * twins.len()).map(|unknown| numbers[2 * twins[unknown / 2] + unknown % 2]).collect(), count)
+    (
+        (0..components * twins.len())
+            .map(|unknown| numbers[components * twins[unknown / components] + unknown % components])
+            .collect(),
+        count,
+    )
 }
 
-/// The energies of the three unit strains under a group's supports, and the relative error that rounding left.
-pub fn solve_group(mesh: &TriangleMesh, tensors: &[Matrix3<f64>; 2], group: &LoadGroup) -> Result<(Matrix3<f64>, f64)> {
+/// The energies of the unit strains under a group's supports, and the relative error that rounding left.
+pub fn solve_group(
+    space: Space,
+    mesh: &TriangleMesh,
+    tensors: &[Matrix3<f64>; 2],
+    group: &LoadGroup,
+) -> Result<(Matrix3<f64>, f64)> {
     let tensor = |triangle: &Triangle| &tensors[usize::from(triangle.in_particle)];
     let solid: Vec<&Triangle> = mesh.triangles.iter().filter(|triangle| tensor(triangle)[0] > 0.0).collect();
-    let (numbers, count) = number_unknowns(mesh, &solid, group);
-    let unknowns =
-        |triangle: &Triangle| -> [usize; 12] { std::array::from_fn(|at| numbers[2 * triangle.nodes[at / 2] + at % 2]) };
+    let components = space.unknowns();
+    let (numbers, count) = number_unknowns(components, mesh, &solid, group);
+    let unknowns = |triangle: &Triangle| -> [usize; 12] {
+        std::array::from_fn(|at| {
+            triangle.nodes.get(at / components).map_or(HELD, |node| numbers[components * node + at % components])
+        })
+    };
     let mut system = SparseSystem::new(count);
-    // The energy and the residual of periodic displacements, whose columns are the three unit strains'.
+    // The energy and the residual of periodic displacements, whose columns are the unit strains'.
     let evaluate = |periodic: &DMatrix<f64>, mut system: Option<&mut SparseSystem>| {
         let (mut energy, mut residual) = (Matrix3::zeros(), DMatrix::zeros(count, 3));
         for triangle in &solid {
-            let ((matrix, imposed), unknowns) = (element(mesh, triangle, tensor(triangle)), unknowns(triangle));
+            let ((matrix, imposed), unknowns) = (element(space, mesh, triangle, tensor(triangle)), unknowns(triangle));
             let moved =
                 |at: usize, case: usize| if unknowns[at] == HELD { 0.0 } else { periodic[(unknowns[at], case)] };
-            let total = imposed + SMatrix::<f64, 12, 3>::from_fn(|at, case| moved(at, case) - moved(at % 2, case));
+            let total =
+                imposed + SMatrix::<f64, 12, 3>::from_fn(|at, case| moved(at, case) - moved(at % components, case));
             let force = matrix * total;
             energy += total.transpose() * force;
             for (at, &unknown) in unknowns.iter().enumerate().filter(|(_, unknown)| **unknown != HELD) {

@@ -2,7 +2,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use crate::model::material::voigt;
+use crate::physics::Space;
 use crate::support::error::{Result, bad_input, require};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -11,7 +11,7 @@ enum Held {
     Stress(f64),
 }
 
-/// What is prescribed for each Voigt component.
+/// What is prescribed for each component.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Loading {
     /// Fit for a file name.
@@ -21,8 +21,8 @@ pub struct Loading {
 
 impl Loading {
     /// The unit strain of each component.
-    pub fn units(dimension: usize) -> Vec<Self> {
-        let names = voigt::names(dimension);
+    pub fn units(space: Space) -> Vec<Self> {
+        let names = space.names();
         let unit = |name: &&str| Self {
             name: name.to_string(),
             held: names.iter().map(|other| Held::Strain(f64::from(other == name))).collect(),
@@ -30,9 +30,11 @@ impl Loading {
         names.iter().map(unit).collect()
     }
 
-    /// Reads `exx=0.01,syy=-2`. A component that is not named is free of stress.
-    pub fn parse(name: &str, text: &str, dimension: usize) -> Result<Self> {
-        let names = voigt::names(dimension);
+    /// Reads `exx=0.01,syy=-2`, or under conduction `gx=1,qy=0`. A component that is not named is free of stress.
+    pub fn parse(name: &str, text: &str, space: Space) -> Result<Self> {
+        let names = space.names();
+        let words = space.words();
+        let [_, strain, stress, ..] = words.fields;
         let mut held = vec![None; names.len()];
         for part in text.split(',') {
             let parsed = part.split_once('=').and_then(|(key, value)| {
@@ -44,21 +46,26 @@ impl Loading {
                 let component = names.iter().position(|&name| name == axes || name.chars().rev().eq(axes.chars()))?;
                 Some((
                     component,
-                    [('e', Held::Strain(value)), ('s', Held::Stress(value))]
-                        .into_iter()
-                        .find(|kind| key.starts_with(kind.0))?
-                        .1,
+                    [
+                        (words.letters[0], Held::Strain(value)),
+                        (words.letters[1], Held::Stress(space.response_sign() * value)),
+                    ]
+                    .into_iter()
+                    .find(|kind| key.starts_with(kind.0))?
+                    .1,
                 ))
             });
             let (component, value) = parsed.ok_or_else(|| {
                 bad_input!(
-                    "--load: '{part}' is not understood; write a strain as exx=0.01 or a stress as sxx=5, along {}",
+                    "--load: '{part}' is not understood; write a {strain} as {} or a {stress} as {}, along {}",
+                    words.examples[0],
+                    words.examples[1],
                     names.join(", ")
                 )
             })?;
             require!(
                 held[component].replace(value).is_none(),
-                "--load {text}: {} comes twice; give its strain or its stress",
+                "--load {text}: {} comes twice; give its {strain} or its {stress}",
                 names[component]
             );
         }
@@ -66,7 +73,7 @@ impl Loading {
     }
 
     /// The mean strain that meets it.
-    pub fn strain(&self, stiffness: &DMatrix<f64>) -> Result<DVector<f64>> {
+    pub fn strain(&self, space: Space, stiffness: &DMatrix<f64>) -> Result<DVector<f64>> {
         let scale = stiffness.diagonal().max().max(f64::MIN_POSITIVE);
         let size = self.held.len();
         let conditions = DMatrix::from_fn(size, size, |row, column| match self.held[row] {
@@ -81,7 +88,8 @@ impl Loading {
         let strain = conditions.clone().svd(true, true).solve(&values, 3e-8).ok();
         let strain = strain.filter(|strain| (&conditions * strain - &values).norm() <= 1e-4 * values.norm());
         strain.ok_or_else(|| {
-            bad_input!("the cell cannot carry the stress of --load; prescribe a strain in that direction instead")
+            let [_, strain, stress, ..] = space.words().fields;
+            bad_input!("the cell cannot carry the {stress} of --load; prescribe a {strain} in that direction instead")
         })
     }
 }

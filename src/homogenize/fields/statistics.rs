@@ -1,9 +1,11 @@
 //! Averages and percentiles of the fields in each phase.
 
 use serde::Serialize;
+use serde_json::{Value, json};
 
 use super::Fields;
 use crate::model::grid::{Grid, Label};
+use crate::physics::Space;
 
 #[derive(Debug, Clone, Serialize)]
 pub struct Spread {
@@ -16,13 +18,26 @@ pub struct Spread {
     pub max: f32,
 }
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone)]
 pub struct PhaseStatistics {
     pub label: Label,
     pub mean_strain: Vec<f64>,
     pub mean_stress: Vec<f64>,
     pub von_mises: Spread,
     pub energy_density: Spread,
+}
+
+impl PhaseStatistics {
+    pub fn json(&self, space: Space) -> Value {
+        let [_, strain, stress, intensity, energy] = space.words().fields;
+        json!({
+            "label": self.label,
+            format!("mean_{strain}"): self.mean_strain,
+            format!("mean_{stress}"): self.mean_stress,
+            intensity: self.von_mises,
+            energy: self.energy_density,
+        })
+    }
 }
 
 impl Spread {

@@ -36,16 +36,23 @@ pub fn read(path: &Path, text: &str) -> Result<Raster> {
             .warnings
             .push(format!("%refinement {refinement} is not applied; add --refine {refinement} to match chfem"));
     }
-    // Other analyses list conductivities or nothing.
-    if first_line("type_of_analysis").is_none_or(|analysis| analysis == "1") {
-        raster.phases = section(text, "properties_of_materials").into_iter().try_fold(Phases::new(), add_material)?;
+    // Analysis 0 is thermal and 1 elastic. The others list no materials that apply here.
+    let analysis = first_line("type_of_analysis").unwrap_or("1");
+    if matches!(analysis, "0" | "1") {
+        let add = |phases: Phases, line: &str| add_material(phases, line, analysis == "0");
+        raster.phases = section(text, "properties_of_materials").into_iter().try_fold(Phases::new(), add)?;
     }
     Ok(raster)
 }
 
-fn add_material(phases: Phases, line: &str) -> Result<Phases> {
+fn add_material(phases: Phases, line: &str, thermal: bool) -> Result<Phases> {
     let values: Vec<f64> = numbers(line, "%properties_of_materials")?;
-    require!(values.len() == 3 && values[0].fract() == 0.0, "the material '{line}' must be a label, E and nu");
-    let phase = if values[1] == 0.0 { Ok(Phase::void()) } else { Phase::isotropic(values[1], values[2]) };
+    let (count, properties) = if thermal { (2, " and a conductivity") } else { (3, ", E and nu") };
+    require!(values.len() == count && values[0].fract() == 0.0, "the material '{line}' must be a label{properties}");
+    let phase = match values[1] {
+        0.0 => Ok(Phase::void()),
+        conductivity if thermal => Phase::conductor(conductivity),
+        young => Phase::isotropic(young, values[2]),
+    };
     Ok(phases.with(values[0] as i64, phase.map_err(|error| error.within(format_args!("the material '{line}'")))?))
 }

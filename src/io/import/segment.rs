@@ -52,7 +52,9 @@ pub fn as_stored(raster: &Raster) -> Result<Grid> {
         ));
     }
     classified(raster, |value| label(value).unwrap_or(Label::Matrix)).map_err(|error| match error {
-        crate::Error::Input(message) => bad_input!("{message}:{}\n{HOW_TO_SEGMENT}", sampled_histogram(raster)),
+        crate::support::error::Error::Input(message) => {
+            bad_input!("{message}:{}\n{HOW_TO_SEGMENT}", sampled_histogram(raster))
+        }
         other => other,
     })
 }

@@ -9,12 +9,12 @@ const BINS: usize = 8;
 pub const HOW_TO_SEGMENT: &str = "If the image is not segmented yet, add --threshold otsu (otsu:3 for three phases) or \
     --threshold VALUE[,VALUE..]; the classes get the labels 0, 1, ..";
 
-/// Says which labels lack a phase, what the grid holds, and what to do.
-pub fn explain_missing(missing: &[Label], counts: &[(Label, u64)]) -> String {
+/// Says which labels lack a phase, what the grid holds, and what to do. `properties` is how a phase is written.
+pub fn explain_missing(missing: &[Label], counts: &[(Label, u64)], properties: &str) -> String {
     let list = |counts: &[(Label, u64)]| {
         counts.iter().map(|(label, count)| format!("\n  {label:>8}: {count}")).collect::<String>()
     };
-    let add = format!("--phase '{0}:E=..,nu=..' or --phase '{0}:void'", missing[0]);
+    let add = format!("--phase '{0}:{properties}' or --phase '{0}:void'", missing[0]);
     if counts.len() <= LISTED {
         let names: Vec<String> = missing.iter().map(Label::to_string).collect();
         let noun = if missing.len() == 1 { "label" } else { "labels" };
@@ -32,7 +32,7 @@ pub fn explain_missing(missing: &[Label], counts: &[(Label, u64)]) -> String {
     format!(
         "no phase for {} of the {} labels. The commonest, with their counts:{}{}\n{HOW_TO_SEGMENT}\n\
          If it has blurred edges or JPEG noise, add --nearest, which gives each voxel the nearest label that has a phase.\n\
-         If the labels are right, cover them with --phase 'LOW..HIGH:E=..,nu=..' or --phase 'default:E=..,nu=..'",
+         If the labels are right, cover them with --phase 'LOW..HIGH:{properties}' or --phase 'default:{properties}'",
         missing.len(),
         counts.len(),
         list(&commonest[..LISTED / 2]),

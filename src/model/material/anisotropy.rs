@@ -64,6 +64,12 @@ impl Rotation {
         (rotated + rotated.transpose()) * 0.5
     }
 
+    /// A tensor of second order.
+    pub fn tensor(&self, tensor: &Matrix3<f64>) -> Matrix3<f64> {
+        let rotated = self.0 * tensor * self.0.transpose();
+        (rotated + rotated.transpose()) * 0.5
+    }
+
     /// The engineering strain of stretches along the crystal's axes.
     pub fn strain(&self, stretches: [f64; 3]) -> Vector6<f64> {
         let tensor = self.0 * Matrix3::from_diagonal(&stretches.into()) * self.0.transpose();

@@ -17,7 +17,7 @@ pub struct Pair {
 }
 
 /// Constants along the axes, by name. `None` marks a stress that the cell cannot carry.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct Constants {
     pub young: Vec<(String, Option<f64>)>,
     /// `xy` is the contraction along y under a pull along x.

@@ -1,29 +1,31 @@
 //! Bounds and mean-field estimates for isotropic spheres in an isotropic matrix.
 
 use serde::Serialize;
+use serde_json::{Value, json};
 
-use super::{Phase, young_poisson};
+use super::{Phase, Phases, young_poisson};
+use crate::model::grid::Label;
+use crate::model::settings::Physics;
 use crate::support::error::{Result, bad_input, require};
 
 const DEM_STEPS: usize = 2000;
 
-/// Bulk and shear modulus.
+/// Bulk and shear modulus, or the conductivity twice.
 type Moduli = [f64; 2];
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
-pub struct Estimate {
-    pub young: f64,
-    /// `None` at zero stiffness.
-    pub poisson: Option<f64>,
-    pub bulk: f64,
-    pub shear: f64,
-}
-
-impl From<Moduli> for Estimate {
-    fn from([bulk, shear]: Moduli) -> Self {
-        let pair = (shear > 0.0).then(|| young_poisson(bulk, shear));
-        Self { young: pair.map_or(0.0, |pair| pair.0), poisson: pair.map(|pair| pair.1), bulk, shear }
-    }
+#[serde(untagged)]
+pub enum Estimate {
+    Elastic {
+        young: f64,
+        /// `None` at zero stiffness.
+        poisson: Option<f64>,
+        bulk: f64,
+        shear: f64,
+    },
+    Conducting {
+        conductivity: f64,
+    },
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
@@ -38,31 +40,43 @@ pub struct Estimates {
 }
 
 pub struct Composite {
+    physics: Physics,
     matrix: Moduli,
     particle: Moduli,
     fraction: f64,
 }
 
-/// Hill's constraint moduli: how a medium resists a spherical cavity's change of size and of shape.
-fn constraint([bulk, shear]: Moduli) -> Moduli {
-    if shear == 0.0 {
-        [0.0; 2]
-    } else {
-        [4.0 / 3.0 * shear, shear / 6.0 * (9.0 * bulk + 8.0 * shear) / (bulk + 2.0 * shear)]
-    }
-}
-
 impl Composite {
-    pub fn new(matrix: &Phase, particle: &Phase, fraction: f64) -> Result<Self> {
+    pub fn new(physics: Physics, matrix: &Phase, particle: &Phase, fraction: f64) -> Result<Self> {
         require!((0.0..=1.0).contains(&fraction), "the fraction {fraction} must be from 0 to 1, such as 0.36");
-        require!(!matrix.is_void(), "the matrix is void, so nothing holds the particles; give it E and nu");
+        let properties = if physics == Physics::Elasticity { "E and nu" } else { "k" };
+        require!(!matrix.is_void(), "the matrix is void, so nothing holds the particles; give it {properties}");
         let moduli = |phase: &Phase| {
-            phase
-                .bulk_shear()
-                .map(Moduli::from)
-                .ok_or_else(|| bad_input!("estimates need isotropic phases; give E and nu"))
+            phase.check_physics(physics)?;
+            let moduli = match physics {
+                Physics::Elasticity => phase.bulk_shear().map(Moduli::from),
+                Physics::Conduction => phase.scalar_conductivity().map(|conductivity| [conductivity; 2]),
+            };
+            moduli.ok_or_else(|| bad_input!("estimates need isotropic phases; give {properties}"))
         };
-        Ok(Self { matrix: moduli(matrix)?, particle: moduli(particle)?, fraction })
+        Ok(Self { physics, matrix: moduli(matrix)?, particle: moduli(particle)?, fraction })
+    }
+
+    /// Hill's constraint moduli: how a medium resists what a spherical cavity in it would do.
+    fn constraint(&self, [bulk, shear]: Moduli) -> Moduli {
+        match self.physics {
+            _ if shear == 0.0 => [0.0; 2],
+            Physics::Elasticity => [4.0 / 3.0 * shear, shear / 6.0 * (9.0 * bulk + 8.0 * shear) / (bulk + 2.0 * shear)],
+            Physics::Conduction => [2.0 * shear; 2],
+        }
+    }
+
+    fn named(&self, [bulk, shear]: Moduli) -> Estimate {
+        if self.physics == Physics::Conduction {
+            return Estimate::Conducting { conductivity: shear };
+        }
+        let pair = (shear > 0.0).then(|| young_poisson(bulk, shear));
+        Estimate::Elastic { young: pair.map_or(0.0, |pair| pair.0), poisson: pair.map(|pair| pair.1), bulk, shear }
     }
 
     fn average(&self, quantity: impl Fn(Moduli) -> f64) -> f64 {
@@ -72,7 +86,7 @@ impl Composite {
 
     /// The estimate with both phases embedded in `medium`.
     fn embedded_in(&self, medium: Moduli) -> Moduli {
-        let constraint = constraint(medium);
+        let constraint = self.constraint(medium);
         [0, 1].map(|at| {
             let weights = self.average(|moduli| (moduli[at] + constraint[at]).recip());
             if weights.is_finite() {
@@ -92,19 +106,19 @@ impl Composite {
             let middle = low.sqrt() * high.sqrt();
             *if self.embedded_in(with_shear(middle))[1] > middle { &mut low } else { &mut high } = middle;
         }
-        // Past half pores, this estimate has no stiffness.
+        // With enough pores, this estimate has no stiffness.
         if softest == 0.0 && low == least { [0.0; 2] } else { with_shear(low) }
     }
 
     /// The differential effective medium: particles join a little at a time, each into the medium so far.
-    pub fn dem(&self) -> Estimate {
+    fn dem(&self) -> Moduli {
         if self.fraction == 1.0 {
-            return self.particle.into();
+            return self.particle;
         }
         // In logarithms of the moduli and of the matrix's share, the slopes stay of order one.
         let slope = |logarithms: Moduli| {
             let medium = logarithms.map(f64::exp);
-            let constraint = constraint(medium);
+            let constraint = self.constraint(medium);
             [0, 1].map(|at| {
                 (self.particle[at] / medium[at] - 1.0) * (medium[at] + constraint[at])
                     / (self.particle[at] + constraint[at])
@@ -123,49 +137,72 @@ impl Composite {
             state = ahead(state, [0, 1].map(|at| first[at] + 2.0 * (second[at] + third[at]) + fourth[at]), step / 6.0);
             left -= step;
         }
-        state.map(f64::exp).into()
+        state.map(f64::exp)
     }
 
     pub fn estimates(&self) -> Estimates {
         let extreme =
             |pick: fn(f64, f64) -> f64| self.embedded_in([0, 1].map(|at| pick(self.matrix[at], self.particle[at])));
         Estimates {
-            voigt: [0, 1].map(|at| self.average(|moduli| moduli[at])).into(),
-            reuss: self.embedded_in([0.0; 2]).into(),
-            hashin_shtrikman_upper: extreme(f64::max).into(),
-            hashin_shtrikman_lower: extreme(f64::min).into(),
-            mori_tanaka: self.embedded_in(self.matrix).into(),
-            self_consistent: self.self_consistent().into(),
-            dem: self.dem(),
+            voigt: self.named([0, 1].map(|at| self.average(|moduli| moduli[at]))),
+            reuss: self.named(self.embedded_in([0.0; 2])),
+            hashin_shtrikman_upper: self.named(extreme(f64::max)),
+            hashin_shtrikman_lower: self.named(extreme(f64::min)),
+            mori_tanaka: self.named(self.embedded_in(self.matrix)),
+            self_consistent: self.named(self.self_consistent()),
+            dem: self.named(self.dem()),
         }
     }
 }
 
+/// The phases `matrix` and `particle`, and the estimates for them.
+pub fn estimate(physics: Physics, phases: &Phases, fraction: f64) -> Result<(Vec<Phase>, Estimates)> {
+    let (labels, properties) =
+        ([Label::Matrix, Label::Particle], if physics == Physics::Elasticity { "E=..,nu=.." } else { "k=.." });
+    require!(
+        labels.iter().all(|&label| phases.covers(label)),
+        "estimates need two phases; give --phase matrix:{properties} and --phase particle:{properties}"
+    );
+    let phases = phases.assign(physics, &labels.map(|label| (label, 0)))?.0;
+    let estimates = Composite::new(physics, &phases[0], &phases[1], fraction)?.estimates();
+    Ok((phases, estimates))
+}
+
 /// A matrix that holds the fine particles which a cell lacks.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct DirtyBinder {
-    pub true_fraction: f64,
-    pub cell_fraction: f64,
-    /// The fines' share of the matrix.
-    pub fines: f64,
-    pub young: f64,
-    pub poisson: f64,
+    pub phase: Phase,
+    /// What the result says of it.
+    pub facts: Value,
 }
 
 impl DirtyBinder {
-    pub fn new(matrix: &Phase, particle: &Phase, cell_fraction: f64, true_fraction: f64) -> Result<Self> {
+    pub fn new(
+        physics: Physics,
+        matrix: &Phase,
+        particle: &Phase,
+        cell_fraction: f64,
+        true_fraction: f64,
+    ) -> Result<Self> {
         require!(
             true_fraction >= cell_fraction - 1e-9 && true_fraction < 1.0,
             "--dirty-binder {true_fraction} must be the true particle fraction: from the cell's {cell_fraction:.4} up to below 1"
         );
+        // The fines' share of the matrix.
         let fines = ((true_fraction - cell_fraction) / (1.0 - cell_fraction)).max(0.0);
-        let estimate = Composite::new(matrix, particle, fines)?.dem();
-        Ok(Self {
-            true_fraction,
-            cell_fraction,
-            fines,
-            young: estimate.young,
-            poisson: estimate.poisson.unwrap_or(0.0),
-        })
+        let composite = Composite::new(physics, matrix, particle, fines)?;
+        let mut facts = json!({ "true_fraction": true_fraction, "cell_fraction": cell_fraction, "fines": fines });
+        let phase = match composite.named(composite.dem()) {
+            Estimate::Elastic { young, poisson, .. } => {
+                let poisson = poisson.unwrap_or(0.0);
+                (facts["young"], facts["poisson"]) = (young.into(), poisson.into());
+                Phase::isotropic(young, poisson)
+            }
+            Estimate::Conducting { conductivity } => {
+                facts["conductivity"] = conductivity.into();
+                Phase::conductor(conductivity)
+            }
+        };
+        Ok(Self { phase: phase?, facts })
     }
 }

@@ -2,6 +2,7 @@
 
 mod anisotropy;
 pub mod bounds;
+mod conduction;
 pub mod constants;
 pub mod estimates;
 mod limits;

@@ -1,20 +1,22 @@
-//! The elastic and thermal behaviour of one phase.
+//! The behaviour of one phase: elastic or conducting.
 
 use std::collections::BTreeMap;
 use std::fmt;
 use std::str::FromStr;
 
-use nalgebra::{Matrix6, Vector6};
+use nalgebra::{Matrix3, Matrix6, Vector6};
 
-use super::anisotropy;
 use super::limits::{check_modulus, check_poisson};
+use super::{anisotropy, conduction};
+use crate::model::settings::Physics;
 use crate::support::error::{Error, Result, bad_input, require};
 
 /// The names that define a phase, in lower case.
-pub const PROPERTIES: [&str; 41] = [
+pub const PROPERTIES: [&str; 50] = [
     "e", "nu", "k", "g", "e1", "e2", "e3", "nu12", "nu13", "nu23", "g12", "g13", "g23", "c11", "c12", "c13", "c14",
     "c15", "c16", "c22", "c23", "c24", "c25", "c26", "c33", "c34", "c35", "c36", "c44", "c45", "c46", "c55", "c56",
-    "c66", "phi1", "phi", "phi2", "alpha", "alpha1", "alpha2", "alpha3",
+    "c66", "phi1", "phi", "phi2", "alpha", "alpha1", "alpha2", "alpha3", "k1", "k2", "k3", "k11", "k12", "k13", "k22",
+    "k23", "k33",
 ];
 
 /// The behaviour of one phase. Moduli may be in any unit, as long as all phases share it.
@@ -28,12 +30,20 @@ pub struct Phase {
     bulk_shear: Option<(f64, f64)>,
     stiffness: Box<Matrix6<f64>>,
     expansion: Option<Vector6<f64>>,
+    /// `None` where the phase is elastic or void.
+    conductivity: Option<Box<Matrix3<f64>>>,
 }
 
 impl Phase {
     /// A pore: exactly zero stiffness.
     pub fn void() -> Self {
-        Self { properties: Vec::new(), bulk_shear: Some((0.0, 0.0)), stiffness: Box::default(), expansion: None }
+        Self {
+            properties: Vec::new(),
+            bulk_shear: Some((0.0, 0.0)),
+            stiffness: Box::default(),
+            expansion: None,
+            conductivity: None,
+        }
     }
 
     /// An isotropic phase from Young's modulus and Poisson's ratio.
@@ -46,18 +56,31 @@ impl Phase {
         Self::from_properties(vec![("k".into(), bulk), ("g".into(), shear)])
     }
 
+    /// An isotropic conductor of heat or electricity, or a medium with this diffusivity.
+    pub fn conductor(conductivity: f64) -> Result<Self> {
+        Self::from_properties(vec![("k".into(), conductivity)])
+    }
+
     pub(crate) fn from_properties(given: Vec<(String, f64)>) -> Result<Self> {
         let mut values: BTreeMap<&'static str, f64> = BTreeMap::new();
         for (name, value) in &given {
             let known = PROPERTIES.iter().find(|known| name.trim().eq_ignore_ascii_case(known));
             let known = known.ok_or_else(|| {
-                bad_input!("'{name}' is not a property; use E and nu, K and G, or constants such as C11")
+                bad_input!(
+                    "'{name}' is not a property; use E and nu, K and G, constants such as C11, or k for conduction"
+                )
             })?;
             require!(value.is_finite(), "{name} = {value} must be a finite number");
             require!(values.insert(known, *value).is_none(), "{name} comes twice; give it once");
         }
         let properties = PROPERTIES.iter().filter_map(|&name| Some((name, *values.get(name)?))).collect();
         let angles = ["phi1", "phi", "phi2"].map(|name| values.remove(name).unwrap_or(0.0));
+        let rotation = anisotropy::Rotation::bunge(angles);
+        if let Some(own) = conduction::tensor(&values)? {
+            // A rotation would blur an isotropic tensor by rounding.
+            let conductivity = Some(Box::new(if values.len() == 1 { own } else { rotation.tensor(&own) }));
+            return Ok(Self { properties, conductivity, bulk_shear: None, ..Self::void() });
+        }
         let expansion = match (values.remove("alpha"), ["alpha1", "alpha2", "alpha3"].map(|name| values.remove(name))) {
             (None, [None, None, None]) => None,
             (Some(alpha), [None, None, None]) => Some([alpha; 3]),
@@ -77,7 +100,6 @@ impl Phase {
             }
             _ => None,
         };
-        let rotation = anisotropy::Rotation::bunge(angles);
         let stiffness = match bulk_shear {
             Some((bulk, shear)) => isotropic_stiffness(bulk, shear),
             None => rotation.stiffness(&anisotropy::stiffness(&values)?),
@@ -87,6 +109,7 @@ impl Phase {
             bulk_shear,
             stiffness: Box::new(stiffness),
             expansion: expansion.map(|along| rotation.strain(along)),
+            conductivity: None,
         })
     }
 
@@ -112,6 +135,30 @@ impl Phase {
     pub(crate) fn expansion(&self) -> Option<Vector6<f64>> {
         self.expansion
     }
+
+    /// The conductivity in the cell's axes; zero unless the phase conducts.
+    pub(crate) fn conductivity(&self) -> Matrix3<f64> {
+        self.conductivity.as_deref().copied().unwrap_or_default()
+    }
+
+    /// The conductivity of an isotropic conductor or a void.
+    pub(crate) fn scalar_conductivity(&self) -> Option<f64> {
+        let tensor = self.conductivity();
+        (tensor == Matrix3::identity() * tensor[0]).then_some(tensor[0])
+    }
+
+    /// Refuses a phase whose properties belong to the other physics.
+    pub(crate) fn check_physics(&self, physics: Physics) -> Result<()> {
+        match (physics, &self.conductivity) {
+            (Physics::Elasticity, Some(_)) => Err(bad_input!(
+                "{self} is a conductivity; add --physics conduction, or for elasticity give E and nu, or K and G"
+            )),
+            (Physics::Conduction, None) if !self.is_void() => Err(bad_input!(
+                "{self} are elastic properties, and --physics conduction takes k=.. or k1=..,k2=..,k3=..; change one or the other"
+            )),
+            _ => Ok(()),
+        }
+    }
 }
 
 pub fn young_poisson(bulk: f64, shear: f64) -> (f64, f64) {
@@ -133,7 +180,9 @@ impl fmt::Display for Phase {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let property = |&(name, value): &(&str, f64)| match name {
             "phi" => format!("Phi={value}"),
-            _ if name.starts_with(['e', 'k', 'g', 'c']) => format!("{}={value}", name.to_uppercase()),
+            _ if self.conductivity.is_none() && name.starts_with(['e', 'k', 'g', 'c']) => {
+                format!("{}={value}", name.to_uppercase())
+            }
             _ => format!("{name}={value}"),
         };
         out.pad(&if self.is_void() {
@@ -153,7 +202,9 @@ impl FromStr for Phase {
         }
         let property = |part: &str| {
             let (name, value) = (part.split_once('=')).ok_or_else(|| {
-                bad_input!("'{part}' is not NAME=VALUE; write E=15300,nu=0.32 (with decimal points), K=..,G=.. or void")
+                bad_input!(
+                    "'{part}' is not NAME=VALUE; write E=15300,nu=0.32 (with decimal points), K=..,G=.., k=.. or void"
+                )
             })?;
             Ok((
                 name.trim().to_string(),

@@ -5,6 +5,7 @@ use std::str::FromStr;
 
 use super::Phase;
 use crate::model::grid::Label;
+use crate::model::settings::Physics;
 use crate::support::error::{Error, Result, bad_input, require};
 
 /// The labels that a phase applies to.
@@ -147,6 +148,10 @@ impl Phases {
         self.entries.iter().map(|(selector, _)| *selector)
     }
 
+    pub(crate) fn covers(&self, label: Label) -> bool {
+        self.position(label).is_some()
+    }
+
     fn position(&self, label: Label) -> Option<usize> {
         (0..self.entries.len())
             .filter(|&at| self.entries[at].0.covers(label))
@@ -168,15 +173,19 @@ impl Phases {
     }
 
     /// The phase of each counted label, and a warning for each phase that none of them uses.
-    pub(crate) fn assign(&self, counts: &[(Label, u64)]) -> Result<(Vec<Phase>, Vec<String>)> {
+    pub(crate) fn assign(&self, physics: Physics, counts: &[(Label, u64)]) -> Result<(Vec<Phase>, Vec<String>)> {
         let positions: Vec<Option<usize>> = counts.iter().map(|&(label, _)| self.position(label)).collect();
         let missing: Vec<Label> =
             counts.iter().zip(&positions).filter(|(_, at)| at.is_none()).map(|(count, _)| count.0).collect();
         if !missing.is_empty() {
-            return Err(Error::Input(crate::model::grid::census::explain_missing(&missing, counts)));
+            let properties = if physics == Physics::Elasticity { "E=..,nu=.." } else { "k=.." };
+            return Err(Error::Input(crate::model::grid::census::explain_missing(&missing, counts, properties)));
         }
         let mut used = vec![false; self.entries.len()];
         positions.iter().flatten().for_each(|&at| used[at] = true);
+        for ((selector, phase), _) in self.entries.iter().zip(&used).filter(|(_, used)| **used) {
+            phase.check_physics(physics).map_err(|error| error.within(format_args!("phase {selector}")))?;
+        }
         let unused = self.selectors().zip(used).filter(|&(selector, used)| !used && selector != Selector::Rest);
         let warnings = unused.map(|(selector, _)| format!("phase {selector} is not in the cell")).collect();
         Ok((positions.iter().flatten().map(|&at| self.entries[at].1.clone()).collect(), warnings))

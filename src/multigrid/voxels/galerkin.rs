@@ -13,6 +13,7 @@ use crate::fem::mesh::Mesh;
 use crate::multigrid::hats::{STRIDE, WINDOW};
 use crate::multigrid::parameters::COARSENING;
 use crate::multigrid::sparse::{RowWriter, Sparse};
+use crate::physics::specialize;
 use crate::support::buffer::Buffer;
 use crate::support::ring::wrap;
 
@@ -20,7 +21,7 @@ use crate::support::ring::wrap;
 const SIDE: usize = WINDOW + 1;
 
 pub fn first_operator(mesh: &Mesh, supports: Supports, pieces: &Pieces) -> Sparse<f32> {
-    let dimension = mesh.layout.dimension;
+    let components = mesh.layout.components;
     let assembly = Assembly::new(mesh, supports, pieces);
     let level = Level::new();
     let write_row = |space: &mut Workspace, piece: usize, out: &mut RowWriter<f32>| {
@@ -29,17 +30,21 @@ pub fn first_operator(mesh: &Mesh, supports: Supports, pieces: &Pieces) -> Spars
         if let Some(blocks) = kind.and_then(|kind| space.known.get(&kind)) {
             space.entries.extend(space.neighbours.iter().copied().zip(blocks.iter().copied()));
         } else {
-            match dimension {
-                2 => dispatch!(level, simd => assembly.row::<_, f32x4<_>, 2, 4, 1>(simd, hat, piece, space)),
-                _ => dispatch!(level, simd => assembly.row::<_, f32x16<_>, 3, 8, WINDOW>(simd, hat, piece, space)),
-            }
+            specialize!(mesh.space, {
+                const ROWS: usize = if D == 3 { WINDOW } else { 1 };
+                if C == 3 {
+                    dispatch!(level, simd => assembly.row::<_, f32x16<_>, D, { 1 << D }, ROWS, C>(simd, hat, piece, space))
+                } else {
+                    dispatch!(level, simd => assembly.row::<_, f32x4<_>, D, { 1 << D }, ROWS, C>(simd, hat, piece, space))
+                }
+            });
             if let Some(kind) = kind {
                 space.known.insert(kind, space.entries.iter().map(|entry| entry.1).collect());
             }
         }
-        space.write(piece, dimension, out);
+        space.write(piece, components, out);
     };
-    Sparse::build((dimension, dimension), (pieces.len(), pieces.len()), Workspace::new, write_row)
+    Sparse::build((components, components), (pieces.len(), pieces.len()), Workspace::new, write_row)
 }
 
 struct Assembly<'a> {
@@ -79,7 +84,7 @@ impl Workspace {
         }
     }
 
-    fn write(&mut self, piece: usize, dimension: usize, out: &mut RowWriter<f32>) {
+    fn write(&mut self, piece: usize, components: usize, out: &mut RowWriter<f32>) {
         self.entries.push((piece as u32, [0.0; 9]));
         self.entries.sort_by_key(|entry| entry.0);
         self.entries.dedup_by(|repeat, first| {
@@ -90,7 +95,7 @@ impl Workspace {
             repeated
         });
         let mut springs = 0.0;
-        let stiffen = |block: &mut [f32; 9], by: f32| (0..dimension).for_each(|i| block[i * (dimension + 1)] += by);
+        let stiffen = |block: &mut [f32; 9], by: f32| (0..components).for_each(|i| block[i * (components + 1)] += by);
         for (_, block) in self.entries.iter_mut().filter(|entry| entry.0 as usize != piece) {
             let spring = COARSENING.spring * block.iter().map(|value| value.abs()).fold(0.0, f32::max);
             stiffen(block, -spring);
@@ -100,26 +105,27 @@ impl Workspace {
             if column as usize == piece {
                 stiffen(&mut block, springs);
             }
-            out.push(column as usize, &block[..dimension * dimension]);
+            out.push(column as usize, &block[..components * components]);
         }
     }
 }
 
 impl<'a> Assembly<'a> {
     fn new(mesh: &'a Mesh, supports: Supports, pieces: &'a Pieces) -> Self {
-        let (dimension, corners) = (mesh.layout.dimension, mesh.layout.corners());
-        let lanes = (dimension * dimension).next_power_of_two();
+        let (components, corners) = (mesh.layout.components, mesh.layout.corners());
+        let lanes = (components * components).next_power_of_two().max(4);
         let mut blocks = Buffer::zeroed(mesh.laws.len() * corners * corners * lanes);
         for (index, block) in blocks.chunks_mut(lanes).enumerate() {
             let (law, feels, moves) = (index / (corners * corners), index / corners % corners, index % corners);
-            for (lane, value) in block[..dimension * dimension].iter_mut().enumerate() {
-                let at = (feels * dimension + lane / dimension, moves * dimension + lane % dimension);
+            for (lane, value) in block[..components * components].iter_mut().enumerate() {
+                let at = (feels * components + lane / components, moves * components + lane % components);
                 *value = mesh.matrices[law][at] as f32;
             }
         }
         let solid = mesh.laws.iter().map(|law| !law.is_void()).collect();
         let free = std::array::from_fn(|fixed| {
-            [dimension, 1].map(|stride| std::array::from_fn(|lane| (!fixed >> (lane / stride % dimension) & 1) as f32))
+            [components, 1]
+                .map(|stride| std::array::from_fn(|lane| (!fixed >> (lane / stride % components) & 1) as f32))
         });
         Self { mesh, supports, pieces, owners: pieces.owners(), blocks, solid, free }
     }
@@ -156,7 +162,14 @@ impl<'a> Assembly<'a> {
     }
 
     #[inline(always)]
-    fn row<S: Simd, V: SimdFloat<S, Element = f32>, const D: usize, const CORNERS: usize, const W: usize>(
+    fn row<
+        S: Simd,
+        V: SimdFloat<S, Element = f32>,
+        const D: usize,
+        const CORNERS: usize,
+        const W: usize,
+        const C: usize,
+    >(
         &self,
         simd: S,
         hat: [usize; 3],
@@ -164,7 +177,7 @@ impl<'a> Assembly<'a> {
         space: &mut Workspace,
     ) {
         let loaded = self.find_force::<S, V, D, CORNERS>(simd, hat, piece, space);
-        self.weigh_force::<S, V, D, W>(simd, hat, &loaded, space);
+        self.weigh_force::<S, V, D, W, C>(simd, hat, &loaded, space);
     }
 
     /// Fills in the force, and returns a bit for each node that has one, by `[layer][row]`.
@@ -254,7 +267,7 @@ impl<'a> Assembly<'a> {
 
     /// Sums the force against the pieces of this hat and the hats around it.
     #[inline(always)]
-    fn weigh_force<S: Simd, V: SimdFloat<S, Element = f32>, const D: usize, const W: usize>(
+    fn weigh_force<S: Simd, V: SimdFloat<S, Element = f32>, const D: usize, const W: usize, const C: usize>(
         &self,
         simd: S,
         hat: [usize; 3],
@@ -307,7 +320,7 @@ impl<'a> Assembly<'a> {
                             }
                         }
                         let mut block = [0.0; 9];
-                        block[..D * D].copy_from_slice(&total.as_slice()[..D * D]);
+                        block[..C * C].copy_from_slice(&total.as_slice()[..C * C]);
                         space.entries.push((other as u32, block));
                     }
                 }

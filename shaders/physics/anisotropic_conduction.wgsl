@@ -1,0 +1,18 @@
+// The flux of any conductor, reversed.
+
+// [phase][72], of which the first three columns of six hold the conductivity.
+@group(0) @binding(7) var<storage, read> laws: array<f32>;
+
+alias Law = mat3x3<f32>;
+
+fn read_column(at: u32) -> vec3<f32> {
+    return vec3(laws[at], laws[at + 1u], laws[at + 2u]);
+}
+
+fn read_law(phase: u32) -> Law {
+    return mat3x3(read_column(72u * phase), read_column(72u * phase + 6u), read_column(72u * phase + 12u));
+}
+
+fn stress(law: Law, varies: bool, x: f32, y: f32, z: f32) -> vec3<f32> {
+    return law * vec3(x, y, z);
+}

@@ -1,0 +1,109 @@
+//! The library's released interface. This file only grows: whatever stops it compiling breaks a user's program.
+
+use std::fmt::{Debug, Display};
+use std::hash::Hash;
+use std::path::Path;
+use std::str::FromStr;
+
+use moduli::{
+    Backend, Boundary, Element, Error, Grid, Label, Phase, Phases, Physics, Plane, Preconditioner, Progress, Result,
+    Settings, Solution,
+};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+fn is_value<T: Debug + Clone + Send + Sync + std::panic::UnwindSafe + 'static>() {}
+fn is_key<T: Copy + Eq + Hash + Display + Serialize>() {}
+fn is_stored<T: Default + PartialEq + Serialize + DeserializeOwned>() {}
+fn is_text<T: PartialEq + Display + FromStr<Err = Error>>() {}
+
+/// The names of an option's values.
+fn names<T: clap::ValueEnum + Display + Default + DeserializeOwned + Debug + Copy + Eq + Hash + Serialize>(
+    values: &[T],
+) -> String {
+    is_key::<T>();
+    is_stored::<T>();
+    assert_eq!(values[0], T::default());
+    values.iter().map(|value| format!("{value} ")).collect()
+}
+
+#[test]
+fn the_functions_keep_their_signatures() {
+    let _: fn(&Grid, &Phases, &Settings) -> Result<Solution> = moduli::solve;
+    let _ = |grid, phases, settings, watcher: fn(Progress) -> bool| -> Result<Solution> {
+        moduli::solve_with_progress(grid, phases, settings, watcher)
+    };
+    let _ = |path: &Path| -> [Result<Grid>; 2] { [moduli::read(path), moduli::read("name")] };
+    let _: fn(&Solution) -> String = moduli::describe_solution;
+    let _ = |solution| -> Result<()> { moduli::save_report("folder", "title", solution) };
+    let _: fn(&Solution) -> String = Solution::to_json;
+
+    let _: fn(Grid, &[f64]) -> Result<Grid> = Grid::with_spacing;
+    let _: fn(&Grid) -> usize = Grid::dimension;
+    let _: fn(&Grid) -> &[usize] = Grid::shape;
+    let _: fn(&Grid) -> &[f64] = Grid::spacing;
+    let _: fn(&Grid) -> &[(Label, u64)] = Grid::counts;
+    let grid: Result<Grid> = Grid::new::<i64>(&[2, 1], [3, 4]);
+    assert_eq!(grid.as_ref().map(|grid| grid.labels().len()), Ok(2));
+    assert_eq!(grid, Grid::new(&[2, 1], [Label::Number(3), Label::from(4)]));
+
+    let _: fn() -> Phase = Phase::void;
+    let _: [fn(f64, f64) -> Result<Phase>; 2] = [Phase::isotropic, Phase::from_bulk_shear];
+    let _: fn(f64) -> Result<Phase> = Phase::conductor;
+    let _: [fn() -> Phases; 2] = [Phases::new, Phases::default];
+    let phases: Phases = Phases::new().with(1, Phase::void()).with(Label::Matrix, Phase::void());
+    assert_eq!(Phases::parse(phases.to_string().lines()), Ok(phases));
+}
+
+#[test]
+fn the_types_keep_their_fields_variants_and_traits() {
+    is_value::<(Grid, Label, Phase, Phases, Settings, Solution, Progress, Error)>();
+    is_key::<Label>();
+    is_text::<Label>();
+    is_text::<Phase>();
+    is_stored::<Settings>();
+    let _ = <Settings as clap::Args>::augment_args;
+    let _: Box<dyn std::error::Error + Send + Sync> = Box::new(Error::Interrupted);
+    let _: [fn(String) -> Error; 5] = [Error::Input, Error::TooLarge, Error::Device, Error::Numerical, Error::Output];
+    assert!([Label::Number(0), Label::Colour([0_u8; 3]), Label::Matrix, Label::Particle].is_sorted());
+
+    assert_eq!(names(&[Physics::Elasticity, Physics::Conduction]), "elasticity conduction ");
+    assert_eq!(names(&[Backend::Auto, Backend::Gpu, Backend::Cpu, Backend::Reference]), "auto gpu cpu reference ");
+    assert_eq!(names(&[Preconditioner::Multigrid, Preconditioner::Jacobi]), "multigrid jacobi ");
+    assert_eq!(names(&[Element::Full, Element::Bbar]), "full bbar ");
+    assert_eq!(names(&[Plane::Strain, Plane::Stress]), "strain stress ");
+    assert_eq!(names(&[Boundary::Periodic, Boundary::Mirror, Boundary::Affine]), "periodic mirror affine ");
+
+    let _ = |s: Settings| -> (Physics, Backend, Preconditioner, f64, usize, Element, Plane, Boundary, Option<usize>) {
+        (
+            s.physics,
+            s.backend,
+            s.preconditioner,
+            s.tolerance,
+            s.max_iterations,
+            s.element,
+            s.plane,
+            s.boundary,
+            s.device,
+        )
+    };
+    let _ = |p: Progress| -> (usize, usize, f64, Progress) { (p.load_case, p.iterations, p.error, p) };
+    let _ = |s: Solution| {
+        let _: [Vec<Vec<f64>>; 2] = [s.stiffness, s.conductivity];
+        let _: [Option<f64>; 2] = [s.young, s.poisson];
+        let _: (Vec<(Label, f64)>, Vec<usize>, bool, f64) = (s.fractions, s.iterations, s.converged, s.error_estimate);
+        let _: (Backend, Vec<String>, Option<Vec<f64>>) = (s.backend, s.warnings, s.expansion);
+        let _: Option<Vec<Option<f64>>> = s.tortuosity;
+    };
+}
+
+#[test]
+fn the_listing_names_every_export() {
+    let (library, listing) = (include_str!("../../src/lib.rs"), include_str!("api.rs"));
+    let exports = library.lines().filter_map(|line| line.strip_prefix("pub use ")?.rsplit("::").next());
+    let names: Vec<&str> = exports.flat_map(|names| names.split(['{', '}', ',', ' ', ';'])).collect();
+    // The hidden modules belong to the command.
+    let missing: Vec<_> =
+        names.iter().filter(|name| !["cli", "paper"].contains(name) && !listing.contains(**name)).collect();
+    assert!(names.contains(&"solve") && missing.is_empty(), "{missing:?}");
+}

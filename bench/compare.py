@@ -1,6 +1,7 @@
 """Times moduli against its peers and against itself. Runs alternate, and only ratios within one part mean much.
 
-Usage: compare.py [peers] [scaling] [contrast] [batch] [device]. Without arguments, all but `device` run.
+Usage: compare.py [peers] [scaling] [contrast] [conduction] [batch] [device] [release].
+Without arguments, all but the last two run. `release` compares with the build that MODULI_RELEASE names.
 """
 
 from __future__ import annotations
@@ -120,6 +121,26 @@ def contrast() -> Ratios:
     return ratios
 
 
+def conduction() -> Ratios:
+    ratios = {}
+    for shape, side, rounds in (("disks", 350, 21), ("spheres", 64, 3)):
+        grid = cell(shape, side)
+        phases = ["--phase=0:k=0.2", "--phase=1:k=400", "--physics=conduction"]
+        conducting = [MODULI, "solve", grid, *phases, "--backend=cpu", "--json"]
+        runs = alternate({"elasticity": solve(grid), "conduction": conducting}, rounds)
+        ratios[f"conduction / elasticity, {shape} {side}"] = runs["conduction"].seconds / runs["elasticity"].seconds
+    return ratios
+
+
+def release() -> Ratios:
+    ratios, earlier = {}, os.environ.get("MODULI_RELEASE") or sys.exit("set MODULI_RELEASE to an earlier moduli")
+    for shape, side, rounds in (("disks", 350, 31), ("disks", 1024, 7), ("spheres", 64, 5)):
+        command = solve(cell(shape, side))
+        runs = alternate({"this": command, "earlier": [earlier, *command[1:]]}, rounds)
+        ratios[f"this build / the earlier, {shape} {side}"] = runs["this"].seconds / runs["earlier"].seconds
+    return ratios
+
+
 def batch() -> Ratios:
     # Sequential packing falls short of the fraction for some seeds.
     recipe = RECIPES["disks"].replace("sequential", "dense")
@@ -151,8 +172,8 @@ def device() -> Ratios:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (peers, scaling, contrast, batch, device)}
-    chosen = sys.argv[1:] or list(parts)[:-1]
+    parts = {part.__name__: part for part in (peers, scaling, contrast, conduction, batch, device, release)}
+    chosen = sys.argv[1:] or list(parts)[:-2]
     if not set(chosen) <= set(parts):
         sys.exit(__doc__)
     RESULTS.mkdir(exist_ok=True)
@@ -161,7 +182,7 @@ def main() -> None:
     figure, axes = plt.subplots(figsize=(8, 1.2 + 0.35 * len(ratios)), layout="constrained")
     axes.bar_label(axes.barh(list(ratios), list(ratios.values()), log=True), fmt="%.3g", padding=3)
     axes.axvline(1, color="black", linewidth=0.8)
-    axes.set(xlabel="ratio of times", xlim=(0.3, 2 * max(ratios.values())))
+    axes.set(xlabel="ratio of times", xlim=(0.1, 2 * max(ratios.values())))
     axes.invert_yaxis()
     figure.savefig(RESULTS / "ratios.png", dpi=120)
     print(f"wrote {RESULTS / 'ratios.png'}")

@@ -20,4 +20,15 @@ from ._native import __version__
 from ._results import ConductionFields, Fields, Result
 from ._solve import estimate, solve
 
-__all__ = ["ConductionFields", "Fields", "Grid", "Particles", "Result", "__version__", "estimate", "generate", "read", "solve"]
+__all__ = [
+    "ConductionFields",
+    "Fields",
+    "Grid",
+    "Particles",
+    "Result",
+    "__version__",
+    "estimate",
+    "generate",
+    "read",
+    "solve",
+]

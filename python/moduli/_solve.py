@@ -71,5 +71,7 @@ def solve(
 
 def estimate(phases: Phases, fraction: float, physics: str = "elasticity") -> dict[str, dict[str, float | None]]:
     """Bounds and mean-field estimates for the phases "matrix" and "particle", as in result["dem"]["young"]."""
-    estimates: dict[str, dict[str, float | None]] = json.loads(_native.estimate(encode(named(phases)), fraction, physics))
+    estimates: dict[str, dict[str, float | None]] = json.loads(
+        _native.estimate(encode(named(phases)), fraction, physics)
+    )
     return estimates

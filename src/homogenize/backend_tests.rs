@@ -246,7 +246,9 @@ fn the_smoother_never_overshoots() {
                 growth = force.iter().map(|value| value * value).sum::<f64>().sqrt();
                 vector = force.iter().map(|value| value / growth).collect();
             }
-            assert!((0.4..=1.0).contains(&growth), "{shape:?} {phases:?}: {growth}");
+            // A conductor attains the bound, and the diagonal is stored in single precision.
+            let bound = if layout.components == 1 { 1.0 + 2.0 * f64::from(f32::EPSILON) } else { 1.0 };
+            assert!((0.4..=bound).contains(&growth), "{shape:?} {phases:?}: {growth}");
         }
     }
 }

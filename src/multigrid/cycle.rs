@@ -86,7 +86,17 @@ impl Cycle {
     pub fn new(hierarchy: &Hierarchy, effort: usize) -> Self {
         let mut steps = Vec::new();
         let result = visit(hierarchy, effort, 0, None, &mut steps);
-        Self { weights: smoother_weights(SMOOTHER.fine_degree * effort), steps, result }
+        Self { weights: smoother_weights(degree(hierarchy, None) * effort), steps, result }
+    }
+}
+
+/// The smoother's degree on a coarse level, or on the grid.
+fn degree(hierarchy: &Hierarchy, level: Option<usize>) -> usize {
+    match level {
+        _ if !hierarchy.space.is_vector() => SMOOTHER.scalar_degree,
+        None => SMOOTHER.fine_degree,
+        Some(1) => SMOOTHER.second_degree[hierarchy.space.dimension - 2],
+        Some(_) => SMOOTHER.coarse_degree,
     }
 }
 
@@ -116,8 +126,7 @@ fn visit(hierarchy: &Hierarchy, effort: usize, level: usize, guess: Option<Vecto
         push(steps, Operation::Restrict, load, below);
         return push(steps, Operation::Interpolate, below, first);
     }
-    let degree = if level == 1 { SMOOTHER.second_degree[hierarchy.dimension - 2] } else { SMOOTHER.coarse_degree };
-    let weights = smoother_weights(degree * effort.isqrt());
+    let weights = smoother_weights(degree(hierarchy, Some(level)) * effort.isqrt());
     let (mut solution, rest) = match guess {
         Some(guess) => (guess, &weights[..]),
         None => (push(steps, Operation::Scale(weights[0]), load, first), &weights[1..]),

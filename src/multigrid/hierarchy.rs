@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use super::matrix::{Halved, Matrix, Transposed};
 use super::sparse::Sparse;
+use crate::physics::Space;
 
 pub struct Hierarchy {
-    pub dimension: usize,
+    pub space: Space,
     /// The last level is the space of the direct solver's factors, where the operator is the identity.
     pub levels: Vec<CoarseLevel>,
 }

@@ -31,17 +31,17 @@ pub struct FirstLevel<'a> {
 impl FirstLevel<'_> {
     /// With `compact`, the largest matrices take less memory and a little more arithmetic.
     pub fn into_hierarchy(self, compact: bool) -> Hierarchy {
-        let (dimension, contrast) = (self.layout.dimension, self.contrast);
+        let (space, contrast) = (self.layout.space(), self.contrast);
         // Parts that hinge in a void have no binder to hide the couplings that thinning leaves out.
-        let binder = if self.has_voids || dimension == 2 { 0.0 } else { STRIDE as f64 / contrast };
-        let mut levels = specialize!(self.layout.space(), coarse_levels::<P, C, M>(self.bodies(), binder, compact));
+        let binder = if self.has_voids || space.dimension == 2 { 0.0 } else { STRIDE as f64 / contrast };
+        let mut levels = specialize!(space, coarse_levels::<P, C, M>(self.bodies(), binder, compact));
         if compact {
             if contrast <= SMOOTHER.half_contrast {
                 levels[0].smoother = levels[0].smoother.take().map(Smoother::halved);
             }
             crate::support::memory::release_unused();
         }
-        Hierarchy { dimension, levels }
+        Hierarchy { space, levels }
     }
 
     fn bodies<const B: usize>(self) -> Bodies<f32, B> {
@@ -72,13 +72,17 @@ impl FirstLevel<'_> {
     }
 }
 
+fn is_last<T>(matrix: &Sparse<T>) -> bool {
+    matrix.shape.0 <= COARSENING.direct_nodes.min(COARSENING.direct_unknowns / matrix.block.0)
+}
+
 /// Levels after the first are scaled so that their diagonal blocks are the identity, and then rounded.
 fn coarse_levels<P: Pointwise, const B: usize, const M: usize>(
     first: Bodies<f32, B>,
     binder: f64,
     compact: bool,
 ) -> Vec<CoarseLevel> {
-    if first.matrix.unknowns() <= COARSENING.direct {
+    if is_last(&first.matrix) {
         let root = direct::inverse_root(&first, &vec![Block::identity(); first.centres.len()]);
         return vec![CoarseLevel::new(None, root, compact)];
     }
@@ -87,7 +91,8 @@ fn coarse_levels<P: Pointwise, const B: usize, const M: usize>(
         .collect();
     let inverses = damp_crowded(&first.matrix, inverses);
     let inverse_diagonal: Vec<f32> = inverses.iter().flatten().map(|&entry| entry as f32).collect();
-    let largest = spectrum::largest_eigenvalue(&first.matrix, &inverse_diagonal);
+    // For a scalar, that damping is Gershgorin's bound, and nearly tight.
+    let largest = if B == 1 { 1.0 } else { spectrum::largest_eigenvalue(&first.matrix, &inverse_diagonal) };
     let relax: Vec<_> =
         inverses.iter().map(|inverse| Block::from_diagonal(inverse) * (COARSENING.damping / largest)).collect();
     let (interpolation, mut bodies) = first.coarsen::<P, M>(&relax, true);
@@ -103,7 +108,7 @@ fn coarse_levels<P: Pointwise, const B: usize, const M: usize>(
         // The inverse of a scaling `F` is `F' D`.
         let unscalings: Vec<_> =
             scalings.iter().zip(&bodies.diagonal).map(|(scaling, block)| scaling.tr_mul(block)).collect();
-        if bodies.matrix.unknowns() <= COARSENING.direct {
+        if is_last(&bodies.matrix) {
             levels.push(CoarseLevel::new(None, direct::inverse_root(&bodies, &unscalings), false));
             return levels;
         }

@@ -50,8 +50,9 @@ pub struct Coarsening {
     pub damping: f64,
     /// Smaller weights go to a node's own aggregate, which keeps the next operator sparse. That counts most in 3D.
     pub negligible_weight: [f64; 2],
-    /// Unknowns from which a level is solved directly.
-    pub direct: usize,
+    /// A level is solved directly once it has no more unknowns and no more nodes than these.
+    pub direct_unknowns: usize,
+    pub direct_nodes: usize,
     /// A pivot counts as zero below this share of its diagonal entry, or `cancelled` of the terms that cancelled there.
     pub dependent: f64,
     pub cancelled: f64,
@@ -69,7 +70,8 @@ pub const COARSENING: Coarsening = Coarsening {
     anchor: 5.0,
     damping: 1.7,
     negligible_weight: [0.05, 0.2],
-    direct: 300,
+    direct_unknowns: 300,
+    direct_nodes: 150,
     dependent: 1e-7,
     cancelled: 1e-12,
 };
@@ -77,6 +79,8 @@ pub const COARSENING: Coarsening = Coarsening {
 /// The Chebyshev smoother.
 pub struct Smoother {
     pub fine_degree: usize,
+    /// On every level of a scalar field, which has nothing that bends or locks.
+    pub scalar_degree: usize,
     pub coarse_degree: usize,
     /// The second coarse level is cheap beside the first, and it is there that thin parts bend.
     pub second_degree: [usize; 2],
@@ -97,6 +101,7 @@ pub struct Smoother {
 
 pub const SMOOTHER: Smoother = Smoother {
     fine_degree: 3,
+    scalar_degree: 2,
     coarse_degree: 2,
     second_degree: [4, 3],
     lower_end: 0.27,

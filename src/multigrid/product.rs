@@ -181,6 +181,7 @@ fn rows<S: Simd, const R: usize, const C: usize>(simd: S, lanes: usize, chunk: R
         1 if R * C == 4 => pair_rows(simd, chunk, input, out),
         1 if R <= 4 => column_rows::<S, f32x4<S>, R, C>(simd, chunk, input, out),
         1 => column_rows::<S, f32x8<S>, R, C>(simd, chunk, input, out),
+        4 if R * C == 1 => scalar_batch_rows(simd, chunk, input, out),
         4 => batch_rows::<S, f32x4<S>, R, C>(simd, chunk, input, out),
         _ => batch_rows::<S, f32x8<S>, R, C>(simd, chunk, input, out),
     }
@@ -201,9 +202,7 @@ fn batch_rows<S: Simd, V: SimdFloat<S, Element = f32>, const R: usize, const C: 
         let range = chunk.range(row);
         let mut sums = [[V::splat(simd, 0.0); R]; CHAINS];
         for (&column, block) in chunk.columns[range.clone()].iter().zip(&blocks[range]) {
-            if R * C > 1 {
-                block.as_flattened().iter().step_by(SLACK).for_each(|value| prefetch(value, AHEAD));
-            }
+            block.as_flattened().iter().step_by(SLACK).for_each(|value| prefetch(value, AHEAD));
             let factors = &input[column as usize * C * V::LEN..][..C * V::LEN];
             for j in 0..C {
                 let factor = V::from_slice(simd, &factors[j * V::LEN..][..V::LEN]);
@@ -264,6 +263,26 @@ fn scalar_rows(chunk: Rows, input: &[f32], out: &mut [f32]) {
             (0..4).for_each(|at| sums[at] += values[at] * input[columns[at] as usize]);
         }
         *out = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+    }
+}
+
+/// Likewise for four vectors.
+#[inline(always)]
+fn scalar_batch_rows<S: Simd>(simd: S, chunk: Rows, input: &[f32], out: &mut [f32]) {
+    let input: &[[f32; 4]] = input.as_chunks().0;
+    for (row, out) in out.as_chunks_mut::<4>().0.iter_mut().take(chunk.starts.len() - 1).enumerate() {
+        let (columns, values) =
+            (chunk.columns[chunk.range(row)].as_chunks::<4>(), chunk.values[chunk.range(row)].as_chunks::<4>());
+        let mut sums = [f32x4::splat(simd, 0.0); 4];
+        for (columns, values) in columns.0.iter().zip(values.0) {
+            for at in 0..4 {
+                sums[at] = f32x4::load_array_ref(simd, &input[columns[at] as usize]).mul_add(values[at], sums[at]);
+            }
+        }
+        for (&column, &value) in columns.1.iter().zip(values.1) {
+            sums[0] = f32x4::load_array_ref(simd, &input[column as usize]).mul_add(value, sums[0]);
+        }
+        ((sums[0] + sums[1]) + (sums[2] + sums[3])).store_array(out);
     }
 }
 

@@ -43,7 +43,11 @@ fn layers_conduct_in_parallel_along_and_in_series_across() {
 #[test]
 fn a_uniform_crystal_is_turned_by_its_angles() {
     let (cell, settings) = (grid(&[6, 5], |_| 0), on(Backend::Cpu));
-    assert_same(&conductivity(&cell, &["k1=5,k2=1,k3=2,phi1=45"], &settings), &matrix(&[vec![3.0, 2.0], vec![2.0, 3.0]]), 1e-6);
+    assert_same(
+        &conductivity(&cell, &["k1=5,k2=1,k3=2,phi1=45"], &settings),
+        &matrix(&[vec![3.0, 2.0], vec![2.0, 3.0]]),
+        1e-6,
+    );
     let (tilted, insulated) = (["k11=4,k22=1,k33=2,k13=2"], with(settings.clone(), |s| s.plane = Plane::Stress));
     assert_same(&conductivity(&cell, &tilted, &settings), &matrix(&[vec![4.0, 0.0], vec![0.0, 1.0]]), 1e-6);
     assert_same(&conductivity(&cell, &tilted, &insulated), &matrix(&[vec![2.0, 0.0], vec![0.0, 1.0]]), 1e-6);

@@ -1,0 +1,160 @@
+"""Solves seeded random cells, and checks their iterations and their error estimates against the true errors.
+
+The tuned constants in each `parameters.rs` were chosen on these families of cells, so run this after changing one.
+It needs NumPy and a release build, and exits with 1 if a family is worse than its limits.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from elements import Array
+
+MODULI = os.environ.get("MODULI", str(Path(__file__).parents[1] / "target/release/moduli"))
+Random = np.random.Generator
+# More iterations than this in a load case count as slow, and the solve is stopped at ten times as many.
+SLOW = 100
+
+
+@dataclass
+class Trial:
+    labels: Array
+    phases: list[str]
+    options: list[str]
+    tolerance: float = 1e-4
+
+
+@dataclass
+class Family:
+    """The limits are shares of the cells."""
+
+    make: Callable[[Random, bool], Trial]
+    most_slow: float
+    most_underestimated: float
+
+
+def blobs(random: Random, shape: list[int], shares: list[float]) -> Array:
+    """Periodic noise, smoothed over a random length and cut at the shares of the labels."""
+    waves = np.meshgrid(*(np.fft.fftfreq(size) for size in shape), indexing="ij")
+    kernel = np.exp(-2 * (np.pi * random.uniform(0, 3)) ** 2 * sum(wave**2 for wave in waves))
+    heights = np.fft.ifftn(np.fft.fftn(random.normal(size=shape)) * kernel).real
+    return np.asarray(np.searchsorted(np.quantile(heights, np.cumsum(shares)[:-1]), heights), np.uint8)
+
+
+def sides(random: Random, pixels: tuple[int, int], voxels: tuple[int, int]) -> list[int]:
+    return [
+        int(side) for side in (random.integers(*voxels, 3) if random.random() < 0.3 else random.integers(*pixels, 2))
+    ]
+
+
+def solid(random: Random, conducting: bool, decades: float) -> str:
+    modulus = 10 ** random.uniform(0, decades)
+    return f"k={modulus}" if conducting else f"E={modulus},nu={random.uniform(-0.3, 0.49)}"
+
+
+def settings(random: Random, conducting: bool) -> list[str]:
+    element = "full" if conducting else random.choice(["full", "bbar"])
+    return [f"--boundary={random.choice(['periodic', 'mirror', 'affine'])}", f"--element={element}"]
+
+
+def hard(random: Random, conducting: bool) -> Trial:
+    """Two to five solids, up to 1e5 apart."""
+    shares = list(random.dirichlet([3] * int(random.integers(2, 6))))
+    labels = blobs(random, sides(random, (60, 200), (14, 32)), shares)
+    return Trial(labels, [solid(random, conducting, 5) for _ in shares], settings(random, conducting))
+
+
+def porous(random: Random, conducting: bool) -> Trial:
+    """Two solids among 25% to 92% of voids, so that many cells barely hold together, or do not."""
+    voids = random.uniform(0.25, 0.92)
+    labels = blobs(random, sides(random, (30, 150), (10, 28)), [voids, (1 - voids) / 2, (1 - voids) / 2])
+    return Trial(labels, ["void", *(solid(random, conducting, 3) for _ in range(2))], settings(random, conducting))
+
+
+def small(random: Random, conducting: bool) -> Trial:
+    """So few voxels that one grain's motion shows in the result; unequal sides, and any tolerance."""
+    labels = blobs(random, sides(random, (3, 70), (2, 14)), [0.3, 0.3, 0.4])
+    spacing = "--spacing=" + ",".join(str(side) for side in random.uniform(1, 2.5, labels.ndim))
+    phases = [solid(random, conducting, 5) for _ in range(3)]
+    return Trial(labels, phases, [*settings(random, conducting), spacing], 10.0 ** -int(random.integers(2, 6)))
+
+
+FAMILIES = {"hard": Family(hard, 0.01, 0.01), "porous": Family(porous, 0.05, 0.02), "small": Family(small, 0.01, 0.01)}
+
+
+def solve(*arguments: str) -> dict[str, Any]:
+    """On one thread, since the cells run side by side. A solve that does not converge still has its result."""
+    command = [MODULI, "solve", *arguments, "--json", "--backend=cpu"]
+    done = subprocess.run(command, capture_output=True, text=True, env={**os.environ, "RAYON_NUM_THREADS": "1"})
+    if done.returncode not in (0, 3):
+        sys.exit(f"{' '.join(command)}: {done.stderr}")
+    result: dict[str, Any] = json.loads(done.stdout)
+    return result
+
+
+def tensor(result: dict[str, Any]) -> Array:
+    return np.array(result.get("stiffness") or result["conductivity"])
+
+
+def true_error(found: Array, exact: Array, scale: float) -> float:
+    """In the worst direction. One that carries no load is measured against a thousandth of `scale`."""
+    values, directions = np.linalg.eigh(exact)
+    whiten = directions / np.sqrt(np.where(values < 1e-7 * scale, 1e-3 * scale, values))
+    return float(np.linalg.norm(whiten.T @ (found - exact) @ whiten, 2))
+
+
+def try_cell(name: str, seed: int) -> tuple[int, float]:
+    """The most iterations of a load case, and the true error over its estimate. Every fourth cell conducts."""
+    conducting = seed % 4 == 3
+    trial = FAMILIES[name].make(np.random.default_rng([seed, *name.encode()]), conducting)
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(f"{folder}/cell.npy", trial.labels)
+        arguments = [f"{folder}/cell.npy", *trial.options, f"--max-iterations={10 * SLOW}"]
+        arguments += [f"--phase={label}:{phase}" for label, phase in enumerate(trial.phases)]
+        arguments += ["--physics=conduction"] * conducting
+        found, exact = (solve(*arguments, f"--tol={tolerance}") for tolerance in (trial.tolerance, 1e-8))
+    if not found["converged"]:
+        return 10 * SLOW, 0.0
+    scale = max(tensor(exact).max(), 1e-6 * tensor(found["bounds"]["voigt"]).max())
+    excess = true_error(tensor(found), tensor(exact), scale) / max(found["error_estimate"], 1e-7)
+    return max(found["iterations"]), excess if exact["error_estimate"] < 1e-6 else 0.0
+
+
+def run_family(name: str, seeds: range) -> bool:
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        iterations, excess = np.array(list(pool.map(lambda seed: try_cell(name, seed), seeds))).T
+    slow, under = (np.array(seeds)[failed].tolist() for failed in (iterations > SLOW, excess > 1))
+    family = FAMILIES[name]
+    holds = len(slow) <= family.most_slow * len(seeds) and len(under) <= family.most_underestimated * len(seeds)
+    print(
+        f"{'ok  ' if holds else 'FAIL'} {name}: {len(seeds)} cells, median {np.median(iterations):.0f} iterations; "
+        f"over {SLOW}: seeds {slow}; error above its estimate: seeds {under}; largest ratio {excess.max():.2f}"
+    )
+    return holds
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("families", nargs="*", default=list(FAMILIES), help=f"of {', '.join(FAMILIES)}")
+    parser.add_argument("--seed", type=int, default=0, help="of the first cell")
+    parser.add_argument("--count", type=int, default=400, help="cells in each family")
+    options = parser.parse_args()
+    if not set(options.families) <= set(FAMILIES):
+        parser.error(f"the families are {', '.join(FAMILIES)}")
+    seeds = range(options.seed, options.seed + options.count)
+    sys.exit(0 if all([run_family(name, seeds) for name in options.families]) else 1)
+
+
+if __name__ == "__main__":
+    main()

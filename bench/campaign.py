@@ -107,11 +107,16 @@ def tensor(result: dict[str, Any]) -> Array:
     return np.array(result.get("stiffness") or result["conductivity"])
 
 
-def true_error(found: Array, exact: Array, scale: float) -> float:
-    """In the worst direction. One that carries no load is measured against a thousandth of `scale`."""
+def true_error(found: Array, exact: Array, unloaded: float = 0.0) -> float:
+    """In the worst direction that carries a load. The others must come out below `unloaded` too."""
     values, directions = np.linalg.eigh(exact)
-    whiten = directions / np.sqrt(np.where(values < 1e-7 * scale, 1e-3 * scale, values))
-    return float(np.linalg.norm(whiten.T @ (found - exact) @ whiten, 2))
+    whiten, free = (
+        directions[:, values > unloaded] / np.sqrt(values[values > unloaded]),
+        directions[:, values <= unloaded],
+    )
+    if (np.diag(free.T @ found @ free) > 2 * unloaded).any():
+        return np.inf
+    return float(np.abs(np.linalg.eigvalsh(whiten.T @ (found - exact) @ whiten)).max(initial=0.0))
 
 
 def try_cell(name: str, seed: int) -> tuple[int, float]:
@@ -126,8 +131,8 @@ def try_cell(name: str, seed: int) -> tuple[int, float]:
         found, exact = (solve(*arguments, f"--tol={tolerance}") for tolerance in (trial.tolerance, 1e-8))
     if not found["converged"]:
         return 10 * SLOW, 0.0
-    scale = max(tensor(exact).max(), 1e-6 * tensor(found["bounds"]["voigt"]).max())
-    excess = true_error(tensor(found), tensor(exact), scale) / max(found["error_estimate"], 1e-7)
+    unloaded = max(1e-7 * tensor(exact).max(), 1e-9 * tensor(found["bounds"]["voigt"]).max())
+    excess = true_error(tensor(found), tensor(exact), unloaded) / max(found["error_estimate"], 1e-7)
     return max(found["iterations"]), excess if exact["error_estimate"] < 1e-6 else 0.0
 
 

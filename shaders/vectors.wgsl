@@ -7,6 +7,8 @@ const RUN = 4u;
 const TURN = 1u; // p = z + beta p
 const STEP = 2u; // x += alpha p and r -= alpha q
 const SCALE = 4u; // z = weight S r, summing (r, z)
+const SUM_RZ = 8u; // only sums (r, z)
+const SUM_PQ = 16u; // only sums (p, q)
 
 struct Update {
     // Vectors of four in a line, and in one slot of the slab.
@@ -48,6 +50,14 @@ fn main(
         let at = slot * job.length + own;
         if job.tasks == TURN {
             p[at] = z[at] + state.beta * p[at];
+            continue;
+        }
+        if job.tasks == SUM_RZ {
+            product += dot(r[at], z[at]);
+            continue;
+        }
+        if job.tasks == SUM_PQ {
+            product += dot(p[at], q[at]);
             continue;
         }
         var residual = r[at];

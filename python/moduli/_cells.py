@@ -47,7 +47,8 @@ class Particles:
 
     def _table(self) -> npt.NDArray[np.float64]:
         header, *rows = (line.split(",") for line in self.text.splitlines() if not line.startswith("#"))
-        return np.array(rows, dtype=np.float64).reshape(-1, len(header))
+        width = header.index("r") + 1
+        return np.array([row[:width] for row in rows], dtype=np.float64).reshape(-1, width)
 
     @property
     def centres(self) -> npt.NDArray[np.float64]:
@@ -56,7 +57,7 @@ class Particles:
 
     @property
     def radii(self) -> npt.NDArray[np.float64]:
-        """For squares and cubes, half the side."""
+        """For squares and cubes, half the side. For Voronoi grains, the root of the Laguerre weight."""
         return self._table()[:, -1]
 
     def overlay(self, grid: int) -> Grid:
@@ -85,6 +86,9 @@ def read(path: str | os.PathLike[str], *, phases: Phases | None = None, **option
 
 
 def generate(shape: str = "disks", fraction: float = 0.5, seed: int = 0, **options: Any) -> Particles:
-    """Packs disks, squares, spheres or cubes. Options are the command's: sizes, count, width, gap, packing, lattice."""
+    """Makes disks, squares, spheres, cubes or voronoi grains.
+
+    Options are the command's: sizes, count, width, gap, packing, lattice and dimension.
+    """
     text, summary = _native.generate(encode({"shape": shape, "fraction": fraction, "seed": seed, **options}))
     return Particles(text, json.loads(summary))

@@ -57,6 +57,7 @@ class Result:
         self.iterations: list[int] = data["iterations"]
         self.converged: bool = data["converged"]
         self.error_estimate: float = data["error_estimate"]
+        self.discretization_error: float | None = data.get("discretization_error")
         self.backend: str = data["backend"]
         self._solved = solved
 

@@ -32,7 +32,8 @@ def solve(
     *,
     spacing: Sequence[float] | None = None,
     grid: int | None = None,
-    mesh: str = "grid",
+    mesh: str | None = None,
+    accuracy: float | None = None,
     refine: int | None = None,
     dirty_binder: float | None = None,
     fields: bool = False,
@@ -41,7 +42,8 @@ def solve(
     """Finds the effective stiffness or conductivity of an array of labels, a Grid, Particles or a file.
 
     `phases` maps each label to {"E": .., "nu": ..}, to other properties as the command takes them, or to "void".
-    `spacing` is x first. `grid`, `mesh` and `refine` discretize particles. `fields=True` keeps the displacements
+    `spacing` is x first. `grid`, `mesh` and `refine` discretize particles. With neither a grid nor a mesh, their true
+    surfaces are embedded in a grid that is refined to `accuracy`. `fields=True` keeps the displacements
     for Result.fields. Settings are physics, backend, preconditioner, tol, max_iterations, element, plane, boundary
     and device. With physics="conduction", a phase is {"k": ..}. A solve that does not converge warns, and says so.
     """
@@ -60,7 +62,7 @@ def solve(
     else:
         source = _from_array(labels, spacing)
     job = {"phases": given, "grid": grid, "mesh": mesh, "refine": refine, "dirty_binder": dirty_binder}
-    text, solved = source.solve(encode({**job, "fields": bool(fields), "settings": settings}))
+    text, solved = source.solve(encode({**job, "accuracy": accuracy, "fields": bool(fields), "settings": settings}))
     result = Result(json.loads(text), solved)
     for message in result.data["warnings"]:
         warnings.warn(message, stacklevel=2)

@@ -13,7 +13,7 @@ use pyo3::types::PyByteArray;
 use serde_json::{Value, json};
 
 use crate::Settings;
-use crate::homogenize::cell::{Cell, Resolution};
+use crate::homogenize::cell::{Cell, Meshing, Resolution};
 use crate::homogenize::fields::{Displacements, Loading};
 use crate::io::generator::Generator;
 use crate::io::import::Import;
@@ -103,7 +103,9 @@ impl Microstructure {
 
     /// The labels as bytes, and JSON that describes them. A particle list needs `grid`.
     fn labels<'py>(&self, py: Python<'py>, grid: Option<usize>) -> PyResult<(Bound<'py, PyByteArray>, String)> {
-        let cell = py.detach(|| Cell::new(Arc::clone(&self.0), Resolution { grid, ..Resolution::default() }))?;
+        let cell = py.detach(|| {
+            Cell::new(Arc::clone(&self.0), Resolution { grid, mesh: Some(Meshing::Grid), ..Resolution::default() })
+        })?;
         let grid = cell.grid().ok_or_else(|| bad_input!("a particle list needs a grid"))?;
         let ((dtype, _), bytes) = output::label_bytes(grid, 1);
         let phases: Value = self.0.phases.to_string().lines().filter_map(|line| line.split_once(':')).collect();
@@ -118,6 +120,7 @@ impl Microstructure {
         let resolution = Resolution {
             grid: keys::typed(&job["grid"])?,
             mesh: keys::typed(&job["mesh"])?,
+            accuracy: keys::typed(&job["accuracy"])?,
             refine: keys::typed(&job["refine"])?,
         };
         let (true_fraction, keep_displacements) = (keys::typed(&job["dirty_binder"])?, job["fields"] == true);
@@ -148,12 +151,13 @@ type FieldBytes<'py> = ([Vec<f64>; 2], [Bound<'py, PyByteArray>; 5]);
 #[pymethods]
 impl Solved {
     fn fields<'py>(&self, py: Python<'py>, load: &str) -> PyResult<FieldBytes<'py>> {
-        let grid = self.cell.grid().ok_or_else(|| bad_input!("fields are found on grids only"))?;
+        let grid =
+            self.cell.grid_of(&self.displacements).ok_or_else(|| bad_input!("fields are found on grids only"))?;
         let fields = py.detach(|| {
             self.displacements.fields(
                 grid,
                 &self.stiffness,
-                &Loading::parse("load", load, self.displacements.mesh.space)?,
+                &Loading::parse("load", load, self.displacements.materials().space)?,
             )
         })?;
         let arrays = [&fields.displacement, &fields.strain, &fields.stress, &fields.von_mises, &fields.energy_density];

@@ -8,5 +8,5 @@ mod problem;
 pub mod reference;
 mod system;
 
-pub use problem::VoxelProblem;
-pub use system::System;
+pub use problem::{EmbeddedProblem, VoxelProblem};
+pub use system::{RowSystem, System};

@@ -1,7 +1,9 @@
-//! A voxel grid as the solver measures it.
+//! Each discretization as the solver measures it.
 
 use super::{cpu, reference};
 use crate::fem::boundary::Load;
+use crate::fem::embedded::EmbeddedMesh;
+use crate::fem::embedded::rows::Rows;
 use crate::solver::{Problem, Scales};
 
 /// Measures displacements on the CPU, whichever backend found them.
@@ -36,5 +38,30 @@ impl Problem for VoxelProblem<'_> {
         } else {
             cpu::Double::new(mesh, level, loads, case).residual(displacement, residual)
         }
+    }
+}
+
+pub struct EmbeddedProblem<'a> {
+    pub mesh: &'a EmbeddedMesh,
+    pub rows: &'a Rows,
+}
+
+impl Problem for EmbeddedProblem<'_> {
+    fn scales(&self) -> Scales {
+        let volume = self.mesh.scene.voxels.iter().product::<usize>() as f64;
+        Scales { len: self.rows.len(), volume, contrast: self.mesh.contrast(), has_voids: self.mesh.has_voids() }
+    }
+
+    fn unrelaxed_energy(&self, load: Load) -> f64 {
+        let place = self.rows.loads.iter().position(|&own| own == load);
+        place.map_or(0.0, |place| self.rows.unrelaxed[(place, place)]) / self.scales().volume
+    }
+
+    fn single(&self, loads: &[Load], case: usize, displacement: &[f32], residual: &mut [f32]) -> Vec<f64> {
+        self.rows.residual(loads, case, displacement, residual, |value| value as f32)
+    }
+
+    fn double(&self, loads: &[Load], case: usize, displacement: &[f64], residual: &mut [f64]) -> Vec<f64> {
+        self.rows.residual(loads, case, displacement, residual, |value| value)
     }
 }

@@ -2,9 +2,10 @@
 
 use nalgebra::DVector;
 
-use crate::backend::system::System;
+use crate::backend::system::{RowSystem, System};
 use crate::fem::boundary::Load;
 use crate::fem::mesh::Mesh;
+use crate::multigrid::Hierarchy;
 use crate::multigrid::cycle::{Operation, ROLES, Step, Vector};
 use crate::multigrid::matrix::Matrix;
 use crate::solver::{Kernels, Products};
@@ -78,26 +79,112 @@ struct Slot {
     unread: Vec<Products>,
 }
 
+/// A discretization's operator and its first interpolation.
+pub trait Plain {
+    fn apply(&self, input: &[f64]) -> Vec<f64>;
+    /// The inverse diagonal, or whatever else is zero just on the fixed unknowns.
+    fn scale(&self) -> Vec<f64>;
+    /// The product with the inverse diagonal, given what `scale` returned.
+    fn scaled(&self, scale: &[f64], input: &[f64]) -> Vec<f64> {
+        input.iter().zip(scale).map(|(value, scale)| value * scale).collect()
+    }
+    fn hierarchy(&self) -> Option<&Hierarchy>;
+    /// Calls `visit` with the fine unknown, the coarse unknown and the weight of each entry of the interpolation.
+    fn for_each_weight(&self, visit: &mut dyn FnMut(usize, usize, f64));
+}
+
+impl Plain for System<'_> {
+    fn apply(&self, input: &[f64]) -> Vec<f64> {
+        let mut output = vec![0.0; input.len()];
+        internal_force(self.mesh, None, input, &mut output);
+        output
+    }
+
+    fn scale(&self) -> Vec<f64> {
+        let layout = self.mesh.layout;
+        let mut scale = vec![0.0; layout.len()];
+        for place @ [x, row, layer] in layout.places() {
+            for component in 0..layout.components {
+                scale[layout.index(place, component)] = self.inverse_diagonal.line(row, layer, component)[x].into();
+            }
+        }
+        scale
+    }
+
+    fn hierarchy(&self) -> Option<&Hierarchy> {
+        self.hierarchy.as_ref()
+    }
+
+    fn for_each_weight(&self, visit: &mut dyn FnMut(usize, usize, f64)) {
+        let (Some(pieces), layout) = (&self.pieces, self.mesh.layout) else { return };
+        for (piece, owner) in pieces.owners().into_iter().enumerate() {
+            let hat = pieces.hats.place(owner as usize);
+            for (at, weight) in pieces.members(hat, piece) {
+                let node = [0, 1, 2].map(|axis| pieces.hats.axes[axis].node(hat[axis], at[axis]));
+                for component in 0..layout.components {
+                    visit(layout.index(node, component), piece * layout.components + component, weight.into());
+                }
+            }
+        }
+    }
+}
+
+impl Plain for RowSystem<'_> {
+    fn apply(&self, input: &[f64]) -> Vec<f64> {
+        self.rows.apply(input)
+    }
+
+    fn scale(&self) -> Vec<f64> {
+        self.free.iter().map(|&free| free.into()).collect()
+    }
+
+    fn scaled(&self, _: &[f64], input: &[f64]) -> Vec<f64> {
+        let (unknowns, mut output) = (self.rows.space.unknowns(), vec![0.0; input.len()]);
+        for (line, (row, kind)) in
+            self.inverse_blocks.iter().flat_map(|line| line.kinds.iter().enumerate().map(move |row| (line, row)))
+        {
+            let blocks = line.values[kind[0] as usize * unknowns * unknowns..].chunks(unknowns * unknowns);
+            for (&column, block) in
+                line.columns[line.starts[row] as usize..line.starts[row + 1] as usize].iter().zip(blocks)
+            {
+                for (at, &value) in block.iter().enumerate() {
+                    output[(line.first + row) * unknowns + at % unknowns] +=
+                        f64::from(value) * input[column as usize * unknowns + at / unknowns];
+                }
+            }
+        }
+        output
+    }
+
+    fn hierarchy(&self) -> Option<&Hierarchy> {
+        RowSystem::hierarchy(self)
+    }
+
+    fn for_each_weight(&self, visit: &mut dyn FnMut(usize, usize, f64)) {
+        let (Some((transfer, _)), unknowns) = (&self.multigrid, self.rows.space.unknowns()) else { return };
+        for point in 0..self.rows.points {
+            let (nodes, weights) = transfer.interpolation.row(point);
+            for (&node, &weight) in nodes.iter().zip(weights) {
+                (0..unknowns)
+                    .for_each(|own| visit(point * unknowns + own, node as usize * unknowns + own, weight.into()));
+            }
+        }
+    }
+}
+
 pub struct Reference<'a> {
-    system: &'a System<'a>,
-    /// The inverse diagonal, one entry per unknown.
+    system: &'a dyn Plain,
+    /// Zero marks a fixed unknown.
     scale: Vec<f64>,
     slots: Vec<Slot>,
     selected: Vec<usize>,
 }
 
 impl<'a> Reference<'a> {
-    pub fn new(system: &'a System<'a>, width: usize) -> Self {
-        let layout = system.mesh.layout;
-        let mut scale = vec![0.0; layout.len()];
-        for place @ [x, row, layer] in layout.places() {
-            for component in 0..layout.components {
-                scale[layout.index(place, component)] = system.inverse_diagonal.line(row, layer, component)[x].into();
-            }
-        }
-        let sizes = system.hierarchy.iter().flat_map(|hierarchy| hierarchy.sizes());
+    pub fn new(system: &'a dyn Plain, width: usize) -> Self {
+        let (scale, sizes) = (system.scale(), system.hierarchy().into_iter().flat_map(Hierarchy::sizes));
         let coarse = sizes.flat_map(|size| vec![vec![0.0; size]; ROLES]).collect();
-        let zero = || vec![0.0; layout.len()];
+        let zero = || vec![0.0; scale.len()];
         let slot = Slot {
             x: zero(),
             r: zero(),
@@ -111,41 +198,19 @@ impl<'a> Reference<'a> {
         Self { system, scale, slots: vec![slot; width], selected: Vec::new() }
     }
 
-    fn apply(&self, input: &[f64]) -> Vec<f64> {
-        let mut output = vec![0.0; input.len()];
-        internal_force(self.system.mesh, None, input, &mut output);
-        output
-    }
-
     fn defect(&self, slot: usize) -> Vec<f64> {
         let Slot { r, z, .. } = &self.slots[slot];
-        r.iter().zip(self.apply(z)).map(|(r, force)| r - force).collect()
+        r.iter().zip(self.system.apply(z)).map(|(r, force)| r - force).collect()
     }
 
     fn smooth(&mut self, slot: usize, weights: &[f32]) {
         for &weight in weights {
-            let defect = self.defect(slot);
-            for (at, z) in self.slots[slot].z.iter_mut().enumerate() {
-                *z += f64::from(weight) * self.scale[at] * defect[at];
-            }
-        }
-    }
-
-    /// Calls `visit` with the fine unknown, the coarse unknown and the weight of each entry of the interpolation.
-    fn for_each_weight(system: &System, scale: &[f64], mut visit: impl FnMut(usize, usize, f64)) {
-        let Some(pieces) = &system.pieces else { return };
-        let layout = system.mesh.layout;
-        for (piece, owner) in pieces.owners().into_iter().enumerate() {
-            let hat = pieces.hats.place(owner as usize);
-            for (at, weight) in pieces.members(hat, piece) {
-                let node = [0, 1, 2].map(|axis| pieces.hats.axes[axis].node(hat[axis], at[axis]));
-                for component in 0..layout.components {
-                    let fine = layout.index(node, component);
-                    if scale[fine] != 0.0 {
-                        visit(fine, piece * layout.components + component, weight.into());
-                    }
-                }
-            }
+            let correction = self.system.scaled(&self.scale, &self.defect(slot));
+            self.slots[slot]
+                .z
+                .iter_mut()
+                .zip(correction)
+                .for_each(|(z, correction)| *z += f64::from(weight) * correction);
         }
     }
 }
@@ -183,7 +248,7 @@ impl Kernels for Reference<'_> {
 
     fn scale(&mut self) {
         for &slot in &self.selected {
-            self.slots[slot].z = self.slots[slot].r.iter().zip(&self.scale).map(|(r, scale)| r * scale).collect();
+            self.slots[slot].z = self.system.scaled(&self.scale, &self.slots[slot].r);
         }
     }
 
@@ -194,14 +259,14 @@ impl Kernels for Reference<'_> {
             let defect = self.defect(slot);
             let load = &mut self.slots[slot].coarse[Vector::load(0).index()];
             load.fill(0.0);
-            Self::for_each_weight(self.system, &self.scale, |fine, coarse, weight| {
-                load[coarse] += weight * defect[fine]
+            self.system.for_each_weight(&mut |fine, coarse, weight| {
+                load[coarse] += weight * defect[fine] * f64::from(self.scale[fine] != 0.0)
             });
         }
     }
 
     fn coarse(&mut self, steps: &[Step]) {
-        let Some(hierarchy) = &self.system.hierarchy else { return };
+        let Some(hierarchy) = self.system.hierarchy() else { return };
         for &slot in &self.selected {
             let vectors = &mut self.slots[slot].coarse;
             for step in steps {
@@ -225,8 +290,8 @@ impl Kernels for Reference<'_> {
         for slot in self.selected.clone() {
             let Slot { z, coarse: vectors, .. } = &mut self.slots[slot];
             let correction = &vectors[correction.index()];
-            Self::for_each_weight(self.system, &self.scale, |fine, coarse, weight| {
-                z[fine] += weight * correction[coarse]
+            self.system.for_each_weight(&mut |fine, coarse, weight| {
+                z[fine] += weight * correction[coarse] * f64::from(self.scale[fine] != 0.0)
             });
             self.smooth(slot, weights);
         }
@@ -244,7 +309,7 @@ impl Kernels for Reference<'_> {
 
     fn line_search(&mut self) {
         for &slot in &self.selected {
-            let q = self.apply(&self.slots[slot].p);
+            let q = self.system.apply(&self.slots[slot].p);
             let slot = &mut self.slots[slot];
             (slot.latest.pq, slot.q) = (dot(&slot.p, &q), q);
             slot.unread.push(slot.latest);

@@ -1,14 +1,17 @@
-//! The operator and the preconditioner of a voxel grid.
+//! The operator and the preconditioner of each discretization.
 
 use crate::fem::boundary::Supports;
 use crate::fem::diagonal::InverseDiagonal;
+use crate::fem::embedded::EmbeddedMesh;
+use crate::fem::embedded::rows::{Line, Rows};
 use crate::fem::mesh::Mesh;
 use crate::model::settings::Preconditioner;
 use crate::multigrid::Hierarchy;
+use crate::multigrid::embedded::{self, Transfer};
 use crate::multigrid::voxels::{self, pieces::Pieces};
 use crate::support::error::Result;
 
-/// Everything a backend needs to apply the operator and the preconditioner.
+/// Everything a backend needs to apply the operator and the preconditioner of a voxel grid.
 pub struct System<'a> {
     pub mesh: &'a Mesh,
     /// For multigrid, scaled so that its product with the operator has no eigenvalue above one.
@@ -38,5 +41,41 @@ impl<'a> System<'a> {
             Some(pieces) => pieces.hats.axes[2].peaks.clone(),
             None => (0..=self.mesh.layout.layers).collect(),
         }
+    }
+}
+
+/// The same for an embedded mesh.
+pub struct RowSystem<'a> {
+    pub rows: &'a Rows,
+    /// Stands for the inverse diagonal, with a block for each node.
+    pub inverse_blocks: Vec<Line>,
+    /// One for each unknown, and zero for those that are fixed.
+    pub free: Vec<f32>,
+    pub multigrid: Option<(Transfer, Hierarchy)>,
+}
+
+impl<'a> RowSystem<'a> {
+    pub fn new(
+        mesh: &EmbeddedMesh,
+        rows: &'a Rows,
+        supports: Supports,
+        preconditioner: Preconditioner,
+        compact: bool,
+    ) -> Self {
+        let is_multigrid = preconditioner == Preconditioner::Multigrid;
+        let (fixed, unknowns) = (mesh.fixed(supports), rows.space.unknowns());
+        let inverse_blocks = embedded::inverse_blocks(mesh, rows, &fixed, is_multigrid);
+        let free: Vec<f32> =
+            (0..rows.len()).map(|at| f32::from(fixed[at / unknowns] >> (at % unknowns) & 1 == 0)).collect();
+        Self {
+            rows,
+            multigrid: is_multigrid.then(|| embedded::hierarchy(mesh, rows, &free, compact)),
+            inverse_blocks,
+            free,
+        }
+    }
+
+    pub fn hierarchy(&self) -> Option<&Hierarchy> {
+        self.multigrid.as_ref().map(|multigrid| &multigrid.1)
     }
 }

@@ -5,6 +5,7 @@ pub mod conforming;
 pub mod diagonal;
 pub mod direct;
 pub mod element;
+pub mod embedded;
 pub mod layout;
 pub mod materials;
 pub mod mesh;

@@ -1,7 +1,9 @@
-//! A cell that is ready to solve: a grid, an overlay of particles or a conforming mesh.
+//! A cell that is ready to solve: a grid, or particles with the way that they become elements.
 
 use std::sync::Arc;
 
+use super::embedded::{self, Embedding};
+use super::refinement::{self, Goal};
 use crate::homogenize::conforming;
 use crate::homogenize::fields::Displacements;
 use crate::homogenize::solution::Solution;
@@ -25,14 +27,21 @@ choice! {
         Grid,
         /// Six-noded triangles that follow the disks, on the CPU
         Conforming,
+        /// The true surfaces, embedded in the grid
+        Embedded,
     }
 }
+
+/// The discretization error that a grid is chosen for, unless another is asked.
+const ACCURACY: f64 = 0.02;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Resolution {
     /// Voxels along x.
     pub grid: Option<usize>,
-    pub mesh: Meshing,
+    /// Without one, a grid means the overlay, and no grid the true surfaces.
+    pub mesh: Option<Meshing>,
+    pub accuracy: Option<f64>,
     /// For a conforming mesh. An image has been refined on import.
     pub refine: Option<usize>,
 }
@@ -42,6 +51,7 @@ enum Body {
     Image,
     Overlay(Grid, Overlay),
     Conforming,
+    Embedded(Goal),
 }
 
 pub struct Cell {
@@ -52,27 +62,56 @@ pub struct Cell {
 }
 
 impl Resolution {
-    /// The shape of the grid, if there is to be one. `particles` is `None` for an image.
+    pub fn meshing(&self) -> Meshing {
+        self.mesh.unwrap_or(if self.grid.is_some() { Meshing::Grid } else { Meshing::Embedded })
+    }
+
+    /// The shape of the grid, if one is given. `particles` is `None` for an image.
     pub fn check(&self, particles: Option<&Particles>) -> Result<Option<[usize; 3]>> {
         let Some(particles) = particles else {
             require!(
-                self.grid.is_none() && self.mesh == Meshing::Grid,
-                "--grid and --mesh are for particle lists; resample an image with --downsample or --refine"
+                self.grid.is_none() && self.mesh.is_none_or(|mesh| mesh == Meshing::Grid) && self.accuracy.is_none(),
+                "--grid, --mesh and --accuracy are for particle lists; resample an image with --downsample or --refine"
             );
             return Ok(None);
         };
-        match (self.grid, self.mesh) {
-            (Some(columns), Meshing::Grid) => {
-                require!(self.refine.is_none(), "--refine does not apply to an overlay; raise --grid instead");
-                grid_shape(particles, columns).map(Some)
-            }
-            (None, Meshing::Conforming) => Ok(None),
-            (None, _) => {
-                Err(bad_input!("a particle list needs elements; add --grid 350, or for disks --mesh conforming"))
-            }
+        if let Some(accuracy) = self.accuracy {
+            require!(
+                (1e-6..1.0).contains(&accuracy),
+                "--accuracy {accuracy} must be at least 1e-6 and below 1; it is a relative error, such as 0.02"
+            );
+            require!(
+                self.grid.is_none() && self.meshing() == Meshing::Embedded,
+                "--accuracy chooses the grid of an embedded solve; leave out --grid and --mesh, or --accuracy"
+            );
+        }
+        require!(
+            self.refine.is_none() || self.meshing() == Meshing::Conforming,
+            "--refine does not apply to particles on a grid; raise --grid instead"
+        );
+        match (self.grid, self.meshing()) {
+            (Some(columns), Meshing::Grid) => grid_shape(particles, columns).map(Some),
+            (Some(columns), Meshing::Embedded) => embedded::check_grid(particles, columns).map(Some),
             (Some(_), _) => Err(bad_input!("--grid and --mesh conforming exclude each other; give one of them")),
+            (None, Meshing::Grid) => {
+                Err(bad_input!("the overlay needs its grid; add --grid 350, or for the true surfaces leave --mesh out"))
+            }
+            (None, _) => Ok(None),
         }
     }
+}
+
+/// Bonds that the grid made matter where the particles are much stiffer than the matrix, or much softer.
+fn fusion_warning(overlay: &Overlay, solution: &Solution) -> Option<String> {
+    let size = |phase: &Phase| phase.stiffness()[(5, 5)] + phase.conductivity().trace();
+    let sizes = || solution.cell.phases.iter().map(|part| size(&part.2));
+    let contrast = sizes().fold(0.0, f64::max) / sizes().fold(f64::INFINITY, f64::min);
+    (overlay.fused > overlay.touching && contrast > embedded::MILD_CONTRAST).then(|| {
+        format!(
+            "the grid fused {} of the {} particles, which can change the answer many times over; for the true surfaces, add --mesh embedded",
+            overlay.fused, overlay.particles
+        )
+    })
 }
 
 impl Cell {
@@ -80,10 +119,9 @@ impl Cell {
         resolution.check(imported.particles())?;
         let mut warnings = imported.warnings.clone();
         let body =
-            match (imported.particles(), resolution.grid) {
-                (None, _) => Body::Image,
-                (Some(_), None) => Body::Conforming,
-                (Some(particles), Some(columns)) => {
+            match (imported.particles(), resolution.grid, resolution.meshing()) {
+                (None, ..) => Body::Image,
+                (Some(particles), Some(columns), Meshing::Grid) => {
                     let (grid, report) = overlay(particles, columns)?;
                     let overlaps = particles.close_pairs(-1e-9 * particles.cell[0]).len();
                     warnings.extend((overlaps > 0).then(|| {
@@ -91,6 +129,10 @@ impl Cell {
                     }));
                     Body::Overlay(grid, report)
                 }
+                (_, grid, Meshing::Embedded) => {
+                    Body::Embedded(grid.map_or(Goal::Accuracy(resolution.accuracy.unwrap_or(ACCURACY)), Goal::Grid))
+                }
+                _ => Body::Conforming,
             };
         Ok(Self { imported, body, fineness: resolution.refine.unwrap_or(1), warnings })
     }
@@ -100,6 +142,15 @@ impl Cell {
             (Body::Overlay(grid, _), _) | (_, Source::Grid(grid)) => Some(grid),
             _ => None,
         }
+    }
+
+    /// The grid that the fields of a solve lie on.
+    pub fn grid_of<'a>(&'a self, displacements: &'a Displacements) -> Option<&'a Grid> {
+        displacements.surfaces().map(|surfaces| surfaces.grid()).or(self.grid())
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.imported.particles().map(|particles| particles.dimension).or(self.grid().map(Grid::dimension)).unwrap_or(2)
     }
 
     pub fn overlay(&self) -> Option<&Overlay> {
@@ -121,8 +172,12 @@ impl Cell {
         let Some(true_fraction) = true_fraction else { return Ok((phases, None)) };
         let (label, matrix, particle, fraction) = match &self.imported.source {
             Source::Particles(particles) => {
-                let assigned =
-                    phases.assign(physics, &[(Label::Matrix, 1), (Label::Particle, particles.list.len() as u64)])?.0;
+                let assigned = phases.assign(physics, &particles.counts())?.0;
+                require!(
+                    assigned.len() == 2,
+                    "--dirty-binder takes particles of one phase; this list has {}",
+                    assigned.len() - 1
+                );
                 (Label::Matrix, assigned[0].clone(), assigned[1].clone(), particles.fraction())
             }
             Source::Grid(grid) => {
@@ -161,15 +216,25 @@ impl Cell {
         request: Request,
     ) -> Result<(Solution, Option<Displacements>)> {
         let (phases, dirty) = self.phases(request.settings.physics, given, true_fraction)?;
-        let (mut solution, displacements) = match (self.grid(), self.imported.particles()) {
-            (Some(grid), _) => {
+        let (mut solution, displacements) = match (self.grid(), self.imported.particles(), &self.body) {
+            (_, Some(particles), Body::Embedded(goal)) => {
+                let (solution, displacements) =
+                    refinement::solve(&Embedding::new(particles, &phases, request.settings)?, *goal, request)?;
+                (solution, Some(displacements))
+            }
+            (Some(grid), ..) => {
                 solve_grid(grid, &phases, request).map(|(solution, displacements)| (solution, Some(displacements)))?
             }
-            (None, Some(particles)) => (conforming::solve(particles, &phases, request.settings, self.fineness)?, None),
-            (None, None) => unreachable!("a source is a grid or particles"),
+            (None, Some(particles), _) => {
+                (conforming::solve(particles, &phases, request.settings, self.fineness)?, None)
+            }
+            (None, None, _) => unreachable!("a source is a grid or particles"),
         };
         solution.warnings.splice(0..0, self.warnings.iter().cloned());
-        self.overlay().into_iter().for_each(|report| solution.add("overlay", report));
+        if let Some(report) = self.overlay() {
+            solution.add("overlay", report);
+            solution.warnings.extend(fusion_warning(report, &solution));
+        }
         dirty.into_iter().for_each(|dirty| solution.add("dirty_binder", dirty.facts));
         if !self.imported.thresholds.is_empty() {
             solution.add("thresholds", &self.imported.thresholds);

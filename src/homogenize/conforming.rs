@@ -24,7 +24,12 @@ pub struct MeshSummary {
 }
 
 pub fn check(particles: &Particles, settings: &Settings) -> Result<()> {
-    require!(particles.shape == Shape::Disks, "a conforming mesh takes disks, not {}; use --grid", particles.shape);
+    require!(
+        particles.shape == Shape::Disks,
+        "a conforming mesh takes disks, not {}; use --mesh embedded",
+        particles.shape
+    );
+    require!(particles.labels.is_empty(), "a conforming mesh takes disks of one phase; use --mesh embedded");
     require!(settings.element == Element::Full, "--element bbar is for grids; six-noded triangles need no such help");
     require!(settings.backend != Backend::Gpu, "a conforming mesh is solved on the CPU; leave --backend out");
     let (list, limit) = (&particles.list, CONTACT * particles.cell[0]);
@@ -33,7 +38,7 @@ pub fn check(particles: &Particles, settings: &Settings) -> Result<()> {
     if let Some(&(a, b)) = pairs.first() {
         let other = if a == b { "its own image".into() } else { format!("particle {}", place(b)) };
         return Err(bad_input!(
-            "particle {} touches or overlaps {other} ({} pairs do), and a conforming mesh needs a gap; generate with --gap, or use --grid",
+            "particle {} touches or overlaps {other} ({} pairs do), and a conforming mesh needs a gap; generate with --gap, or use --mesh embedded",
             place(a),
             pairs.len()
         ));

@@ -1,30 +1,27 @@
-//! From a grid and its phases to a solution: checks the job, picks a backend and runs each group of load cases.
+//! From a grid and its phases to a solution, and the checks that every discretization shares.
 
 #[cfg(test)]
 mod backend_tests;
 pub mod cell;
 pub mod conforming;
+mod dispatch;
+pub mod embedded;
 pub mod fields;
+mod refinement;
 pub mod rubber;
 pub mod solution;
 
-use nalgebra::{DMatrix, DVector};
-
-use crate::backend::cpu::{self, Cpu};
-use crate::backend::gpu::{self, Device, Failure, Gpu};
-use crate::backend::reference::Reference;
-use crate::backend::{System, VoxelProblem, footprint};
-use crate::fem::boundary::{LoadGroup, load_groups};
+use crate::backend::footprint;
 use crate::fem::mesh::{Mesh, arrange};
-use crate::homogenize::fields::Displacements;
-use crate::homogenize::solution::{Description, Found, Solution};
 use crate::model::grid::{Grid, Label, describe_shape};
 use crate::model::material::{Phase, Phases, bounds};
-use crate::model::settings::{Backend, Physics, Settings};
+use crate::model::settings::{Physics, Settings};
 use crate::physics::{Law, Space};
-use crate::solver::{Outcome, Progress, Request, solve_group};
-use crate::support::buffer::Buffer;
+use crate::solver::{Progress, Request};
 use crate::support::error::{Result, bad_input, require};
+use dispatch::{choose_device, run};
+use fields::{Displacements, Elements};
+use solution::{Description, Solution};
 
 /// Past this ratio between moduli, even double precision cannot tell a phase from a void.
 const MOST_CONTRAST: f64 = 1e13;
@@ -76,9 +73,9 @@ pub fn solve_grid(grid: &Grid, phases: &Phases, request: Request) -> Result<(Sol
     check_memory(grid.shape(), request.settings, request.keep_displacements)?;
     let device = choose_device(request.settings, &mut warnings)?;
     let mesh = Mesh::new(grid, &laws, request.settings.boundary);
-    let heat = cell.phases.iter().any(|(_, _, phase)| phase.expansion().is_some());
+    let heat = cell.has_heat();
     let (found, cases) = run(&mesh, heat, device, request, &mut warnings)?;
-    Ok((Solution::new(cell, found, warnings), Displacements { mesh, cases }))
+    Ok((Solution::new(cell, found, warnings), Displacements { elements: Elements::Voxels(Box::new(mesh)), cases }))
 }
 
 /// Checks the settings and the phases together, and returns the law of each phase too.
@@ -109,91 +106,4 @@ pub fn describe(dimension: usize, phases: Parts, settings: &Settings) -> Result<
     let cell =
         Description { space, shape: Vec::new(), spacing: Vec::new(), phases, settings: settings.clone(), voigt, reuss };
     Ok((cell, laws))
-}
-
-fn choose_device(settings: &Settings, warnings: &mut Vec<String>) -> Result<Option<Device>> {
-    let index = settings.device.unwrap_or(0);
-    match settings.backend {
-        Backend::Gpu => Device::shared(index).map(Some),
-        Backend::Auto if settings.device.is_some() => Device::shared(index).map(Some),
-        Backend::Auto if gpu::adapters().first().is_some_and(|adapter| adapter.hardware) => {
-            Ok(Device::shared(index).inspect_err(|error| warnings.push(format!("solving on the CPU: {error}"))).ok())
-        }
-        _ => Ok(None),
-    }
-}
-
-/// Solves on `device`, or without one on the CPU. Also returns the displacements, if they are wanted.
-pub fn run(
-    mesh: &Mesh,
-    heat: bool,
-    mut device: Option<Device>,
-    request: Request,
-    warnings: &mut Vec<String>,
-) -> Result<(Found, Vec<Buffer<f32>>)> {
-    let (settings, size) = (request.settings, mesh.space.measures().len());
-    let mut found =
-        Found::new(size, if settings.backend == Backend::Reference { Backend::Reference } else { Backend::Cpu });
-    let mut displacements = Vec::new();
-    for group in load_groups(settings.boundary, mesh.space, mesh.axes, heat) {
-        let mut outcome = match run_group(mesh, &group, device.as_ref(), request) {
-            Err(failure @ Failure::NoRoom { .. }) if settings.backend == Backend::Auto && device.take().is_some() => {
-                warnings.push(format!("solving on the CPU: {failure}"));
-                run_group(mesh, &group, None, request)
-            }
-            outcome => outcome,
-        }?;
-        displacements.extend(group.components.iter().copied().zip(outcome.displacements.drain(..)));
-        enter(&mut found, &group, outcome, mesh);
-    }
-    if let Some(device) = device {
-        (found.backend, found.adapter) = (Backend::Gpu, Some(device.name));
-    }
-    displacements.sort_by_key(|(component, _)| *component);
-    Ok((found, displacements.into_iter().take(size).map(|(_, values)| values).collect()))
-}
-
-fn run_group(
-    mesh: &Mesh,
-    group: &LoadGroup,
-    device: Option<&Device>,
-    request: Request,
-) -> std::result::Result<Outcome, Failure> {
-    let (settings, host_together) = (request.settings, footprint::runs_together(&mesh.layout));
-    let together = if device.is_some() { gpu::runs_together(&mesh.layout) } else { host_together };
-    let width = if together { group.loads.len() } else { 1 };
-    let solve = || {
-        let system = System::new(mesh, group.supports, settings.preconditioner, device.is_some() || !host_together)?;
-        let operator = cpu::Operator::new(mesh);
-        let problem = VoxelProblem { operator: &operator, plain: settings.backend == Backend::Reference };
-        let hierarchy = system.hierarchy.as_ref();
-        Ok(match (device, settings.backend) {
-            (Some(device), _) => {
-                solve_group(&mut Gpu::new(device, &system, width)?, &problem, hierarchy, group, request)
-            }
-            (None, Backend::Reference) => {
-                solve_group(&mut Reference::new(&system, width), &problem, hierarchy, group, request)
-            }
-            (None, _) => solve_group(&mut Cpu::new(&system, &operator, width), &problem, hierarchy, group, request),
-        }?)
-    };
-    // Inside the pool, handing work to a thread needs no wake-up. Waiting for a device there would idle a thread.
-    if device.is_some() { solve() } else { rayon::scope(|_| solve()) }
-}
-
-/// Copies a group's block into the whole result.
-fn enter(found: &mut Found, group: &LoadGroup, outcome: Outcome, mesh: &Mesh) {
-    let size = found.stiffness.nrows();
-    let spread = DMatrix::from_fn(size, group.components.len(), |row, case| f64::from(group.components[case] == row));
-    let rows = &spread * outcome.stiffness * mesh.unit;
-    found.stiffness += &rows * spread.transpose();
-    found.unloaded.extend(outcome.unloaded.iter().map(|strain| -> DVector<f64> { &spread * strain }));
-    for (case, (&component, errors)) in group.components.iter().zip(outcome.errors).enumerate() {
-        if component == size {
-            found.thermal_stress = Some(rows.column(case) * mesh.heat_unit);
-            found.errors.push(Vec::new());
-        }
-        found.errors[component] = errors.iter().map(|error| error * mesh.unit).collect();
-    }
-    found.error = found.error.max(outcome.error);
 }

@@ -37,6 +37,8 @@ pub struct Solution {
     pub converged: bool,
     /// The relative error of the stiffness in its worst direction; 1 means unknown or worse.
     pub error_estimate: f64,
+    /// The estimated distance from the true geometry's tensor, in the same measure. `None` where none was estimated.
+    pub discretization_error: Option<f64>,
     /// The backend that ran.
     pub backend: Backend,
     /// What the user should know before trusting the result.
@@ -68,6 +70,10 @@ pub(crate) struct Description {
 }
 
 impl Description {
+    pub fn has_heat(&self) -> bool {
+        self.phases.iter().any(|(_, _, phase)| phase.expansion().is_some())
+    }
+
     pub fn plane(&self) -> Option<Plane> {
         (self.space.dimension == 2).then_some(self.settings.plane)
     }
@@ -152,6 +158,7 @@ impl Solution {
             iterations: found.errors.iter().map(|errors| errors.len() - 1).collect(),
             converged: found.error <= cell.settings.tolerance,
             error_estimate: found.error,
+            discretization_error: None,
             backend: found.backend,
             warnings,
             constants,
@@ -225,6 +232,7 @@ impl Solution {
             "iterations": self.iterations,
             "converged": self.converged,
             "error_estimate": self.error_estimate,
+            "discretization_error": self.discretization_error,
             "backend": self.backend,
             "adapter": self.adapter,
             "warnings": self.warnings,

@@ -42,6 +42,9 @@ pub struct Generator {
     /// Squares and cubes cover whole cells of a lattice with N a side [default: 256 and 64]
     #[cfg_attr(feature = "cli", arg(long, value_name = "N"))]
     pub lattice: Option<usize>,
+    /// Of Voronoi grains [default: 2]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "2|3"))]
+    pub dimension: Option<usize>,
 }
 
 /// A length, in micrometres if it has a unit, and whether it has one.
@@ -108,6 +111,7 @@ impl Generator {
         let Self { shape, fraction, seed, count, gap, packing, lattice, .. } = *self;
         let recipe = Recipe {
             shape,
+            dimension: self.dimension.unwrap_or(shape.dimension()),
             fraction,
             seed,
             distribution,

@@ -1,13 +1,14 @@
-//! Particle lists: CSV with the columns `x,y[,z],r`, and what else is known in `#` lines.
+//! Particle lists: CSV with the columns `x,y[,z],r[,phase]`, and what else is known in `#` lines.
 
 use std::fmt::Write;
 
 use super::table::{Row, Table};
 use crate::model::geometry::{Particle, Particles, Shape};
-use crate::support::error::{Result, bad_input, require};
+use crate::model::grid::{Label, MAX_LABELS};
+use crate::support::error::{Error, Result, bad_input, require};
 
-/// The version of the format that this release writes.
-const VERSION: u32 = 1;
+/// The newest version of the format. It added Voronoi grains and the column `phase`.
+const VERSION: u32 = 2;
 
 fn is_radius(key: &str) -> bool {
     matches!(key, "r" | "radius")
@@ -46,23 +47,23 @@ pub fn read(table: &Table) -> Result<Particles> {
     let axes: Vec<usize> = ["x", "y", "z"].iter().filter_map(|axis| keys.iter().position(|key| key == axis)).collect();
     let radius = keys.iter().position(|key| is_radius(key)).map(|column| (column, 1.0));
     let diameter = keys.iter().position(|key| matches!(key.as_str(), "d" | "diameter")).map(|column| (column, 0.5));
-    let (size, factor) = radius
-        .or(diameter)
-        .ok_or_else(|| bad_input!("line {}: there is no column r; a particle list has x,y[,z],r", header.line))?;
+    let (size, phase) = (radius.or(diameter), keys.iter().position(|key| key == "phase"));
 
     let shape: Shape = match table.comment("shape") {
         Some(name) => crate::support::keys::typed(&name.to_lowercase().into())
-            .map_err(|_| bad_input!("the shape '{name}' is not disks, squares, spheres or cubes"))?,
+            .map_err(|_| bad_input!("the shape '{name}' is not disks, squares, spheres, cubes or voronoi"))?,
         None if axes.len() == 2 => Shape::Disks,
         None => Shape::Spheres,
     };
+    let is_grains = shape == Shape::Voronoi;
+    require!(size.is_some() || is_grains, "line {}: there is no column r; a particle list has x,y[,z],r", header.line);
     require!(
-        shape.dimension() == axes.len(),
+        shape.dimension() == axes.len() || is_grains,
         "{shape} need {} coordinates, but the list has {}",
         shape.dimension(),
         axes.len()
     );
-    let mut particles = Particles::new(shape);
+    let mut particles = Particles { dimension: axes.len(), film: film(table, is_grains)?, ..Particles::new(shape) };
     if let Some(sides) = table.comment("cell") {
         let words = sides
             .split(|letter: char| letter.is_whitespace() || ",;x\"".contains(letter))
@@ -80,7 +81,10 @@ pub fn read(table: &Table) -> Result<Particles> {
     let shortest = particles.cell[..axes.len()].iter().copied().fold(f64::MAX, f64::min);
     for row in rows {
         row.check_width(header)?;
-        let mut particle = Particle { centre: [0.0; 3], radius: factor * table.number(row, size, header.cell(size))? };
+        let radius = size.map_or(Ok(0.0), |(column, factor)| {
+            table.number(row, column, header.cell(column)).map(|size| factor * size)
+        })?;
+        let mut particle = Particle { centre: [0.0; 3], radius };
         for (axis, &column) in axes.iter().enumerate() {
             particle.centre[axis] = table.number(row, column, header.cell(column))?;
         }
@@ -91,24 +95,80 @@ pub fn read(table: &Table) -> Result<Particles> {
             "line {}: the particle lies outside its cell; state the cell's sides in a first line such as '# cell: 650 650'",
             row.line
         );
-        require!(particle.radius > 0.0, "line {}: the radius must be positive", row.line);
+        require!(radius > 0.0 || (is_grains && radius == 0.0), "line {}: the radius must be positive", row.line);
+        if let Some(column) = phase {
+            let label: Label = row
+                .cell(column)
+                .parse()
+                .map_err(|error: Error| error.within(format_args!("line {}: the phase", row.line)))?;
+            require!(
+                label != Label::Matrix,
+                "line {}: a particle cannot be the matrix; give its phase a number",
+                row.line
+            );
+            particles.labels.push(label);
+        }
         particles.list.push(particle);
+    }
+    require!(particles.counts().len() <= MAX_LABELS, "there are more than {MAX_LABELS} phases; give fewer");
+    if is_grains {
+        check_points(&particles)?;
     }
     Ok(particles)
 }
 
+fn film(table: &Table, is_grains: bool) -> Result<f64> {
+    match table.comment("film") {
+        None if is_grains => {
+            Err(bad_input!("Voronoi grains need the thickness of their film; add a line such as '# film: 0.002'"))
+        }
+        None => Ok(0.0),
+        Some(_) if !is_grains => {
+            Err(bad_input!("only Voronoi grains have a film; add '# shape: voronoi', or remove '# film'"))
+        }
+        Some(text) => {
+            (text.replace(',', ".").parse().ok().filter(|film| (0.0..f64::MAX).contains(film))).ok_or_else(|| {
+                bad_input!("the film '{text}' must be a thickness in the unit of the cell, such as '# film: 0.002'")
+            })
+        }
+    }
+}
+
+fn check_points(particles: &Particles) -> Result<()> {
+    require!(!particles.list.is_empty(), "there are no points under the header; add a row for each grain");
+    let place = |index: usize| {
+        [0, 1, 2].map(|axis| (particles.list[index].centre[axis].rem_euclid(particles.cell[axis]) + 0.0).to_bits())
+    };
+    let mut order: Vec<usize> = (0..particles.list.len()).collect();
+    order.sort_by_key(|&index| place(index));
+    match order.windows(2).find(|pair| place(pair[0]) == place(pair[1])) {
+        Some(pair) => Err(bad_input!(
+            "{} and {} coincide, so they have no cells; remove one",
+            particles.describe(pair[0]),
+            particles.describe(pair[1])
+        )),
+        None => Ok(()),
+    }
+}
+
 /// Numbers are written in full, so that they read back to the same bits.
 pub fn write(particles: &Particles) -> String {
-    let dimension = particles.shape.dimension();
+    let dimension = particles.dimension;
     let joined =
         |values: &[f64], separator: &str| values.iter().map(f64::to_string).collect::<Vec<_>>().join(separator);
-    let mut text = format!("# format: moduli particles {VERSION}\n# shape: {}\n", particles.shape);
+    let (is_grains, labelled) = (particles.shape == Shape::Voronoi, !particles.labels.is_empty());
+    // The oldest version that holds the list.
+    let version = if is_grains || labelled { 2 } else { 1 };
+    let mut text = format!("# format: moduli particles {version}\n# shape: {}\n", particles.shape);
     let _ = writeln!(text, "# cell: {}", joined(&particles.cell[..dimension], " "));
+    text.extend(is_grains.then(|| format!("# film: {}\n", particles.film)));
     text.extend(particles.unit.iter().map(|unit| format!("# unit: {unit}\n")));
     text.extend(particles.seed.iter().map(|seed| format!("# seed: {seed}\n")));
-    text += if dimension == 2 { "x,y,r\n" } else { "x,y,z,r\n" };
-    for particle in &particles.list {
-        let _ = writeln!(text, "{},{}", joined(&particle.centre[..dimension], ","), particle.radius);
+    text += if dimension == 2 { "x,y,r" } else { "x,y,z,r" };
+    text += if labelled { ",phase\n" } else { "\n" };
+    for (index, particle) in particles.list.iter().enumerate() {
+        let label = particles.labels.get(index).map_or(String::new(), |label| format!(",{label}"));
+        let _ = writeln!(text, "{},{}{label}", joined(&particle.centre[..dimension], ","), particle.radius);
     }
     text
 }

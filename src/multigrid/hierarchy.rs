@@ -10,6 +10,18 @@ pub struct Hierarchy {
     pub space: Space,
     /// The last level is the space of the direct solver's factors, where the operator is the identity.
     pub levels: Vec<CoarseLevel>,
+    pub fit: Fit,
+}
+
+/// How well the coarse levels hold the slow modes, which decides how soon the smoother must do more.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Fit {
+    /// They were cut to the grains of a voxel grid.
+    Close,
+    /// They miss the bending and flow of embedded ligaments and films.
+    Loose,
+    /// They also hold no motion that keeps the volume, in a phase that allows no other.
+    Locked,
 }
 
 pub struct CoarseLevel {

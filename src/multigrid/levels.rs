@@ -5,6 +5,7 @@ use rayon::prelude::*;
 
 use super::coarsen::{Block, Bodies, times};
 use super::hats::{Hats, STRIDE};
+use super::hierarchy::Fit;
 use super::hierarchy::{CoarseLevel, Hierarchy, Smoother};
 use super::parameters::{COARSENING, SMOOTHER};
 use super::sparse::Sparse;
@@ -41,7 +42,7 @@ impl FirstLevel<'_> {
             }
             crate::support::memory::release_unused();
         }
-        Hierarchy { space, levels }
+        Hierarchy { space, levels, fit: Fit::Close }
     }
 
     fn bodies<const B: usize>(self) -> Bodies<f32, B> {

@@ -7,6 +7,7 @@ mod aggregate;
 mod coarsen;
 pub mod cycle;
 mod direct;
+pub mod embedded;
 mod factor;
 pub mod hats;
 mod hierarchy;
@@ -20,4 +21,4 @@ mod spectrum;
 mod thin;
 pub mod voxels;
 
-pub use hierarchy::Hierarchy;
+pub use hierarchy::{Fit, Hierarchy};

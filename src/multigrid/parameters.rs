@@ -56,6 +56,8 @@ pub struct Coarsening {
     /// A pivot counts as zero below this share of its diagonal entry, or `cancelled` of the terms that cancelled there.
     pub dependent: f64,
     pub cancelled: f64,
+    /// Past this ratio of bulk to shear modulus, the hats of an embedded mesh lock.
+    pub locking: f64,
 }
 
 pub const COARSENING: Coarsening = Coarsening {
@@ -74,6 +76,7 @@ pub const COARSENING: Coarsening = Coarsening {
     direct_nodes: 150,
     dependent: 1e-7,
     cancelled: 1e-12,
+    locking: 1500.0,
 };
 
 /// The Chebyshev smoother.
@@ -97,6 +100,9 @@ pub struct Smoother {
     pub harmless: f64,
     /// Past this contrast, half precision would blur the rotations of grains.
     pub half_contrast: f64,
+    /// The share by which an embedded node's diagonal grows before its block is inverted, so that fields which cancel
+    /// there do not magnify rounding.
+    pub block_margin: f64,
 }
 
 pub const SMOOTHER: Smoother = Smoother {
@@ -110,4 +116,5 @@ pub const SMOOTHER: Smoother = Smoother {
     faint: 1e-3,
     harmless: 0.01,
     half_contrast: 1e6,
+    block_margin: 1e-4,
 };

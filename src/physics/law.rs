@@ -58,6 +58,11 @@ impl Law {
         Self { space: self.space, tensors }
     }
 
+    /// The bulk modulus that a varying dilatation does not meet. Zero where all strains meet the same stiffness.
+    pub fn bulk_excess(&self) -> f64 {
+        (self.mean - self.varying).fixed_view::<2, 2>(0, 0).mean()
+    }
+
     /// The stiffness of a uniform cell of this phase.
     pub fn tensor(&self) -> DMatrix<f64> {
         self.space.tensor(&self.mean)

@@ -33,6 +33,11 @@ pub struct Parameters {
     /// Iterations after which slow convergence buys a stronger smoother, and the forecast total that counts as slow.
     pub patience: usize,
     pub slow: f64,
+    /// The same where the coarse levels fit loosely, and slow convergence does not pass by itself.
+    pub loose_patience: usize,
+    pub loose_slow: f64,
+    /// Where they lock, the degree is this many times higher from the start, since each change restarts the search.
+    pub locked_effort: usize,
     /// The factor by which the smoother's degree then grows, and the most in all.
     pub effort_step: usize,
     pub most_effort: usize,
@@ -63,6 +68,9 @@ pub const PARAMETERS: Parameters = Parameters {
     noisy_share: 0.3,
     patience: 12,
     slow: 60.0,
+    loose_patience: 4,
+    loose_slow: 30.0,
+    locked_effort: 9,
     effort_step: 4,
     most_effort: 16,
 };

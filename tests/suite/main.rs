@@ -5,6 +5,7 @@ mod batch;
 mod command;
 mod common;
 mod conduction;
+mod embedded;
 mod fields;
 mod formats;
 mod layout;

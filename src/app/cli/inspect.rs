@@ -55,8 +55,7 @@ pub struct Convert {
 }
 
 fn particle_facts(particles: &Particles) -> (Value, String) {
-    let (count, fraction, cell) =
-        (particles.list.len(), particles.fraction(), &particles.cell[..particles.shape.dimension()]);
+    let (count, fraction, cell) = (particles.list.len(), particles.fraction(), &particles.cell[..particles.dimension]);
     let facts =
         json!({ "shape": particles.shape, "count": count, "fraction": fraction, "cell": cell, "seed": particles.seed });
     (facts, format!("{count} {} in a cell of {cell:?}, fraction {fraction:.4}\n", particles.shape))

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::homogenize::cell::{Cell, Meshing, Resolution};
+use crate::homogenize::cell::{Cell, Resolution};
 use crate::io::import::Import;
 use crate::io::phase_file;
 use crate::model::material::Phases;
@@ -49,7 +49,7 @@ impl Input {
     /// The cell on a grid, which a particle list takes from `grid`.
     pub fn on_grid(&self, imported: Arc<Imported>, grid: Option<usize>) -> Result<Cell> {
         require!(grid.is_some() || imported.particles().is_none(), "a particle list needs a grid; add --grid 350");
-        Cell::new(imported, Resolution { grid, mesh: Meshing::Grid, refine: self.import.refine })
+        Cell::new(imported, Resolution { grid, refine: self.import.refine, ..Resolution::default() })
     }
 }
 

@@ -19,6 +19,7 @@ use crate::support::error::{Result, require};
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   moduli generate --shape disks --fraction 0.85 --seed 1 -o cell.csv
+  moduli generate --shape voronoi --dimension 3 --fraction 0.92 --count 40 -o cell.csv
   moduli generate --shape spheres --fraction 0.6 --sizes coarse.csv@3 --sizes lognormal:40um,0.3@1 --count 2000 -o cell.csv")]
 pub struct Generate {
     #[command(flatten)]
@@ -83,15 +84,12 @@ impl Generate {
             ));
         }
         let width = format!(", in a cell {} {unit} wide", significant(summary.width, 4));
+        let kind = match summary.film {
+            Some(film) => format!("grains with a film of {} {unit}", significant(film, 4)),
+            None => format!("{} by {} packing", summary.shape, summary.packing),
+        };
         let (count, width) = (summary.particles, if self.generator.sizes.is_empty() { "" } else { &width });
-        Ok(format!(
-            "{count} {} by {} packing{width}\n{}Wrote {}\n",
-            summary.shape,
-            summary.packing,
-            text::table(&rows),
-            self.output.display()
-        )
-        .into())
+        Ok(format!("{count} {kind}{width}\n{}Wrote {}\n", text::table(&rows), self.output.display()).into())
     }
 }
 

@@ -25,7 +25,7 @@ use crate::support::error::{Error, Result, require};
 #[command(after_help = "Examples:
   moduli solve grains.png --phase 0:E=0.7,nu=0.49 --phase 255:E=15300,nu=0.32
   moduli solve scan.tif --threshold otsu --phase 0:void --phase 1:E=70,nu=0.33 --load sxx=1 --out run
-  moduli solve cell.csv --grid 256,512,1024 --phase matrix:E=0.7,nu=0.49 --phase particle:E=15300,nu=0.32
+  moduli solve cell.csv --accuracy 0.01 --phase matrix:E=0.7,nu=0.49 --phase particle:E=15300,nu=0.32
   moduli solve scan.tif --threshold otsu --physics conduction --phase 0:k=1 --phase 1:void
 
 Exit status: 0 solved, 2 bad input, 3 not converged, 1 anything else.")]
@@ -40,12 +40,15 @@ pub struct Arguments {
     /// Under conduction, gradients (gx=1) and fluxes (qx=5). May be repeated [default: each unit strain]
     #[arg(long, value_name = "LOAD", requires = "out")]
     load: Vec<String>,
-    /// Overlay a particle list on N voxels along x; several make a resolution study
+    /// Put a particle list on N voxels along x; several make a resolution study
     #[arg(long, value_name = "N[,N..]", value_delimiter = ',')]
     grid: Vec<usize>,
-    /// How a particle list becomes elements
-    #[arg(long, default_value_t)]
-    mesh: Meshing,
+    /// How a particle list becomes elements [default: grid with --grid, else embedded]
+    #[arg(long)]
+    mesh: Option<Meshing>,
+    /// Without --grid, refine the embedded grid until its relative error is below this [default: 0.02]
+    #[arg(long, value_name = "ERROR", allow_negative_numbers = true)]
+    accuracy: Option<f64>,
     /// The true particle fraction: the fines that the cell lacks go into the matrix, by DEM
     #[arg(long, value_name = "FRACTION")]
     dirty_binder: Option<f64>,
@@ -59,17 +62,15 @@ impl Arguments {
     pub fn run(&self) -> Result<Answer> {
         self.settings.check()?;
         require!(
-            self.load.is_empty() || self.mesh == Meshing::Grid,
-            "fields are found on grids only; leave --load out, or use --grid"
+            self.load.is_empty() || self.mesh != Some(Meshing::Conforming),
+            "fields are found on grids only; leave out --load or --mesh"
         );
         let (imported, phases) = self.input.read()?;
         let mut grids: Vec<Option<usize>> =
             self.grid.iter().copied().map(Some).chain(self.grid.is_empty().then_some(None)).collect();
         grids.sort_unstable();
         grids.dedup();
-        let cell = |grid: Option<usize>| {
-            Cell::new(Arc::clone(&imported), Resolution { grid, mesh: self.mesh, refine: self.input.import.refine })
-        };
+        let cell = |grid: Option<usize>| Cell::new(Arc::clone(&imported), self.resolution(grid));
         // The finest is checked before any is solved.
         let finest = cell(grids.pop().flatten())?;
         finest.check(&phases, self.dirty_binder, &self.settings)?;
@@ -91,7 +92,13 @@ impl Arguments {
                 if solution.stiffness.is_empty() { "conductivity" } else { "moduli" },
                 self.input.path.file_name().unwrap_or_default().display()
             );
-            report::solve::write(folder, &title, &mut solution, finest.grid().zip(displacements.as_ref()), &loadings)
+            report::solve::write(
+                folder,
+                &title,
+                &mut solution,
+                displacements.as_ref().and_then(|own| finest.grid_of(own).zip(Some(own))),
+                &loadings,
+            )
         });
         warn(&solution.warnings);
         let mut answer: Answer =
@@ -106,8 +113,12 @@ impl Arguments {
         Ok(answer)
     }
 
+    fn resolution(&self, grid: Option<usize>) -> Resolution {
+        Resolution { grid, mesh: self.mesh, accuracy: self.accuracy, refine: self.input.import.refine }
+    }
+
     fn space(&self, cell: &Cell) -> Space {
-        Space { physics: self.settings.physics, dimension: cell.grid().map_or(2, |grid| grid.dimension()) }
+        Space { physics: self.settings.physics, dimension: cell.dimension() }
     }
 
     fn loadings(&self, space: Space) -> Result<Vec<Loading>> {
@@ -149,7 +160,9 @@ impl Arguments {
     /// The finest solution with all that the command adds to it, and the text of a resolution study.
     fn conclude(&self, solutions: &[Solution]) -> Result<(Solution, String)> {
         let mut solution = solutions[solutions.len() - 1].clone();
-        solution.add("input", json!({ "path": self.input.path.to_string_lossy(), "options": self.input.import, "grid": self.grid, "mesh": self.mesh }));
+        let mesh =
+            if solution.extras.contains_key("embedded") { Meshing::Embedded } else { self.mesh.unwrap_or_default() };
+        solution.add("input", json!({ "path": self.input.path.to_string_lossy(), "options": self.input.import, "grid": self.grid, "mesh": mesh, "accuracy": self.accuracy }));
         if let Some(open) = solutions.iter().rfind(|solution| !solution.converged) {
             let fix = if open.iterations.contains(&self.settings.max_iterations) {
                 "raise --max-iterations"

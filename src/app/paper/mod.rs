@@ -1,5 +1,6 @@
 //! `moduli paper`: recomputes Banerjee's paper by running the studies in `assets/paper` through the ordinary commands.
 
+mod angular;
 mod published;
 mod random_cells;
 mod runs;
@@ -47,6 +48,7 @@ impl Arguments {
         let scatter = runs.study("scatter", |_| {})?;
         random_cells::temperatures(&runs, &scatter, &mut page)?;
         random_cells::spread(&runs, &scatter, &mut page)?;
+        angular::grains(&runs, &mut page)?;
         let report = self.out.join("report.html");
         save(&report, page.finish())?;
         Ok(format!("Wrote {}\n", report.display()).into())

@@ -7,15 +7,29 @@ use crate::app::cli::row;
 use serde_json::Value;
 
 use super::published::{MEASURED, RANDOM};
-use super::runs::{Runs, Spread, number, shown};
+use super::runs::{Runs, Spread, number, shown, widest_bar};
 
 const GRIDS: [usize; 2] = [256, 350];
 
+/// The same cells with their true surfaces. Squares lie on the overlay's own lattice, so it has their geometry already.
+fn true_answers(runs: &Runs, name: &str) -> Result<Vec<Value>> {
+    if name == "squares" {
+        return Ok(Vec::new());
+    }
+    runs.variant(name, &format!("{name}-true"), |study| {
+        study["sweep"].as_object_mut().map(|sweep| sweep.remove("grid"));
+        (study["mesh"], study["accuracy"]) = ("embedded".into(), 0.05.into());
+    })
+}
+
 pub fn tables(runs: &Runs, page: &mut Page) -> Result<()> {
     page.heading("4. Random cells with dirty binders (Tables 2 to 6)");
-    page.paragraph("The cells have fitted sizes, plane faces, and a binder that holds the fines: 36% in the dry blend, as the paper states, and otherwise up to a fraction of 0.92. The paper has one cell each; we give the mean and the standard deviation over seeds.");
+    page.paragraph("The cells have fitted sizes, plane faces, and a binder that holds the fines: 36% in the dry blend, as the paper states, and otherwise up to a fraction of 0.92. The paper has one cell each; we give the mean and the standard deviation over seeds. The true E is that of the same disks with their surfaces embedded in a grid. Squares have none, since the overlay holds their shape exactly.");
     for (name, title, models) in RANDOM {
-        let records = runs.study(name, |_| {})?;
+        let (records, truths) = (runs.study(name, |_| {})?, true_answers(runs, name)?);
+        let truth = |particles: usize| -> Vec<&Value> {
+            truths.iter().filter(|record| record["cell"].as_str() == Some(&particles.to_string())).collect()
+        };
         let mut rows = vec![row(
             "paper's count",
             [
@@ -30,6 +44,8 @@ pub fn tables(runs: &Runs, page: &mut Page) -> Result<()> {
                 "nu",
                 "paper",
                 "paper's E in our range",
+                "true E",
+                "its widest error bar",
             ],
         )];
         let mut chart = Chart::new(title, "particles", "E").log(true, false);
@@ -66,9 +82,12 @@ pub fn tables(runs: &Runs, page: &mut Page) -> Result<()> {
                     Spread::at(&own, "/poisson").with_deviation(2),
                     shown(paper_poisson, 2),
                 ];
+                let truth = Some(truth(model.particles)).filter(|own| !own.is_empty());
+                let truth =
+                    truth.into_iter().flat_map(|own| [Spread::at(&own, "/young").with_deviation(3), widest_bar(&own)]);
                 rows.push(row(
                     model.particles,
-                    cell.into_iter().chain(moduli).chain([if within { "yes" } else { "no" }.into()]),
+                    cell.into_iter().chain(moduli).chain([if within { "yes" } else { "no" }.into()]).chain(truth),
                 ));
             }
             chart.add_with_bars(&format!("ours on {grid}\u{b2}"), colour, Mark::LineAndDots, points);
@@ -77,6 +96,21 @@ pub fn tables(runs: &Runs, page: &mut Page) -> Result<()> {
                 colour,
                 Mark::Squares,
                 models.iter().map(|model| (model.particles as f64, model.results[colour].0)),
+            );
+        }
+        let point = |particles: usize| {
+            let young = Some(Spread::at(&truth(particles), "/young")).filter(|young| young.mean.is_finite())?;
+            Some([particles as f64, young.mean, young.deviation])
+        };
+        if truths.is_empty() {
+            let columns = rows[0].len() - 2;
+            rows[0].truncate(columns);
+        } else {
+            chart.add_with_bars(
+                "true",
+                2,
+                Mark::LineAndDots,
+                models.iter().filter_map(|model| point(model.particles)).collect::<Vec<_>>(),
             );
         }
         page.subheading(title);

@@ -14,9 +14,10 @@ macro_rules! assets {
     ($($name:literal),*) => { [$(($name, include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/assets/paper/", $name)))),*] };
 }
 
-const ASSETS: [(&str, &str); 14] = assets![
+const ASSETS: [(&str, &str); 15] = assets![
     "fractions.json",
     "dimensions.json",
+    "angular.json",
     "designed.json",
     "dry-blend.json",
     "pressed.json",
@@ -46,18 +47,22 @@ fn broken(cause: impl std::fmt::Display) -> Error {
     Error::Output(format!("a step of the paper failed: {cause}"))
 }
 
-/// Keeps a study's first and last cells and sweeps' first values, and drops its costliest mesh.
+/// Keeps a study's first and last cells and sweeps' first values, drops its costliest cells, and asks little of the rest.
 fn shorten(study: &mut Value) {
     if let Some(cells) = study["cells"].as_array_mut() {
-        cells.retain(|cell| cell["name"] != "0.92");
+        cells.retain(|cell| !["0.92", "spheres 0.75", "spheres 0.8"].iter().any(|costly| cell["name"] == *costly));
         let last = cells.len() - 1;
         cells.drain(1.min(last)..last);
-        cells.iter_mut().for_each(shorten_sweep);
+        cells.iter_mut().for_each(shorten_settings);
     }
-    shorten_sweep(study);
+    shorten_settings(study);
 }
 
-fn shorten_sweep(owner: &mut Value) {
+fn shorten_settings(owner: &mut Value) {
+    owner.get_mut("accuracy").into_iter().for_each(|accuracy| *accuracy = 0.5.into());
+    if owner["generate"].is_object() && owner["grid"].is_number() {
+        owner["grid"] = 16.into();
+    }
     for (name, values) in owner.get_mut("sweep").and_then(Value::as_object_mut).into_iter().flatten() {
         match values {
             Value::Array(values) => values.truncate(if name == "seed" { 1 } else { 2 }),
@@ -92,10 +97,17 @@ impl Runs {
 
     /// Runs a study, after a change, and returns its records.
     pub fn study(&self, name: &str, change: impl FnOnce(&mut Value)) -> Result<Vec<Value>> {
+        self.variant(name, name, change)
+    }
+
+    /// The same for the study `source`, under a name of its own.
+    pub fn variant(&self, source: &str, name: &str, change: impl FnOnce(&mut Value)) -> Result<Vec<Value>> {
         tell(format_args!("running {name}"));
         let (path, out) = (self.input(&format!("{name}.json")), self.folder.join("results").join(name));
         let read = |path: &Path| std::fs::read_to_string(path).map_err(broken);
-        let shipped: Value = serde_json::from_str(&read(&path)?).map_err(broken)?;
+        let shipped =
+            ASSETS.iter().find(|asset| asset.0.strip_suffix(".json") == Some(source)).map_or("", |asset| asset.1);
+        let shipped: Value = serde_json::from_str(shipped).map_err(broken)?;
         let mut study = shipped.clone();
         change(&mut study);
         if self.quick {
@@ -124,6 +136,19 @@ pub fn number(record: &Value, pointer: &str) -> f64 {
 pub fn phase_options(record: &Value) -> String {
     let option = |(label, phase): (&String, &Value)| format!("--phase {label}:{}", phase.as_str().unwrap_or_default());
     record["phases"].as_object().into_iter().flatten().map(option).collect::<Vec<_>>().join(" ")
+}
+
+/// The largest error bar of some embedded solves.
+pub fn widest_bar(records: &[&Value]) -> String {
+    format!("{}%", shown(100.0 * Spread::at(records, "/discretization_error").most, 2))
+}
+
+/// A table's row for the embedded solves of one cell: its particles, seeds, E, nu, finest grid and widest error bar.
+pub fn seeds_row(cell: &[&Value]) -> Vec<String> {
+    let counts = [number(cell[0], "/embedded/particles"), cell.len() as f64].map(|count| count.to_string());
+    let moduli = ["/young", "/poisson"].map(|pointer| Spread::at(cell, pointer).with_deviation(3));
+    let grid = [Spread::at(cell, "/shape/0").most.to_string(), widest_bar(cell)];
+    cli::row(cell[0]["cell"].as_str().unwrap_or_default(), counts.into_iter().chain(moduli).chain(grid))
 }
 
 pub fn shown(value: f64, digits: usize) -> String {

@@ -7,7 +7,7 @@ use crate::app::cli::row;
 use serde_json::Value;
 
 use super::published::{HAND_BUILT, HAND_BUILT_92};
-use super::runs::{Runs, Spread, number, phase_options, shown};
+use super::runs::{Runs, Spread, number, phase_options, seeds_row, shown, widest_bar};
 
 /// Within this factor, FEM and DEM count as agreeing.
 const AGREEMENT: f64 = 1.25;
@@ -64,7 +64,11 @@ pub fn against_dem(runs: &Runs, page: &mut Page) -> Result<()> {
         .filter(|list| !list.is_empty())
     };
     page.heading("1. FEM against DEM (Figure 2)");
-    page.paragraph("One random cell per fraction, on six-noded triangles, with particles of 100000 MPa. The paper gives no numbers here; it finds close agreement at every fraction and contrast.");
+    page.paragraph(&format!(
+        "One random cell per fraction, with particles of 100000 MPa. Their true surfaces are embedded in a grid, and no error bar exceeds {}. \
+         The paper gives no numbers here; it finds close agreement at every fraction and contrast.",
+        widest_bar(&records.iter().collect::<Vec<_>>())
+    ));
     charts.iter().try_for_each(|(key, chart)| runs.figure(page, &format!("dem-{key}"), chart))?;
     page.subheading("E by FEM over E by DEM");
     page.table(&rows);
@@ -77,49 +81,47 @@ pub fn against_dem(runs: &Runs, page: &mut Page) -> Result<()> {
 
 pub fn against_3d(runs: &Runs, page: &mut Page) -> Result<()> {
     let records = runs.study("dimensions", |_| {})?;
-    let (disks, spheres): (Vec<&Value>, Vec<&Value>) = records.iter().partition(|record| record.get("mesh").is_some());
-    let mut rows = vec![row("cell", ["elements", "E", "nu", "fraction on the grid", "particles fused", "lost", "of"])];
-    let mut chart =
-        Chart::new("Spheres on a grid, and disks on triangles (dashes)", "voxels a side", "E").log(false, true);
-    let grids = Spread::at(&spheres, "/shape/0");
-    for (colour, cell) in disks.chunk_by(|a, b| a["cell"] == b["cell"]).enumerate() {
-        let [young, poisson] = ["/young", "/poisson"].map(|pointer| Spread::at(cell, pointer));
-        rows.push(row(
-            cell[0]["cell"].as_str().unwrap_or_default(),
-            [format!("triangles, {} seeds", cell.len()), young.with_deviation(3), poisson.with_deviation(3)],
-        ));
-        chart.add("", colour, Mark::Dashes, [(grids.least, young.mean), (grids.most, young.mean)]);
-    }
-    let mut finest = Vec::new();
-    for (colour, cell) in spheres.chunk_by(|a, b| a["cell"] == b["cell"]).enumerate() {
-        for record in cell {
-            let measures =
-                ["/young", "/poisson", "/overlay/grid_fraction"].map(|pointer| shown(number(record, pointer), 3));
-            let counts = ["fused", "lost", "particles"].map(|name| record["overlay"][name].to_string());
-            rows.push(row(
-                record["cell"].as_str().unwrap_or_default(),
-                [format!("{}\u{b3}", record["shape"][0])].into_iter().chain(measures).chain(counts),
-            ));
+    let (disks, spheres): (Vec<&Value>, Vec<&Value>) = records.iter().partition(|record| record["dimension"] == 2);
+    let mut rows = vec![row("cell", ["particles", "seeds", "E", "nu", "grid", "widest error bar"])];
+    let mut charts = [("/young", "E"), ("/poisson", "nu")]
+        .map(|(pointer, name)| (pointer, Chart::new(&format!("{name}: disks and spheres"), "particle fraction", name)));
+    let [flat, solid] = [&disks, &spheres].map(|own| own.chunk_by(|a, b| a["cell"] == b["cell"]).collect::<Vec<_>>());
+    for (colour, (name, cells)) in [("disks", &flat), ("spheres", &solid)].into_iter().enumerate() {
+        rows.extend(cells.iter().map(|cell| seeds_row(cell)));
+        for (pointer, chart) in &mut charts {
+            let point = |cell: &&[&Value]| {
+                let spread = Spread::at(cell, pointer);
+                [fraction(cell[0]), spread.mean, spread.deviation.hypot(spread.mean * mean_bar(cell, pointer))]
+            };
+            chart.add_with_bars(name, colour, Mark::LineAndDots, cells.iter().map(point).collect::<Vec<_>>());
         }
-        chart.add(
-            &format!("fraction {}", shown(fraction(cell[0]), 2)),
-            colour,
-            Mark::LineAndDots,
-            cell.iter().map(|record| (number(record, "/shape/0"), number(record, "/young"))),
-        );
-        finest.extend(cell.last().map(|record| number(record, "/young")));
     }
     page.heading("2. 2D against 3D (Figure 4)");
-    page.paragraph("The paper fits tetrahedra to its spheres, and finds the 3D modulus a little above the 2D one. Here the spheres are on voxel grids.");
-    runs.figure(page, "dimensions", &chart)?;
+    page.paragraph(
+        "The paper fits ten-noded tetrahedra to its spheres. Here the true surfaces are embedded in a grid, in both dimensions. \
+         The table gives the standard deviation over seeds; the bars on E add the discretization error to it in quadrature.",
+    );
+    charts
+        .iter()
+        .try_for_each(|(pointer, chart)| runs.figure(page, &format!("dimensions-{}", &pointer[1..]), chart))?;
     page.table(&rows);
-    page.warning(&format!(
-        "We cannot confirm this. On the finest grid the spheres give {} MPa against {} for disks, but the grid has fused them into a skeleton and the \
-         modulus still falls as it is refined. These values are properties of the overlay, not of separate spheres.",
-        Spread::of(finest.into_iter()).range(3),
-        Spread::at(&disks, "/young").range(3)
-    ));
+    let young = |cell: &[&Value]| Spread::at(cell, "/young").mean;
+    let ratios = Spread::of(flat.iter().zip(&solid).map(|(flat, solid)| young(solid) / young(flat)));
+    let verdict = format!(
+        "Spheres give {} times the modulus of disks. The paper finds them stiffer, by little beside the contrast of 22,000.",
+        ratios.range(2)
+    );
+    if ratios.least > 1.0 {
+        page.paragraph(&verdict)
+    } else {
+        page.warning(&format!("We disagree. {verdict}"))
+    }
     Ok(())
+}
+
+/// The relative discretization error of E. That of nu is not estimated.
+fn mean_bar(cell: &[&Value], pointer: &str) -> f64 {
+    if pointer == "/young" { Spread::at(cell, "/discretization_error").mean } else { 0.0 }
 }
 
 pub fn designed_cells(runs: &Runs, page: &mut Page) -> Result<()> {

@@ -22,10 +22,10 @@ impl Resolutions<'_> {
         let (change, [coarser, finest]) = (*self.changes().last()?, self.0.last_chunk()?);
         (change > SETTLED).then(|| {
             format!(
-                "the answer still depends on the grid: at {} the {} differs by {:.0}% from that at {}. Try finer grids, or for disks --mesh conforming",
+                "the answer still depends on the grid: at {} the {} differs by {:.0}% from that at {}. Try finer grids{}",
                 coarser.cell.shape[0],
 finest.cell.space.words().tensor, 100.0 * change,
-                finest.cell.shape[0]
+finest.cell.shape[0], if finest.discretization_error.is_some() { "" } else { ", or for the true surfaces --mesh embedded" }
             )
         })
     }
@@ -37,11 +37,15 @@ finest.cell.space.words().tensor, 100.0 * change,
         let line = |(solution, change): (&Solution, String)| {
             let overlay = solution.extras.get("overlay").cloned().unwrap_or_default();
             let bar = "#".repeat((BAR * solution.headline().unwrap_or(0.0) / largest).ceil() as usize);
-            let [young, poisson, fraction] = [solution.headline(), solution.poisson, overlay["grid_fraction"].as_f64()]
-                .map(|value| optional(value, 4));
+            let [young, poisson, fraction] = [
+                solution.headline(),
+                solution.poisson,
+                overlay["grid_fraction"].as_f64().or(solution.fractions.first().map(|matrix| 1.0 - matrix.1)),
+            ]
+            .map(|value| optional(value, 4));
             let cells = [
                 fraction,
-                overlay["fused"].to_string(),
+                overlay["fused"].as_u64().unwrap_or(0).to_string(),
                 significant(solution.matrix()[0], 4),
                 young,
                 poisson,

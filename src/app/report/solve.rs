@@ -176,7 +176,7 @@ pub fn write(
             save(&folder.join(format!("{name}.png")), &png).map(|()| page.picture(name, &png))
         };
         page.heading("The cell");
-        show(&mut page, "cell", picture::labels(grid, "Labels")?)?;
+        show(&mut page, "cell", picture::labels((grid, displacements.surfaces()), "Labels")?)?;
         let space = solution.cell.space;
         let [_, strain, stress, ..] = space.words().fields;
         let mut summaries = serde_json::Map::new();
@@ -196,7 +196,11 @@ pub fn write(
             show(
                 &mut page,
                 &format!("{stress}-{name}"),
-                picture::field(grid, &fields.von_mises, &format!("{}, load case {name}", space.words().intensity))?,
+                picture::field(
+                    (grid, displacements.surfaces()),
+                    &fields,
+                    &format!("{}, load case {name}", space.words().intensity),
+                )?,
             )?;
             page.table(&statistics_rows(space, &phases));
             summaries.insert(

@@ -36,6 +36,24 @@ pub fn overlay_line(overlay: &Value) -> String {
     )
 }
 
+/// A value and its error bar. The bar has one digit, or two if it starts with 1 or 2, and the value ends where it does.
+pub fn with_bar(value: f64, relative_error: f64) -> String {
+    let bar = (value * relative_error).abs().max(1e-7 * value.abs()).max(f64::MIN_POSITIVE);
+    let last = (bar / 3.0).log10().floor() as i32;
+    let (step, leading) = (10_f64.powi(last), value.abs().max(bar).log10().floor() as i32);
+    let [value, bar] = [(value / step).round() * step, (bar / step).ceil() * step];
+    if (-3..=6).contains(&leading) {
+        return format!("{value:.0$} \u{b1} {bar:.0$}", (-last).max(0) as usize);
+    }
+    let [value, bar] = [value, bar].map(|number| number / 10_f64.powi(leading));
+    format!("({value:.0$} \u{b1} {bar:.0$})e{leading}", (leading - last).max(0) as usize)
+}
+
+/// The digits of a result that its discretization error leaves meaningful, up to `most`.
+fn digits(solution: &Solution, most: usize) -> usize {
+    solution.discretization_error.map_or(most, |error| ((1.3 - error.log10()) as usize).clamp(2, most))
+}
+
 /// What was solved, and how well.
 pub fn headline(solution: &Solution) -> Vec<String> {
     let (cell, extras) = (&solution.cell, &solution.extras);
@@ -57,7 +75,7 @@ pub fn headline(solution: &Solution) -> Vec<String> {
             format!(
                 "{}{plane}, {} elements, {} boundary",
                 describe_shape(&cell.shape),
-                cell.settings.element,
+                if extras.contains_key("embedded") { "embedded".into() } else { cell.settings.element.to_string() },
                 cell.settings.boundary
             ),
             format!(
@@ -68,6 +86,12 @@ pub fn headline(solution: &Solution) -> Vec<String> {
             ),
         ],
     };
+    if let Some(error) = solution.discretization_error {
+        let symbol = if solution.stiffness.is_empty() { "k" } else { "E" };
+        let value = solution.headline().map_or(String::new(), |_| format!("{symbol} = {}; ", headline_cell(solution)));
+        lines
+            .push(format!("True geometry: {value}the grid's error is estimated at {}%", significant(100.0 * error, 2)));
+    }
     lines.extend(extras.get("thresholds").map(|thresholds| format!("Segmented at {thresholds}")));
     lines.extend(extras.get("overlay").map(overlay_line));
     lines.extend(extras.get("dirty_binder").map(|dirty| {
@@ -84,17 +108,25 @@ pub fn headline(solution: &Solution) -> Vec<String> {
     lines
 }
 
+/// Young's modulus or the mean conductivity, with its bar if it has one.
+fn headline_cell(solution: &Solution) -> String {
+    match solution.headline().zip(solution.discretization_error) {
+        Some((value, error)) => with_bar(value, error + solution.error_estimate),
+        None => optional(solution.headline(), 5),
+    }
+}
+
 fn tensor_rows(solution: &Solution) -> Rows {
     let names = solution.cell.space.names();
     let largest = solution.matrix().amax();
-    // Six digits of the largest entry set the last digit of all, so that rounding noise shows as zero.
-    let step = 10_f64.powf(largest.max(1e-300).log10().floor() - 5.0);
+    // The digits of the largest entry set the last digit of all, so that rounding noise shows as zero.
+    let step = 10_f64.powf(largest.max(1e-300).log10().floor() + 1.0 - (digits(solution, 5) + 1) as f64);
     let entry = |value: &f64| match (value / step).round() {
         0.0 => "0".to_string(),
         steps if (1e-2..1e7).contains(&largest) => {
             format!("{:.*}", (-step.log10()).round().max(0.0) as usize, steps * step)
         }
-        _ => format!("{value:.5e}"),
+        _ => format!("{value:.*e}", digits(solution, 5)),
     };
     let body = names.iter().zip(rows(&solution.matrix())).map(|(name, values)| row(name, values.iter().map(entry)));
     std::iter::once(row("", names)).chain(body).collect()
@@ -124,16 +156,18 @@ pub fn sections(solution: &Solution) -> Vec<(String, Rows)> {
 fn conduction_sections(solution: &Solution) -> Vec<(String, Rows)> {
     let cell = &solution.cell;
     let mean = |name: &str, tensor| row(name, [significant(mean_conductivity(tensor), 5)]);
-    let tensor = solution.matrix();
     let means = vec![
         row("", ["k"]),
-        mean("this cell", &tensor),
+        row("this cell", [headline_cell(solution)]),
         mean("Voigt bound", &cell.voigt),
         mean("Reuss bound", &cell.reuss),
     ];
     let mut sections = vec![("Conductivity".into(), tensor_rows(solution)), ("Averaged over the axes".into(), means)];
     sections.extend(solution.tortuosity.as_ref().map(|factors| {
-        let rows = vec![row("", cell.space.names()), row("tau", factors.iter().map(|&factor| optional(factor, 5)))];
+        let rows = vec![
+            row("", cell.space.names()),
+            row("tau", factors.iter().map(|&factor| optional(factor, digits(solution, 5)))),
+        ];
         ("Tortuosity factor (the conductor's fraction times its k, over the cell's k)".into(), rows)
     }));
     sections
@@ -142,7 +176,7 @@ fn conduction_sections(solution: &Solution) -> Vec<(String, Rows)> {
 fn elastic_sections(solution: &Solution) -> Vec<(String, Rows)> {
     let (cell, constants) = (&solution.cell, &solution.constants);
     let named = |symbol: &str, values: &[(String, Option<f64>)]| {
-        row(symbol, values.iter().map(|(name, value)| format!("{name} {}", optional(*value, 5))))
+        row(symbol, values.iter().map(|(name, value)| format!("{name} {}", optional(*value, digits(solution, 5)))))
     };
     let directional = vec![
         row("constant", ["by axis"]),
@@ -152,11 +186,18 @@ fn elastic_sections(solution: &Solution) -> Vec<(String, Rows)> {
     ];
     let converted = cell.plane() == Some(Plane::Strain);
     let pair = |name: &str, pair: Option<crate::model::material::constants::Pair>| {
-        row(name, [pair.map(|pair| pair.young), pair.map(|pair| pair.poisson)].map(|value| optional(value, 5)))
+        row(
+            name,
+            [pair.map(|pair| pair.young), pair.map(|pair| pair.poisson)]
+                .map(|value| optional(value, digits(solution, 5))),
+        )
     };
     let mut means = vec![
         row("", ["E", "nu"]),
-        pair(if converted { "3D-equivalent" } else { "this cell" }, constants.equivalent(cell.plane())),
+        row(
+            if converted { "3D-equivalent" } else { "this cell" },
+            [headline_cell(solution), optional(solution.poisson, digits(solution, 5))],
+        ),
     ];
     for (name, bound) in [("Voigt", &cell.voigt), ("Reuss", &cell.reuss)] {
         means.push(pair(

@@ -19,13 +19,14 @@ use crate::support::keys::{self, Object};
 
 const VERSION: u64 = 1;
 /// Keys that the study sets for all cells, and that a cell may set for itself.
-const SHARED: [&str; 6] = ["phases", "grid", "mesh", "dirty_binder", "settings", "sweep"];
+const SHARED: [&str; 7] = ["phases", "grid", "mesh", "accuracy", "dirty_binder", "settings", "sweep"];
 
 /// What decides a cell's elements, besides its source.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Elements {
     pub grid: Option<usize>,
-    pub mesh: Meshing,
+    pub mesh: Option<Meshing>,
+    pub accuracy: Option<f64>,
 }
 
 /// One job, or before the sweeps are applied, what a cell's jobs start from.
@@ -165,7 +166,8 @@ impl Spec {
             };
             read().map_err(|error| error.within(key))?;
         }
-        let plain = object.iter().filter(|(key, _)| matches!(key.as_str(), "grid" | "mesh" | "dirty_binder"));
+        let plain =
+            object.iter().filter(|(key, _)| matches!(key.as_str(), "grid" | "mesh" | "accuracy" | "dirty_binder"));
         self.apply(&plain.map(|(key, value)| (key.clone(), value.clone())).collect(), false)
     }
 }

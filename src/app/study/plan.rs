@@ -5,22 +5,27 @@
 
 use std::sync::Arc;
 
+use serde_json::Value;
 use sha2::{Digest, Sha256};
 
-use super::file::{Axis, Spec, Stage, Study, StudyCell};
-use crate::homogenize::cell::{Cell, Resolution};
+use super::file::{Axis, Elements, Spec, Stage, Study, StudyCell};
+use crate::homogenize::cell::{Cell, Meshing, Resolution};
 use crate::homogenize::conforming;
+use crate::homogenize::embedded;
 use crate::homogenize::{check_memory, describe};
 use crate::model::geometry::Particles;
-use crate::model::grid::Label;
 use crate::model::settings::Physics;
 use crate::model::source::{Imported, Source};
 use crate::support::error::{Result, require};
-use crate::support::keys::{self, Object};
+use crate::support::keys::Object;
 
 const MOST_JOBS: usize = 100_000_000;
 /// What a conforming mesh typically takes for each particle.
 const MESH_BYTES_PER_PARTICLE: u64 = 3 << 20;
+
+/// The same for an embedded mesh of a dense cell in 2D and in 3D, and the grid that is typically chosen for it.
+const EMBEDDED_BYTES_PER_VOXEL: [u64; 2] = [1000, 8000];
+const EMBEDDED_VOXELS_PER_PARTICLE: [u64; 2] = [3000, 5000];
 
 /// Stands for everything that decides a result.
 pub type Key = [u8; 16];
@@ -94,7 +99,12 @@ pub fn content_key(imported: &Imported) -> Key {
 
 impl Spec {
     fn resolution(&self) -> Resolution {
-        Resolution { grid: self.elements.grid, mesh: self.elements.mesh, refine: self.import.refine }
+        Resolution {
+            grid: self.elements.grid,
+            mesh: self.elements.mesh,
+            accuracy: self.elements.accuracy,
+            refine: self.import.refine,
+        }
     }
 
     pub fn load(&self, study: &Study) -> Result<Imported> {
@@ -111,8 +121,8 @@ impl Spec {
     /// Checks all but the geometry of a particle cell, and returns the memory that it takes.
     fn check_particles(&self, particles: &Particles, count: usize, fraction: f64) -> Result<u64> {
         let shape = self.resolution().check(Some(particles))?;
-        let labels = [Label::Matrix, Label::Particle];
-        let phases = self.phases.assign(self.settings.physics, &labels.map(|label| (label, count as u64)))?.0;
+        let labels = particles.counts();
+        let phases = self.phases.assign(self.settings.physics, &labels)?.0;
         if let Some(true_fraction) = self.dirty_binder {
             crate::model::material::estimates::DirtyBinder::new(
                 self.settings.physics,
@@ -122,13 +132,19 @@ impl Spec {
                 true_fraction,
             )?;
         }
-        let dimension = particles.shape.dimension();
+        let dimension = particles.dimension;
         describe(
             dimension,
-            labels.into_iter().zip(phases).map(|(label, phase)| (label, 0.5, phase)).collect(),
+            labels.into_iter().zip(phases).map(|((label, _), phase)| (label, 0.5, phase)).collect(),
             &self.settings,
         )?;
         match shape {
+            _ if self.resolution().meshing() == Meshing::Embedded => {
+                embedded::check_settings(&self.settings)?;
+                let typical = count as u64 * EMBEDDED_VOXELS_PER_PARTICLE[dimension - 2];
+                Ok(EMBEDDED_BYTES_PER_VOXEL[dimension - 2]
+                    * shape.map_or(typical, |shape| shape.iter().product::<usize>() as u64))
+            }
             Some(shape) => check_memory(&shape[..dimension], &self.settings, false),
             None => conforming::check(particles, &self.settings).map(|()| MESH_BYTES_PER_PARTICLE * count as u64),
         }
@@ -162,17 +178,24 @@ impl Series<'_> {
             .map_or_else(|| self.content.clone(), Ok)
             .unwrap_or_else(|error| fingerprint(&[error.to_string().as_bytes()]));
         // Which card runs a job is not part of it.
-        let mut settings = keys::fields(&crate::Settings { device: None, ..spec.settings.clone() });
-        // Stored results have keys without the settings that format 1 lacks, and those still stand for the defaults.
-        settings.retain(|name, value| name != "physics" || *value != "elasticity");
-        let rest = serde_json::json!([
+        let settings = crate::Settings { device: None, ..spec.settings.clone() };
+        let elements = Elements { mesh: Some(spec.elements.mesh.unwrap_or_default()), ..spec.elements.clone() };
+        let mut rest = serde_json::json!([
             spec.generator,
             spec.import.refine,
-            spec.elements,
+            elements,
             spec.phases.to_string(),
             spec.dirty_binder,
             settings
         ]);
+        // Options that came after format 1 count only when they are set, so that stored results keep their keys.
+        for options in rest.as_array_mut().into_iter().flatten().filter_map(Value::as_object_mut) {
+            options.retain(|name, value| match name.as_str() {
+                "physics" => *value != "elasticity",
+                "dimension" | "accuracy" => !value.is_null(),
+                _ => true,
+            });
+        }
         fingerprint(&[&content, rest.to_string().as_bytes()])
     }
 }
@@ -228,7 +251,7 @@ impl<'a> Plan<'a> {
                         "options for images do not apply to a generated cell; remove them"
                     );
                     Ok(spec.check_particles(
-                        &Particles::new(recipe.shape),
+                        &Particles { dimension: recipe.dimension, ..Particles::new(recipe.shape) },
                         recipe.count.unwrap_or(300),
                         recipe.fraction,
                     )?)

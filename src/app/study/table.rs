@@ -40,7 +40,8 @@ pub struct Columns {
     pub physics: Vec<Physics>,
 }
 
-const DETAILS: [&str; 6] = ["grid_fraction", "fused", "iterations", "error_estimate", "backend", "error"];
+const DETAILS: [&str; 7] =
+    ["grid_fraction", "fused", "iterations", "error_estimate", "backend", "error", "discretization_error"];
 
 /// The upper triangle of a tensor.
 fn entries(size: usize) -> impl Iterator<Item = (usize, usize)> {

@@ -35,6 +35,11 @@ impl Coarse {
         Lane { values: self.vectors[vector.index()].get(slot..).unwrap_or_default(), stride: self.lanes }
     }
 
+    /// All lanes of a vector.
+    pub fn vector(&mut self, vector: Vector) -> &mut [f32] {
+        &mut self.vectors[vector.index()]
+    }
+
     /// A slot's entries of the first load, from unknown `start` on.
     pub fn load_from(&mut self, slot: usize, start: usize) -> impl ExactSizeIterator<Item = &mut f32> {
         self.vectors[Vector::load(0).index()][start * self.lanes..]

@@ -9,6 +9,7 @@ mod octants;
 mod operator;
 mod pipeline;
 mod row;
+mod rows;
 mod slot;
 mod transfer;
 mod vectors;
@@ -23,6 +24,7 @@ use coarse::Coarse;
 pub use double::Double;
 use octants::Octants;
 pub use operator::Operator;
+pub use rows::CpuRows;
 use slot::{Shared, Slot};
 
 pub struct Cpu<'a> {

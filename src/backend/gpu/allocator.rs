@@ -9,7 +9,7 @@ use crate::support::error::{Error, Result};
 use crate::support::memory::readable;
 
 pub struct Allocator<'a> {
-    device: &'a Device,
+    pub device: &'a Device,
     used: u64,
 }
 

@@ -1,15 +1,12 @@
-//! The fine grid on the device: its slabs of vectors, and the passes over them.
+//! The fine vectors on the device, in slabs, and their updates.
 
 use std::ops::Range;
 
-use super::Device;
-use super::allocator::{Allocator, Fitted, Shortage, no_room};
+use super::allocator::{Allocator, Fitted};
 use super::recorder::{Job, Pass, Recorder};
 use super::shaders::Kernel;
 use super::uniforms;
-use crate::backend::system::System;
 use crate::fem::layout::Layout;
-use crate::physics::Law;
 use crate::support::ring::wrap;
 
 /// The nodes that a workgroup of `apply.wgsl` owns in one layer, in 2D and in 3D.
@@ -33,7 +30,7 @@ impl Field {
     }
 }
 
-/// As in `apply.wgsl`.
+/// As in `apply.wgsl` and `rows.wgsl`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Stage {
     Relax,
@@ -45,12 +42,13 @@ pub enum Stage {
 pub const TURN: u32 = 1;
 pub const STEP: u32 = 2;
 pub const SCALE: u32 = 4;
+pub const SUM_RZ: u32 = 8;
+pub const SUM_PQ: u32 = 16;
 
 pub struct Slab {
     pub layers: Range<usize>,
     /// By `Field`, each `[slot][layer][row][component][x]`.
     fields: Vec<wgpu::Buffer>,
-    phases: wgpu::Buffer,
     pub scale: wgpu::Buffer,
 }
 
@@ -64,63 +62,38 @@ pub struct Fine {
     pub layout: Layout,
     pub slabs: Vec<Slab>,
     pub scale_components: usize,
-    slopes: [f32; 3],
     /// Layers per workgroup of the operator.
-    march: usize,
-    laws: wgpu::Buffer,
+    pub march: usize,
     pub scalars: wgpu::Buffer,
     /// `[slot][workgroup]`
     pub partials: wgpu::Buffer,
     pub partials_per_slot: usize,
 }
 
-/// The fewest slabs whose vectors each fit a buffer.
-fn cut_slabs(device: &Device, system: &System, width: usize) -> Fitted<Vec<Range<usize>>> {
-    let most = device.buffer_limit as usize / (4 * width * system.mesh.layout.layer_len());
-    let mut slabs: Vec<Range<usize>> = Vec::new();
-    for band in system.slab_bounds().windows(2) {
-        match slabs.last_mut() {
-            Some(slab) if band[1] - slab.start <= most => slab.end = band[1],
-            _ if band[1] - band[0] <= most => slabs.push(band[0]..band[1]),
-            _ => return Err(no_room(device, Shortage::Slab)),
-        }
-    }
-    Ok(slabs)
-}
-
 impl Fine {
-    pub fn new(device: &Device, allocator: &mut Allocator, system: &System, width: usize) -> Fitted<Self> {
-        let (mesh, scale) = (system.mesh, &system.inverse_diagonal);
-        let (layout, area) = (mesh.layout, mesh.layout.columns * mesh.layout.rows);
-        let mut slab = |layers: Range<usize>| -> Fitted<Slab> {
-            let below = wrap(layers.start as isize - 1, layout.layers);
-            let phases = [&mesh.phases[below * area..][..area], &mesh.phases[layers.start * area..layers.end * area]];
+    /// `scale` has `scale_components` to a node.
+    pub fn new(
+        allocator: &mut Allocator,
+        layout: Layout,
+        slabs: Vec<Range<usize>>,
+        (scale, scale_components): (&[f32], usize),
+        width: usize,
+    ) -> Fitted<Self> {
+        let scale_layer = Layout { components: scale_components, ..layout }.layer_len();
+        let slab = |layers: Range<usize>| -> Fitted<Slab> {
+            let field = |_| allocator.zeroed(width * layers.len() * layout.layer_len());
             Ok(Slab {
-                fields: (0..=Field::Odd as usize)
-                    .map(|_| allocator.zeroed(width * layers.len() * layout.layer_len()))
-                    .collect::<Fitted<_>>()?,
-                phases: allocator.filled(&phases.concat())?,
-                scale: allocator.filled(
-                    &scale.values[layers.start * scale.layout.layer_len()..layers.end * scale.layout.layer_len()],
-                )?,
+                fields: (0..=Field::Odd as usize).map(field).collect::<Fitted<_>>()?,
+                scale: allocator.filled(&scale[layers.start * scale_layer..layers.end * scale_layer])?,
                 layers,
             })
         };
-        let slabs = cut_slabs(device, system, width)?.into_iter().map(&mut slab).collect::<Fitted<Vec<_>>>()?;
-        let isotropic = mesh.is_isotropic();
-        let constants = |law: &Law| match law.constants.filter(|_| isotropic) {
-            Some([first, second]) => vec![first, second, law.varying[(0, 1)], 0.0],
-            None => [law.mean.as_slice(), law.varying.as_slice()].concat(),
-        };
-        let laws: Vec<f32> = mesh.laws.iter().flat_map(constants).map(|constant| constant as f32).collect();
         let mut fine = Self {
             layout,
-            slabs,
-            scale_components: scale.layout.components,
-            slopes: mesh.slopes(),
+            slabs: slabs.into_iter().map(slab).collect::<Fitted<_>>()?,
+            scale_components,
             // A longer march repeats fewer layers, but a small grid needs more workgroups to fill a card.
             march: (width * layout.nodes() / 65_536).clamp(4, 16),
-            laws: allocator.filled(&laws)?,
             scalars: allocator.zeroed(3 * width)?,
             partials: allocator.zeroed(0)?,
             partials_per_slot: 0,
@@ -130,7 +103,7 @@ impl Fine {
         Ok(fine)
     }
 
-    fn tiles(&self) -> [usize; 2] {
+    pub fn tiles(&self) -> [usize; 2] {
         let [across, down] = OWNED[self.layout.dimension - 2];
         [self.layout.columns.div_ceil(across), self.layout.rows.div_ceil(down)]
     }
@@ -167,53 +140,11 @@ impl Fine {
     }
 
     /// For each slab, its workgroups and how many the slabs before it have.
-    fn shares(&self, kernel: Kernel) -> impl Iterator<Item = (usize, usize)> {
+    pub fn shares(&self, kernel: Kernel) -> impl Iterator<Item = (usize, usize)> {
         self.slabs.iter().scan(0, move |before, slab| {
             let count = self.workgroups(kernel, slab);
             Some((count, std::mem::replace(before, *before + count)))
         })
-    }
-
-    pub fn apply(
-        &self,
-        recorder: &Recorder,
-        stage: Stage,
-        weight: f32,
-        [input, output]: [Field; 2],
-        sums: bool,
-    ) -> Vec<Pass> {
-        let pass = |(index, (workgroups, before)): (usize, (usize, usize))| {
-            let around @ [slab, ..] = self.around(index);
-            let [own, below, above] = around.map(|slab| slab.field(input));
-            let uniform = uniforms::Apply {
-                grid: self.grid(index),
-                slopes: self.slopes,
-                weight,
-                tiles: self.tiles().map(|count| count as u32),
-                march: self.march as u32,
-                stage: stage as u32,
-                scale_components: self.scale_components as u32,
-                workgroups: workgroups as u32,
-                first_partial: before as u32,
-                partials_per_slot: u32::from(sums) * self.partials_per_slot as u32,
-            };
-            let buffers = [
-                own,
-                below,
-                above,
-                &slab.scale,
-                &slab.phases,
-                &self.laws,
-                slab.field(Field::R),
-                slab.field(output),
-                &self.partials,
-            ];
-            let (vector, scale) = self.bytes(slab);
-            let phases = vector / (2 * self.layout.components);
-            let bytes = 2 * vector + phases + if stage == Stage::Product { 0 } else { vector + scale };
-            recorder.prepare(Job { kernel: Kernel::Apply, uniform, buffers: &buffers.map(Some), workgroups, bytes })
-        };
-        self.shares(Kernel::Apply).enumerate().map(pass).collect()
     }
 
     /// `z` is in `field`, and `A p` in the other.
@@ -235,6 +166,7 @@ impl Fine {
             let bytes = match tasks {
                 TURN => 3 * vector,
                 STEP => 6 * vector,
+                SUM_RZ | SUM_PQ => 2 * vector,
                 SCALE => 2 * vector + scale,
                 _ => 7 * vector + scale,
             };

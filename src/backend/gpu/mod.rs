@@ -5,15 +5,18 @@ mod coarse;
 mod device;
 mod fine;
 mod recorder;
+mod rows;
 mod shaders;
 mod transfer;
 mod uniforms;
+mod voxels;
 
 use std::collections::HashMap;
 
 use crate::backend::parameters::GPU;
-use crate::backend::system::System;
+use crate::backend::system::{RowSystem, System};
 use crate::fem::layout::Layout;
+use crate::multigrid::Hierarchy;
 use crate::multigrid::cycle::{Operation, Step, Vector};
 use crate::solver::{Kernels, Products};
 use crate::support::buffer::Buffer;
@@ -22,12 +25,14 @@ pub use allocator::Failure;
 use allocator::{Allocator, Fitted, upload};
 use coarse::Coarse;
 pub use device::{AdapterSummary, Device, adapters};
-use fine::{Field, Fine, SCALE, STEP, Stage, TURN};
+use fine::{Field, Fine, SCALE, STEP, SUM_PQ, SUM_RZ, Stage, TURN};
 pub use recorder::{Cost, Tally};
 use recorder::{Job, Pass, Recorder};
+use rows::Rows;
 pub use shaders::Kernel;
 use shaders::Variant;
 use transfer::Transfer;
+use voxels::Voxels;
 
 const JOURNAL: usize = 16 * GPU.burst;
 
@@ -56,16 +61,25 @@ enum Work {
         from: Kernel,
         entry: Option<usize>,
     },
+    /// The inverse blocks of an embedded mesh, from one vector to another.
+    Blocks(u32, [Field; 2]),
     Restrict(Field),
     Interpolate(Vector, Field),
     Coarse(std::mem::Discriminant<Operation>, u32, Vector, Vector),
+}
+
+/// A discretization's operator, with its transfers to the first coarse level.
+enum Operator<'a> {
+    Voxels(Voxels, Option<Transfer<'a>>),
+    Rows(Rows),
 }
 
 pub struct Gpu<'a> {
     width: usize,
     recorder: Recorder,
     fine: Fine,
-    multigrid: Option<(Transfer<'a>, Coarse<'a>)>,
+    operator: Operator<'a>,
+    coarse: Option<Coarse<'a>>,
     prepared: HashMap<Work, Vec<Pass>>,
     /// Where `z` is.
     z: Field,
@@ -82,20 +96,52 @@ pub struct Gpu<'a> {
 
 impl<'a> Gpu<'a> {
     pub fn new(device: &Device, system: &'a System<'a>, width: usize) -> Fitted<Self> {
-        let (layout, allocator) = (system.mesh.layout, &mut Allocator::new(device));
-        let fine = Fine::new(device, allocator, system, width)?;
-        let mut upload_levels = |(pieces, hierarchy)| -> Fitted<_> {
-            Ok((Transfer::new(allocator, pieces)?, Coarse::new(allocator, hierarchy, width, device.buffer_limit)?))
+        let (mesh, scale, mut allocator) = (system.mesh, &system.inverse_diagonal, Allocator::new(device));
+        let slabs = voxels::cut_slabs(device, system, width)?;
+        let fine = Fine::new(&mut allocator, mesh.layout, slabs, (&scale.values, scale.layout.components), width)?;
+        let transfer = system.pieces.as_ref().map(|pieces| Transfer::new(&mut allocator, pieces)).transpose()?;
+        let operator = Operator::Voxels(Voxels::new(&mut allocator, mesh, &fine)?, transfer);
+        Self::around(allocator, fine, (operator, mesh.is_isotropic()), system.hierarchy.as_ref(), width)
+    }
+
+    /// Has as many slots as fit a buffer, up to `cases`.
+    pub fn for_rows(device: &Device, system: &'a RowSystem<'a>, cases: usize) -> Fitted<Self> {
+        let (rows, mut allocator) = (system.rows, Allocator::new(device));
+        let width = (device.buffer_limit as usize / (4 * rows.len())).clamp(1, cases);
+        // The vectors' updates see the points as one line.
+        let layout = Layout {
+            dimension: rows.space.dimension,
+            components: rows.space.unknowns(),
+            ..Layout::new(rows.space.physics, &[rows.points, 1])
         };
-        let multigrid = system.pieces.as_ref().zip(system.hierarchy.as_ref()).map(&mut upload_levels).transpose()?;
-        let variant =
-            Variant { space: layout.space(), slabbed: fine.slabs.len() > 1, isotropic: system.mesh.is_isotropic() };
+        let fine = Fine::new(
+            &mut allocator,
+            layout,
+            std::iter::once(0..1).collect(),
+            (&system.free, layout.components),
+            width,
+        )?;
+        let operator = Operator::Rows(Rows::new(&mut allocator, system, device.buffer_limit)?);
+        Self::around(allocator, fine, (operator, true), system.hierarchy(), width)
+    }
+
+    fn around(
+        mut allocator: Allocator,
+        fine: Fine,
+        (operator, isotropic): (Operator<'a>, bool),
+        hierarchy: Option<&'a Hierarchy>,
+        width: usize,
+    ) -> Fitted<Self> {
+        let (device, layout) = (allocator.device, fine.layout);
+        let coarse = hierarchy.map(|own| Coarse::new(&mut allocator, own, width, device.buffer_limit)).transpose()?;
+        let variant = Variant { space: layout.space(), slabbed: fine.slabs.len() > 1, isotropic };
         let largest_slab = fine.slabs.iter().map(|slab| slab.layers.len() * layout.layer_len()).max().unwrap_or(0);
         Ok(Self {
             width,
             recorder: Recorder::new(device, variant, allocator.uniform(8)?),
             fine,
-            multigrid,
+            operator,
+            coarse,
             prepared: HashMap::new(),
             z: Field::Even,
             summed_by: Kernel::Apply,
@@ -128,14 +174,18 @@ impl<'a> Gpu<'a> {
 
     fn run(&mut self, work: Work, step: Option<&Step>) {
         let (recorder, fine) = (&self.recorder, &self.fine);
-        let prepare = || match (work, &self.multigrid) {
-            (Work::Apply { stage, weight, fields, sums }, _) => {
-                fine.apply(recorder, stage, f32::from_bits(weight), fields, sums)
+        let prepare = || match (work, &self.operator, &self.coarse) {
+            (Work::Apply { stage, fields, .. }, Operator::Rows(rows), _) => rows.apply(recorder, fine, stage, fields),
+            (Work::Blocks(weight, fields), Operator::Rows(rows), _) => {
+                rows.scale(recorder, fine, f32::from_bits(weight), fields)
             }
-            (Work::Update { tasks, weight, z, sums }, _) => {
+            (Work::Apply { stage, weight, fields, sums }, Operator::Voxels(voxels, _), _) => {
+                voxels.apply(recorder, fine, stage, f32::from_bits(weight), fields, sums)
+            }
+            (Work::Update { tasks, weight, z, sums }, ..) => {
                 fine.update(recorder, tasks, f32::from_bits(weight), z, sums)
             }
-            (Work::Reduce { from, entry }, _) => {
+            (Work::Reduce { from, entry }, ..) => {
                 let count = fine.partial_count(from);
                 let uniform = uniforms::Reduce {
                     partials: count as u32,
@@ -153,14 +203,20 @@ impl<'a> Gpu<'a> {
                     bytes: 4 * count,
                 })]
             }
-            (Work::Restrict(defect), Some((transfer, coarse))) => {
+            (Work::Restrict(defect), Operator::Rows(rows), Some(coarse)) => {
+                rows.restrict(recorder, fine, defect, coarse.vector(Vector::load(0)))
+            }
+            (Work::Interpolate(from, to), Operator::Rows(rows), Some(coarse)) => {
+                rows.interpolate(recorder, fine, coarse.vector(from), to)
+            }
+            (Work::Restrict(defect), Operator::Voxels(_, Some(transfer)), Some(coarse)) => {
                 transfer.restrict(recorder, fine, defect, coarse.vector(Vector::load(0)))
             }
-            (Work::Interpolate(from, to), Some((transfer, coarse))) => {
+            (Work::Interpolate(from, to), Operator::Voxels(_, Some(transfer)), Some(coarse)) => {
                 transfer.interpolate(recorder, fine, coarse.vector(from), to)
             }
-            (Work::Coarse(..), Some((_, coarse))) => step.map(|step| coarse.passes(recorder, step)).unwrap_or_default(),
-            (_, None) => Vec::new(),
+            (Work::Coarse(..), _, Some(coarse)) => step.map(|step| coarse.passes(recorder, step)).unwrap_or_default(),
+            _ => Vec::new(),
         };
         let passes = self.prepared.entry(work).or_insert_with(prepare);
         self.recorder.run(passes);
@@ -174,12 +230,44 @@ impl<'a> Gpu<'a> {
         }
     }
 
+    fn is_embedded(&self) -> bool {
+        matches!(self.operator, Operator::Rows(_))
+    }
+
+    /// `z = weight S r`
+    fn scale_by(&mut self, weight: f32, sums: bool) {
+        if self.is_embedded() {
+            self.update(0, 0.0, false);
+            self.run(Work::Blocks(weight.to_bits(), [Field::R, self.z]), None);
+        } else {
+            self.update(SCALE, weight, sums);
+        }
+    }
+
+    /// Leaves `r - A z` beside `z`.
+    fn find_defect(&mut self) {
+        self.run(Work::Apply { stage: Stage::Defect, weight: 0, fields: [self.z, self.z.other()], sums: false }, None);
+    }
+
     fn relax(&mut self, weight: f32, sums: bool) {
+        if self.is_embedded() {
+            self.find_defect();
+            return self.run(Work::Blocks(weight.to_bits(), [self.z.other(), self.z]), None);
+        }
         self.run(
             Work::Apply { stage: Stage::Relax, weight: weight.to_bits(), fields: [self.z, self.z.other()], sums },
             None,
         );
         self.z = self.z.other();
+    }
+
+    /// Returns the kernel that has left the partial sums of an inner product. The voxels' operator does so itself.
+    fn finish_sum(&mut self, task: u32) -> Kernel {
+        if !self.is_embedded() {
+            return Kernel::Apply;
+        }
+        self.update(task, 0.0, true);
+        Kernel::Vectors
     }
 
     fn download_solution(&mut self, slot: usize) -> Result<()> {
@@ -236,14 +324,15 @@ impl Kernels for Gpu<'_> {
     }
 
     fn scale(&mut self) {
-        self.update(SCALE, 1.0, true);
+        self.scale_by(1.0, true);
+        self.finish_sum(SUM_RZ);
         self.summed_by = Kernel::Vectors;
     }
 
     fn descend(&mut self, weights: &[f32]) {
-        self.update(SCALE, weights[0], false);
+        self.scale_by(weights[0], false);
         weights[1..].iter().for_each(|&weight| self.relax(weight, false));
-        self.run(Work::Apply { stage: Stage::Defect, weight: 0, fields: [self.z, self.z.other()], sums: false }, None);
+        self.find_defect();
         self.run(Work::Restrict(self.z.other()), None);
     }
 
@@ -263,7 +352,7 @@ impl Kernels for Gpu<'_> {
         for (done, &weight) in (1..).zip(weights) {
             self.relax(weight, done == weights.len());
         }
-        self.summed_by = Kernel::Apply;
+        self.summed_by = self.finish_sum(SUM_RZ);
     }
 
     fn conjugate(&mut self) {
@@ -276,7 +365,8 @@ impl Kernels for Gpu<'_> {
             Work::Apply { stage: Stage::Product, weight: 0, fields: [Field::P, self.z.other()], sums: true },
             None,
         );
-        self.run(Work::Reduce { from: Kernel::Apply, entry: Some(self.unread) }, None);
+        let from = self.finish_sum(SUM_PQ);
+        self.run(Work::Reduce { from, entry: Some(self.unread) }, None);
         self.unread += 1;
     }
 

@@ -17,6 +17,7 @@ pub enum Kernel {
     Restrict,
     Interpolate,
     Coarse,
+    Rows,
 }
 
 /// What a shader is specialized for. Everything else comes in uniforms, so that cells of any size share pipelines.
@@ -46,6 +47,7 @@ pub fn source(kernel: Kernel, Variant { space, slabbed, isotropic }: Variant) ->
         Kernel::Reduce => &[scalars, sum, shader!("reduce")],
         Kernel::Restrict => &[source, hats, shader!("restrict")],
         Kernel::Interpolate => &[scale, hats, shader!("interpolate")],
+        Kernel::Rows => &[shader!("rows")],
         Kernel::Coarse => &[shader!("coarse")],
     };
     let constants =
@@ -68,7 +70,7 @@ mod tests {
     #[test]
     fn every_variant_is_valid_without_optional_features_and_has_the_hosts_uniform() {
         use Kernel::*;
-        for kernel in [Apply, Vectors, Reduce, Restrict, Interpolate, Coarse] {
+        for kernel in [Apply, Vectors, Reduce, Restrict, Interpolate, Coarse, Rows] {
             for bits in 0..16 {
                 let source = source(
                     kernel,

@@ -67,6 +67,7 @@ uniforms! {
         first_piece: u32,
         pieces: u32,
     }
+    Rows { first_row: u32, rows: u32, input_length: u32, output_length: u32, stage: u32, weight: f32 }
     Product {
         height: u32,
         width: u32,

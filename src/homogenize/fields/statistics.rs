@@ -1,5 +1,7 @@
 //! Averages and percentiles of the fields in each phase.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -41,35 +43,77 @@ impl PhaseStatistics {
 }
 
 impl Spread {
-    /// `values` is not empty.
-    pub fn of(mut values: Vec<f32>) -> Self {
-        values.sort_unstable_by(f32::total_cmp);
-        let at = |percent: usize| values[((values.len() - 1) * percent + 50) / 100];
-        let mean = values.iter().map(|&value| f64::from(value)).sum::<f64>() / values.len() as f64;
-        Self { mean, p1: at(1), p5: at(5), p50: at(50), p95: at(95), p99: at(99), max: at(100) }
+    /// Of values with their weights. There is at least one.
+    pub fn of(mut values: Vec<(f32, f32)>) -> Self {
+        values.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        let sum = |term: fn(f64, f64) -> f64| {
+            values.iter().map(|&(value, weight)| term(value.into(), weight.into())).sum::<f64>()
+        };
+        let (total, max) = (sum(|_, weight| weight), values[values.len() - 1].0);
+        let at = |percent: f64| {
+            // With equal weights, the nearest rank.
+            let mut left = (total - 1.0).max(0.0) * percent / 100.0 + 0.5 * total.min(1.0);
+            let reached = values.iter().find(|(_, weight)| {
+                left -= f64::from(*weight);
+                left < 0.0
+            });
+            reached.map_or(max, |entry| entry.0)
+        };
+        Self {
+            mean: sum(|value, weight| value * weight) / total,
+            p1: at(1.0),
+            p5: at(5.0),
+            p50: at(50.0),
+            p95: at(95.0),
+            p99: at(99.0),
+            max,
+        }
+    }
+}
+
+/// The sums over one phase.
+#[derive(Default)]
+struct Sums {
+    strain: [f64; 6],
+    stress: [f64; 6],
+    volume: f64,
+    von_mises: Vec<(f32, f32)>,
+    energy_density: Vec<(f32, f32)>,
+}
+
+impl Sums {
+    fn add(&mut self, share: f32, [strain, stress]: [&[f32]; 2], [von_mises, energy_density]: [f32; 2]) {
+        let tensors = self.strain.iter_mut().zip(strain).chain(self.stress.iter_mut().zip(stress));
+        tensors.for_each(|(sum, &value)| *sum += f64::from(share) * f64::from(value));
+        self.volume += f64::from(share);
+        self.von_mises.push((von_mises, share));
+        self.energy_density.push((energy_density, share));
     }
 }
 
 pub fn by_phase(grid: &Grid, fields: &Fields) -> Vec<PhaseStatistics> {
-    let mut members: Vec<Vec<usize>> = vec![Vec::new(); grid.counts().len()];
-    grid.indices().iter().enumerate().for_each(|(voxel, &index)| members[usize::from(index)].push(voxel));
-    let size = fields.mean_strain.len();
-    let statistics = |(&(label, _), voxels): (&(Label, u64), Vec<usize>)| {
-        let mean = |tensors: &[f32]| {
-            (0..size)
-                .map(|at| {
-                    voxels.iter().map(|voxel| f64::from(tensors[voxel * size + at])).sum::<f64>() / voxels.len() as f64
-                })
-                .collect()
-        };
-        let spread = |values: &[f32]| Spread::of(voxels.iter().map(|&voxel| values[voxel]).collect());
+    let (mut phases, size) = (BTreeMap::<Label, Sums>::new(), fields.mean_strain.len());
+    for (voxel, label) in grid.labels().enumerate().filter(|&(voxel, _)| fields.parts_of(voxel).is_empty()) {
+        let tensors = [&fields.strain, &fields.stress].map(|values| &values[voxel * size..][..size]);
+        phases.entry(label).or_default().add(1.0, tensors, [fields.von_mises[voxel], fields.energy_density[voxel]]);
+    }
+    for part in &fields.parts {
+        phases.entry(part.label).or_default().add(
+            part.share,
+            [&part.strain, &part.stress],
+            [part.von_mises, part.energy_density],
+        );
+    }
+    let statistics = |(label, sums): (Label, Sums)| {
+        let [mean_strain, mean_stress] =
+            [sums.strain, sums.stress].map(|sum| sum[..size].iter().map(|sum| sum / sums.volume).collect());
         PhaseStatistics {
             label,
-            mean_strain: mean(&fields.strain),
-            mean_stress: mean(&fields.stress),
-            von_mises: spread(&fields.von_mises),
-            energy_density: spread(&fields.energy_density),
+            mean_strain,
+            mean_stress,
+            von_mises: Spread::of(sums.von_mises),
+            energy_density: Spread::of(sums.energy_density),
         }
     };
-    grid.counts().iter().zip(members).map(statistics).collect()
+    phases.into_iter().map(statistics).collect()
 }

@@ -3,6 +3,7 @@
 use super::{Particle, Particles};
 use crate::support::ring::wrap;
 
+#[derive(Clone)]
 pub struct Bins {
     counts: [usize; 3],
     /// Bins per unit of length.
@@ -17,8 +18,8 @@ pub struct Bins {
 impl Bins {
     /// Empty bins, about as many as the `expected` particles.
     pub fn new(particles: &Particles, expected: usize) -> Self {
-        let along = particles.shape.root(expected as f64).clamp(1.0, 2048.0) as usize;
-        let counts = std::array::from_fn(|axis| if axis < particles.shape.dimension() { along } else { 1 });
+        let along = particles.root(expected as f64).clamp(1.0, 2048.0) as usize;
+        let counts = std::array::from_fn(|axis| if axis < particles.dimension { along } else { 1 });
         let density = std::array::from_fn(|axis| counts[axis] as f64 / particles.cell[axis]);
         let members = vec![Vec::new(); counts.iter().product()];
         Self { counts, density, members, stamps: Vec::new(), searches: 0, found: Vec::new() }

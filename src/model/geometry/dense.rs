@@ -60,7 +60,7 @@ impl<'a> Packer<'a> {
     fn roomiest(&mut self, bins: &mut Bins, radius: f64, own: usize, trials: usize) -> Particle {
         let mut best = (f64::INFINITY, Particle { centre: [0.0; 3], radius });
         for _ in 0..trials {
-            let trial = Particle { centre: self.random.point(self.particles.shape.dimension()), radius };
+            let trial = Particle { centre: self.random.point(self.particles.dimension), radius };
             let mut overlap_within = |reach: f64| -> f64 {
                 let near =
                     bins.near(trial.centre, reach).iter().map(|&other| other as usize).filter(|&other| other != own);
@@ -98,7 +98,7 @@ impl<'a> Packer<'a> {
 
     /// A typical overlap, as a share of the radius, weighted towards large particles.
     fn mean_overlap(&self) -> f64 {
-        let contacts = 2.0 * self.particles.shape.dimension() as f64;
+        let contacts = 2.0 * self.particles.dimension as f64;
         let squares: f64 = self.particles.list.iter().map(|particle| particle.radius * particle.radius).sum();
         (self.squeeze.iter().sum::<f64>() / (contacts * squares)).sqrt()
     }

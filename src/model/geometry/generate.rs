@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::distribution::Distribution;
-use super::{Particles, Random, Shape, dense, lattice, sequential};
+use super::{Particles, Random, Shape, dense, lattice, sequential, voronoi};
 use crate::support::choice::choice;
 use crate::support::error::{Result, bad_input, require};
 
@@ -28,6 +28,7 @@ choice! {
 #[derive(Debug, Clone)]
 pub struct Recipe {
     pub shape: Shape,
+    pub dimension: usize,
     pub fraction: f64,
     pub seed: u64,
     pub distribution: Option<Distribution>,
@@ -56,8 +57,11 @@ pub struct Summary {
     /// The diameters below which lie 10, 50 and 90% of the particles' volume.
     pub diameters: Compared<[f64; 3]>,
     pub width: f64,
-    /// Of `width` and `diameters`.
+    /// Of `width`, `diameters` and `film`.
     pub unit: Option<&'static str>,
+    /// Between Voronoi grains.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub film: Option<f64>,
 }
 
 impl Recipe {
@@ -79,8 +83,18 @@ impl Recipe {
             "a width needs sizes to compare with; add --sizes, or give --count"
         );
         require!(
-            self.lattice.is_none() || !shape.is_round(),
+            self.lattice.is_none() || matches!(shape, Shape::Squares | Shape::Cubes),
             "only squares and cubes sit on a lattice; leave --lattice out"
+        );
+        let is_grains = shape == Shape::Voronoi;
+        require!(
+            self.dimension == shape.dimension() || (is_grains && self.dimension == 3),
+            "{shape} cannot have --dimension {}; only voronoi takes it, as 2 or 3",
+            self.dimension
+        );
+        require!(
+            !is_grains || (gap == 0.0 && self.packing == Packing::Auto),
+            "the fraction sets the film between grains, and they are not packed; leave --gap and --packing out"
         );
         require!(
             self.packing != Packing::Dense || shape.is_round(),
@@ -116,6 +130,7 @@ impl Recipe {
                 (1.0, 48.0, 40_000),
             ],
             Shape::Squares | Shape::Cubes => &[(1.0, 16.0, 0)],
+            Shape::Voronoi => &[(1.0, 2.0, 100)],
         };
         let &(_, ratio, count) = ladder.iter().find(|step| self.fraction <= step.0).unwrap_or(&ladder[0]);
         Ok((Distribution::power(1.0, ratio, 0.5, false)?, count))
@@ -146,18 +161,46 @@ impl Recipe {
 
     pub fn generate(&self) -> Result<(Particles, Summary)> {
         self.check()?;
-        let Self { shape, fraction, .. } = *self;
         let (distribution, count) = match &self.distribution {
             Some(distribution) => (distribution.clone(), 100),
             None => self.default_sizes()?,
         };
+        // A grain's size is that of the disk or the sphere of its volume.
+        let shape = if self.shape == Shape::Voronoi { Shape::round(self.dimension) } else { self.shape };
+        let (radii, width) = Self { shape, ..self.clone() }.sizes(&distribution, count)?;
+        let (mut particles, packing, volumes) =
+            if self.shape == Shape::Voronoi { self.tessellate(&radii)? } else { self.pack(&radii)? };
+        let unit = distribution.in_micrometres.then_some("um");
+        (particles.seed, particles.unit) = (Some(self.seed), unit.map(|unit| format!("{width:.6} {unit}")));
+        // Sizes that nobody gave are best told in cell widths.
+        let shown = if self.distribution.is_some() { 1.0 } else { width };
+        let summary = Summary {
+            shape: self.shape,
+            seed: self.seed,
+            particles: particles.list.len(),
+            packing,
+            fraction: Compared { asked: self.fraction, reached: volumes.iter().sum() },
+            diameters: Compared {
+                asked: QUANTILES.map(|share| distribution.quantile(share) / shown),
+                reached: QUANTILES.map(|share| diameter_at(&particles, shape, &volumes, share) * width / shown),
+            },
+            width: width / shown,
+            unit,
+            film: (self.shape == Shape::Voronoi).then(|| particles.film * width / shown),
+        };
+        Ok((particles, summary))
+    }
+
+    /// The radii in a unit cell, and the width that it stands for.
+    fn sizes(&self, distribution: &Distribution, count: usize) -> Result<(Vec<f64>, f64)> {
+        let Self { shape, fraction, .. } = *self;
         let mut width = match (self.width, self.count.unwrap_or(count)) {
             (Some(width), _) => width,
             // The smallest default square covers one cell of the lattice.
             (None, 0) => self.lattice_size() as f64,
-            (None, count) => self.width_for(&distribution, count),
+            (None, count) => self.width_for(distribution, count),
         };
-        let mut radii = (self.radii(&distribution, width, MOST_PARTICLES))
+        let mut radii = (self.radii(distribution, width, MOST_PARTICLES))
             .ok_or_else(|| bad_input!("that takes more than {MOST_PARTICLES} particles; lower the width, or leave the finest sizes to --dirty-binder"))?;
         if shape.is_round() {
             // One common factor makes the fraction exact.
@@ -165,12 +208,38 @@ impl Recipe {
             radii.iter_mut().for_each(|radius| *radius *= factor);
             width /= if self.width.is_some() { 1.0 } else { factor };
         }
+        Ok((radii, width))
+    }
+
+    /// Grains whose volumes are in the proportions of the descending `radii`, and those volumes.
+    fn tessellate(&self, radii: &[f64]) -> Result<(Particles, Packing, Vec<f64>)> {
+        // The points of a loose packing give compact cells, each of about its own size.
+        let (round, loose) = (Shape::round(self.dimension), [0.7, 0.5][self.dimension - 2]);
+        let factor = round.root(loose / self.fraction);
+        let seeds: Vec<f64> = radii.iter().map(|radius| (radius * factor).min(0.49)).collect();
+        let mut particles =
+            Particles { shape: self.shape, ..dense::pack(round, &seeds, 0.0, &mut Random::new(self.seed)) };
+        let cells: Vec<f64> = radii.iter().map(|&radius| round.volume(radius) / self.fraction).collect();
+        voronoi::fit_volumes(&mut particles, &cells);
+        let volumes;
+        (particles.film, volumes) = voronoi::film_for(&particles, self.fraction);
+        let lost = radii.len() - volumes.iter().filter(|&&volume| volume > 0.0).count();
+        require!(
+            lost == 0,
+            "the film swallows the {lost} smallest grains; raise the fraction, or narrow the range of sizes"
+        );
+        Ok((particles, Packing::Dense, volumes))
+    }
+
+    /// Particles of the descending `radii`, and their volumes.
+    fn pack(&self, radii: &[f64]) -> Result<(Particles, Packing, Vec<f64>)> {
+        let Self { shape, fraction, .. } = *self;
         require!(
             2.0 * radii[0] + self.gap <= 1.0,
             "the largest particle, {:.3} of the cell's width, would meet its own image; raise the count or the width",
             2.0 * radii[0]
         );
-        let (mut particles, packing) = self.place(&radii);
+        let (particles, packing) = self.place(radii);
         let slack = if shape.is_round() { 1e-6 } else { shape.volume(0.5 / self.lattice_size() as f64) };
         require!(
             particles.fraction() >= fraction - slack,
@@ -183,24 +252,8 @@ impl Recipe {
                 ", or add fines by --dirty-binder when solving"
             }
         );
-        let unit = distribution.in_micrometres.then_some("um");
-        (particles.seed, particles.unit) = (Some(self.seed), unit.map(|unit| format!("{width:.6} {unit}")));
-        // Sizes that nobody gave are best told in cell widths.
-        let shown = if self.distribution.is_some() { 1.0 } else { width };
-        let summary = Summary {
-            shape,
-            seed: self.seed,
-            particles: particles.list.len(),
-            packing,
-            fraction: Compared { asked: fraction, reached: particles.fraction() },
-            diameters: Compared {
-                asked: QUANTILES.map(|share| distribution.quantile(share) / shown),
-                reached: QUANTILES.map(|share| diameter_at(&particles, share) * width / shown),
-            },
-            width: width / shown,
-            unit,
-        };
-        Ok((particles, summary))
+        let volumes = particles.list.iter().map(|particle| shape.volume(particle.radius)).collect();
+        Ok((particles, packing, volumes))
     }
 
     fn place(&self, radii: &[f64]) -> (Particles, Packing) {
@@ -224,12 +277,21 @@ impl Recipe {
     }
 }
 
-/// The diameter below which lies `share` of the volume. Packers list their particles from the largest down.
-fn diameter_at(particles: &Particles, share: f64) -> f64 {
-    let mut left = share * particles.fraction();
-    let reached = particles.list.iter().rev().find(|particle| {
-        left -= particles.shape.volume(particle.radius);
+/// The diameter below which lies `share` of the volume. A grain's is that of the `shape` with its volume.
+fn diameter_at(particles: &Particles, shape: Shape, volumes: &[f64], share: f64) -> f64 {
+    let mut order: Vec<usize> = (0..volumes.len()).collect();
+    order.sort_by(|&a, &b| volumes[a].total_cmp(&volumes[b]));
+    let mut left = share * volumes.iter().sum::<f64>();
+    let reached = order.into_iter().find(|&index| {
+        left -= volumes[index];
         left <= 0.0
     });
-    reached.map_or(0.0, |particle| 2.0 * particle.radius)
+    let radius = |index: usize| {
+        if particles.shape == shape {
+            particles.list[index].radius
+        } else {
+            shape.root(volumes[index] / shape.volume(1.0))
+        }
+    };
+    reached.map_or(0.0, |index| 2.0 * radius(index))
 }

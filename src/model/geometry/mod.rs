@@ -3,17 +3,21 @@
 //! Everything that a seed decides uses only exactly rounded arithmetic and `libm`, so it is the same on every platform.
 
 mod bins;
+pub mod body;
 mod dense;
 pub mod distribution;
 pub mod generate;
 mod lattice;
 pub mod overlay;
 mod parameters;
+pub mod polytope;
 mod sequential;
+mod voronoi;
 
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, SeedableRng};
 
+use crate::model::grid::Label;
 use crate::support::choice::choice;
 pub use bins::Bins;
 
@@ -29,19 +33,26 @@ choice! {
         Spheres,
         /// Cubes along the axes, in 3D
         Cubes,
+        /// Angular grains with a film between them, in 2D or 3D
+        Voronoi,
     }
 }
 
 impl Shape {
+    /// For Voronoi grains, only the default.
     pub fn dimension(self) -> usize {
-        if matches!(self, Self::Disks | Self::Squares) { 2 } else { 3 }
+        if matches!(self, Self::Disks | Self::Squares | Self::Voronoi) { 2 } else { 3 }
+    }
+
+    pub fn round(dimension: usize) -> Self {
+        if dimension == 2 { Self::Disks } else { Self::Spheres }
     }
 
     pub fn is_round(self) -> bool {
         matches!(self, Self::Disks | Self::Spheres)
     }
 
-    /// The area or volume at a radius, which for squares and cubes is half the side.
+    /// The area or volume at a radius, which for squares and cubes is half the side. A grain's is not known from that.
     pub fn volume(self, radius: f64) -> f64 {
         let square = radius * radius;
         match self {
@@ -49,6 +60,7 @@ impl Shape {
             Self::Squares => 4.0 * square,
             Self::Spheres => 4.0 / 3.0 * std::f64::consts::PI * square * radius,
             Self::Cubes => 8.0 * square * radius,
+            Self::Voronoi => f64::NAN,
         }
     }
 
@@ -62,6 +74,7 @@ impl Shape {
 pub struct Particle {
     /// z is zero in 2D.
     pub centre: [f64; 3],
+    /// Half the side of a square or a cube. A grain's Laguerre weight is its square.
     pub radius: f64,
 }
 
@@ -69,6 +82,11 @@ pub struct Particle {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Particles {
     pub shape: Shape,
+    pub dimension: usize,
+    /// Between Voronoi grains.
+    pub film: f64,
+    /// Of each particle. Empty where all are `particle`.
+    pub labels: Vec<Label>,
     /// The sides; z is one in 2D.
     pub cell: [f64; 3],
     /// What a length of one stands for, such as `650 um`.
@@ -80,13 +98,57 @@ pub struct Particles {
 impl Particles {
     /// An empty unit cell.
     pub fn new(shape: Shape) -> Self {
-        Self { shape, cell: [1.0; 3], unit: None, seed: None, list: Vec::new() }
+        Self {
+            shape,
+            dimension: shape.dimension(),
+            film: 0.0,
+            labels: Vec::new(),
+            cell: [1.0; 3],
+            unit: None,
+            seed: None,
+            list: Vec::new(),
+        }
     }
 
     /// Overlaps count twice.
     pub fn fraction(&self) -> f64 {
-        self.list.iter().map(|particle| self.shape.volume(particle.radius)).sum::<f64>()
-            / self.cell.iter().product::<f64>()
+        let volume: f64 = match self.shape {
+            Shape::Voronoi => self.bodies().iter().map(|body| body.volume).sum(),
+            shape => self.list.iter().map(|particle| shape.volume(particle.radius)).sum(),
+        };
+        volume / self.cell.iter().product::<f64>()
+    }
+
+    /// The root of a volume that is a length.
+    pub fn root(&self, volume: f64) -> f64 {
+        Shape::round(self.dimension).root(volume)
+    }
+
+    pub fn label(&self, particle: usize) -> Label {
+        self.labels.get(particle).copied().unwrap_or(Label::Particle)
+    }
+
+    /// The matrix, then the particles' labels in ascending order, each with its count.
+    pub fn counts(&self) -> Vec<(Label, u64)> {
+        let mut labels = self.labels.clone();
+        labels.sort();
+        let own = labels.chunk_by(Label::eq).map(|run| (run[0], run.len() as u64));
+        let plain = self.labels.is_empty().then_some((Label::Particle, self.list.len() as u64));
+        [(Label::Matrix, 1)].into_iter().chain(own).chain(plain).collect()
+    }
+
+    /// The labels in the order of [`Particles::counts`], and each particle's place among them.
+    pub fn label_table(&self) -> (Vec<Label>, Vec<u16>) {
+        let labels: Vec<Label> = self.counts().into_iter().map(|count| count.0).collect();
+        let place = |particle: usize| 1 + labels[1..].partition_point(|&label| label < self.label(particle)) as u16;
+        let places = (0..self.list.len()).map(place).collect();
+        (labels, places)
+    }
+
+    /// Names a particle in a message.
+    pub fn describe(&self, particle: usize) -> String {
+        let centre: Vec<String> = self.list[particle].centre[..self.dimension].iter().map(f64::to_string).collect();
+        format!("particle {} at ({})", particle + 1, centre.join(", "))
     }
 
     /// From `start` to the nearest image of `end`.
@@ -107,12 +169,25 @@ impl Particles {
         distance - a.radius - b.radius
     }
 
+    /// How many particles touch or overlap another.
+    pub fn touching(&self) -> usize {
+        if self.shape == Shape::Voronoi {
+            return if self.film == 0.0 { self.list.len() } else { 0 };
+        }
+        let mut touches = vec![false; self.list.len()];
+        self.close_pairs(1e-9 * self.cell[0])
+            .into_iter()
+            .for_each(|(one, other)| (touches[one], touches[other]) = (true, true));
+        touches.into_iter().filter(|&touches| touches).count()
+    }
+
     /// The pairs with a gap below `limit`, lower index first. A particle too close to its own image pairs with itself.
+    /// Voronoi grains have none.
     pub fn close_pairs(&self, limit: f64) -> Vec<(usize, usize)> {
         let mut bins = Bins::new(self, self.list.len());
-        let shortest = self.cell[..self.shape.dimension()].iter().copied().fold(f64::MAX, f64::min);
+        let shortest = self.cell[..self.dimension].iter().copied().fold(f64::MAX, f64::min);
         let mut pairs = Vec::new();
-        for (index, particle) in self.list.iter().enumerate() {
+        for (index, particle) in self.list.iter().enumerate().filter(|_| self.shape != Shape::Voronoi) {
             pairs.extend((shortest - 2.0 * particle.radius < limit).then_some((index, index)));
             let near = bins.near(particle.centre, particle.radius + limit.max(0.0));
             pairs.extend(

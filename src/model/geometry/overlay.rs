@@ -3,8 +3,10 @@
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::{Particle, Particles};
-use crate::model::grid::{Grid, Label, checked_shape, describe_shape};
+use super::body::{Form, within_box};
+use super::polytope::Point;
+use super::{Particle, Particles, Shape};
+use crate::model::grid::{Grid, checked_shape, describe_shape};
 use crate::support::error::{Result, require};
 use crate::support::ring::wrap;
 
@@ -23,6 +25,9 @@ pub struct Overlay {
     pub lost: usize,
     /// Particles that share a node with another, and so are bonded to it.
     pub fused: usize,
+    /// Particles that touch another in the list too.
+    #[serde(skip)]
+    pub touching: usize,
     /// Separate bodies on the grid.
     pub bodies: usize,
 }
@@ -76,15 +81,30 @@ pub fn coverage(round: bool, radius: f64, sides: &[[f64; 2]]) -> f64 {
         / whole
 }
 
+/// The share of a box that a grain covers.
+fn grain_coverage(form: &Form, sides: &[[f64; 2]]) -> f64 {
+    let bounds = [0, 1].map(|end| Point::from_fn(|axis, _| sides.get(axis).map_or(0.0, |side| side[end])));
+    if form.distances(&bounds)[0] > 0.0 {
+        return 0.0;
+    }
+    match form.in_box(&bounds) {
+        Form::Faceted(planes) if !planes.is_empty() => {
+            let inside = within_box(planes.into_iter(), &[Point::zeros(), bounds[1] - bounds[0]], sides.len());
+            inside.volume() / sides.iter().map(|[low, high]| high - low).product::<f64>()
+        }
+        _ => 1.0,
+    }
+}
+
 /// The grid with `columns` along x whose voxels are nearest to equal-sided.
 pub fn grid_shape(particles: &Particles, columns: usize) -> Result<[usize; 3]> {
     require!(columns >= 2, "the grid must have at least 2 voxels a side");
     let along = |side: &f64| ((columns as f64 * side / particles.cell[0]).round() as usize).max(2);
-    checked_shape(&particles.cell[..particles.shape.dimension()].iter().map(along).collect::<Vec<_>>())
+    checked_shape(&particles.cell[..particles.dimension].iter().map(along).collect::<Vec<_>>())
 }
 
 pub fn overlay(particles: &Particles, columns: usize) -> Result<(Grid, Overlay)> {
-    let (shape, dimension) = (grid_shape(particles, columns)?, particles.shape.dimension());
+    let (shape, dimension) = (grid_shape(particles, columns)?, particles.dimension);
     let voxels: usize = shape.iter().product();
     crate::support::memory::ensure(
         6 * voxels as u64,
@@ -92,28 +112,37 @@ pub fn overlay(particles: &Particles, columns: usize) -> Result<(Grid, Overlay)>
         "use a coarser grid",
     )?;
     let spacing: [f64; 3] = std::array::from_fn(|axis| particles.cell[axis] / shape[axis] as f64);
-    let span = |particle: &Particle, axis: usize| {
-        let [first, last] =
-            [-1.0, 1.0].map(|side| ((particle.centre[axis] + side * particle.radius) / spacing[axis]).floor() as isize);
+    // Only a grain needs its body; the others are known by their centres and radii.
+    let grains = if particles.shape == Shape::Voronoi { particles.bodies() } else { Vec::new() };
+    let grain = |index: usize| grains.binary_search_by_key(&index, |grain| grain.particle).ok().map(|at| &grains[at]);
+    let span = |index: usize, axis: usize| {
+        let Particle { centre, radius } = particles.list[index];
+        let ends = grain(index)
+            .map_or([centre[axis] - radius, centre[axis] + radius], |grain| grain.bounds.map(|corner| corner[axis]));
+        let [first, last] = ends.map(|end| (end / spacing[axis]).floor() as isize);
         first..=last
     };
     let last_axis = dimension - 1;
     let mut crossing: Vec<Vec<(u32, isize)>> = vec![Vec::new(); shape[last_axis]];
-    for (index, particle) in particles.list.iter().enumerate() {
-        span(particle, last_axis).for_each(|layer| crossing[wrap(layer, shape[last_axis])].push((index as u32, layer)));
+    for index in (0..particles.list.len()).filter(|&index| particles.shape != Shape::Voronoi || grain(index).is_some())
+    {
+        span(index, last_axis).for_each(|layer| crossing[wrap(layer, shape[last_axis])].push((index as u32, layer)));
     }
     // Each particle voxel belongs to the particle that covers most of it.
     let mut owners = vec![MATRIX; voxels];
     owners.par_chunks_mut(voxels / shape[last_axis]).zip(&crossing).for_each(|(owners, crossing)| {
         let mut covered = vec![(0.0, 0.0); owners.len()];
         for &(index, layer) in crossing {
-            let particle = &particles.list[index as usize];
-            let side =
-                |axis: usize, at: isize| [at, at + 1].map(|edge| edge as f64 * spacing[axis] - particle.centre[axis]);
-            for row in if dimension == 3 { span(particle, 1) } else { 0..=0 } {
-                for x in span(particle, 0) {
+            let (particle, grain) = (&particles.list[index as usize], grain(index as usize));
+            let origin = if grain.is_some() { [0.0; 3] } else { particle.centre };
+            let side = |axis: usize, at: isize| [at, at + 1].map(|edge| edge as f64 * spacing[axis] - origin[axis]);
+            for row in if dimension == 3 { span(index as usize, 1) } else { 0..=0 } {
+                for x in span(index as usize, 0) {
                     let sides = [side(0, x), side(1, if dimension == 3 { row } else { layer }), side(2, layer)];
-                    let share = coverage(particles.shape.is_round(), particle.radius, &sides[..dimension]);
+                    let share = match grain {
+                        Some(grain) => grain_coverage(&grain.form, &sides[..dimension]),
+                        None => coverage(particles.shape.is_round(), particle.radius, &sides[..dimension]),
+                    };
                     let at = wrap(row, shape[1]) * shape[0] + wrap(x, shape[0]);
                     let (total, largest) = &mut covered[at];
                     *total += share;
@@ -129,8 +158,9 @@ pub fn overlay(particles: &Particles, columns: usize) -> Result<(Grid, Overlay)>
             .filter(|(_, (total, _))| *total <= 0.5 + 1e-9)
             .for_each(|(owner, _)| *owner = MATRIX);
     });
-    let indices = owners.iter().map(|&owner| u16::from(owner != MATRIX)).collect();
-    let grid = Grid::from_indices(shape, &[Label::Matrix, Label::Particle], indices).with_spacing(&spacing)?;
+    let (labels, of_particle) = particles.label_table();
+    let indices = owners.iter().map(|&owner| of_particle.get(owner as usize).copied().unwrap_or(0)).collect();
+    let grid = Grid::from_indices(shape, &labels, indices).with_spacing(&spacing)?;
     Ok((grid, census(particles, shape, &owners)))
 }
 
@@ -175,6 +205,7 @@ fn census(particles: &Particles, [nx, ny, nz]: [usize; 3], owners: &[u32]) -> Ov
         grid_fraction: filled as f64 / owners.len() as f64,
         lost: present.iter().filter(|present| !**present).count(),
         fused: fused.iter().filter(|fused| **fused).count(),
+        touching: particles.touching(),
         bodies: (0..count).filter(|&at| present[at] && parents[at] == at).count(),
     }
 }

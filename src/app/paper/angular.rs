@@ -1,0 +1,34 @@
+//! Section 7: angular grains at the material's own fraction.
+
+use serde_json::Value;
+
+use super::published::MEASURED;
+use super::runs::{Runs, Spread, seeds_row};
+use crate::Result;
+use crate::app::cli::page::Page;
+use crate::app::cli::row;
+
+pub fn grains(runs: &Runs, page: &mut Page) -> Result<()> {
+    let records = runs.study("angular", |_| {})?;
+    let records: Vec<&Value> = records.iter().collect();
+    let cells: Vec<&[&Value]> = records.chunk_by(|a, b| a["cell"] == b["cell"]).collect();
+    let header = row("cell", ["grains", "seeds", "E", "nu", "grid", "widest error bar"]);
+    page.heading("7. Angular grains");
+    page.paragraph(
+        "Crystals in a pressed piece are angular. These are Laguerre cells that fill 0.92 of the volume, with a film of the pure binder \
+         between them. That fraction sets the film's thickness, and no input was chosen with the measurement in view.",
+    );
+    page.table(&[header].into_iter().chain(cells.iter().map(|cell| seeds_row(cell))).collect());
+    for dimension in [2, 3] {
+        let own = cells.iter().filter(|cell| cell[0]["dimension"] == dimension);
+        let means = Spread::of(own.map(|cell| Spread::at(cell, "/young").mean));
+        let shares = Spread::of([means.least, means.most].into_iter().map(|young| young / MEASURED.0));
+        page.paragraph(&format!(
+            "In {dimension}D they give {} MPa, which is {} times the measured {} MPa.",
+            means.range(3),
+            shares.range(2),
+            MEASURED.0
+        ));
+    }
+    Ok(())
+}

@@ -1,0 +1,100 @@
+//! The operator of a voxel grid on the device.
+
+use std::ops::Range;
+
+use super::allocator::{Allocator, Fitted, Shortage, no_room};
+use super::device::Device;
+use super::fine::{Field, Fine, Slab, Stage};
+use super::recorder::{Job, Pass, Recorder};
+use super::shaders::Kernel;
+use super::uniforms;
+use crate::backend::system::System;
+use crate::fem::mesh::Mesh;
+use crate::physics::Law;
+use crate::support::ring::wrap;
+
+pub struct Voxels {
+    /// For each slab.
+    phases: Vec<wgpu::Buffer>,
+    laws: wgpu::Buffer,
+    slopes: [f32; 3],
+}
+
+/// The fewest slabs whose vectors each fit a buffer.
+pub fn cut_slabs(device: &Device, system: &System, width: usize) -> Fitted<Vec<Range<usize>>> {
+    let most = device.buffer_limit as usize / (4 * width * system.mesh.layout.layer_len());
+    let mut slabs: Vec<Range<usize>> = Vec::new();
+    for band in system.slab_bounds().windows(2) {
+        match slabs.last_mut() {
+            Some(slab) if band[1] - slab.start <= most => slab.end = band[1],
+            _ if band[1] - band[0] <= most => slabs.push(band[0]..band[1]),
+            _ => return Err(no_room(device, Shortage::Slab)),
+        }
+    }
+    Ok(slabs)
+}
+
+impl Voxels {
+    pub fn new(allocator: &mut Allocator, mesh: &Mesh, fine: &Fine) -> Fitted<Self> {
+        let (area, isotropic) = (mesh.layout.columns * mesh.layout.rows, mesh.is_isotropic());
+        let phases = |Slab { layers, .. }: &Slab| {
+            let below = wrap(layers.start as isize - 1, mesh.layout.layers);
+            allocator.filled(
+                &[&mesh.phases[below * area..][..area], &mesh.phases[layers.start * area..layers.end * area]].concat(),
+            )
+        };
+        let constants = |law: &Law| match law.constants.filter(|_| isotropic) {
+            Some([first, second]) => vec![first, second, law.varying[(0, 1)], 0.0],
+            None => [law.mean.as_slice(), law.varying.as_slice()].concat(),
+        };
+        let laws: Vec<f32> = mesh.laws.iter().flat_map(constants).map(|constant| constant as f32).collect();
+        Ok(Self {
+            phases: fine.slabs.iter().map(phases).collect::<Fitted<_>>()?,
+            laws: allocator.filled(&laws)?,
+            slopes: mesh.slopes(),
+        })
+    }
+
+    pub fn apply(
+        &self,
+        recorder: &Recorder,
+        fine: &Fine,
+        stage: Stage,
+        weight: f32,
+        [input, output]: [Field; 2],
+        sums: bool,
+    ) -> Vec<Pass> {
+        let pass = |(index, (workgroups, before)): (usize, (usize, usize))| {
+            let around @ [slab, ..] = fine.around(index);
+            let [own, below, above] = around.map(|slab| slab.field(input));
+            let uniform = uniforms::Apply {
+                grid: fine.grid(index),
+                slopes: self.slopes,
+                weight,
+                tiles: fine.tiles().map(|count| count as u32),
+                march: fine.march as u32,
+                stage: stage as u32,
+                scale_components: fine.scale_components as u32,
+                workgroups: workgroups as u32,
+                first_partial: before as u32,
+                partials_per_slot: u32::from(sums) * fine.partials_per_slot as u32,
+            };
+            let buffers = [
+                own,
+                below,
+                above,
+                &slab.scale,
+                &self.phases[index],
+                &self.laws,
+                slab.field(Field::R),
+                slab.field(output),
+                &fine.partials,
+            ];
+            let (vector, scale) = fine.bytes(slab);
+            let phases = vector / (2 * fine.layout.components);
+            let bytes = 2 * vector + phases + if stage == Stage::Product { 0 } else { vector + scale };
+            recorder.prepare(Job { kernel: Kernel::Apply, uniform, buffers: &buffers.map(Some), workgroups, bytes })
+        };
+        fine.shares(Kernel::Apply).enumerate().map(pass).collect()
+    }
+}

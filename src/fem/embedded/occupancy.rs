@@ -1,0 +1,215 @@
+//! Which particles come near each voxel.
+
+use rayon::prelude::*;
+
+use super::parameters::PARAMETERS;
+use crate::model::geometry::body::{Body, Bounds, Form};
+use crate::model::geometry::polytope::Point;
+use crate::support::ring::wrap;
+
+/// Bodies in a box of voxels, in the unit of the voxel's shortest side.
+pub struct Scene {
+    pub dimension: usize,
+    /// Voxels along x, y and z; one along z in 2D.
+    pub voxels: [usize; 3],
+    /// Of a voxel; zero along z in 2D.
+    pub sides: Point,
+    /// Without walls the box repeats. With them it is a window on the repeating bodies.
+    pub walled: bool,
+    pub bodies: Vec<Body>,
+    /// The law of each body. The matrix has law zero.
+    pub laws: Vec<u16>,
+    /// Whether any two bodies may touch.
+    pub touching: bool,
+}
+
+/// One periodic image of a body.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Image {
+    pub body: u32,
+    /// In periods.
+    pub shift: [i8; 3],
+}
+
+/// An image that comes near a voxel.
+#[derive(Debug, Clone, Copy)]
+pub struct Near {
+    pub image: Image,
+    /// Whether it fills the voxel. It is then listed first, and only those bonded to it follow.
+    pub fills: bool,
+    /// A bit for each corner that is a node of some voxel which it reaches into. Its weight fades out towards the others.
+    pub ramp: u8,
+    /// The place in the voxel's list of the first image that it is bonded to there, or its own.
+    pub bond: u16,
+    /// A bit for each wall that it touches there: the lower and the upper one of each axis.
+    pub walls: u8,
+}
+
+/// The images near the voxels of one layer.
+struct Layer {
+    starts: Vec<u32>,
+    near: Vec<Near>,
+}
+
+pub struct Occupancy {
+    layers: Vec<Layer>,
+    /// The axis of the layers, and the step from one row of a layer to the next.
+    last: usize,
+    row: usize,
+}
+
+impl Scene {
+    pub fn period(&self) -> Point {
+        Point::from_fn(|axis, _| self.voxels[axis] as f64 * self.sides[axis])
+    }
+
+    /// A voxel's box, in the frame of an image's body.
+    pub fn bounds(&self, voxel: [usize; 3], image: Image) -> Bounds {
+        let steps =
+            |axis: usize| (voxel[axis] as isize - isize::from(image.shift[axis]) * self.voxels[axis] as isize) as f64;
+        let low = Point::from_fn(|axis, _| steps(axis) * self.sides[axis]);
+        [low, low + self.sides]
+    }
+
+    /// An image as it is seen from a voxel's corner.
+    pub fn form(&self, voxel: [usize; 3], image: Image) -> Form {
+        self.bodies[image.body as usize].form.in_box(&self.bounds(voxel, image))
+    }
+
+    /// The voxels within reach of a body along an axis, each with the shift of the image that they see.
+    fn span(&self, body: &Body, axis: usize) -> impl Iterator<Item = (usize, i8)> + use<> {
+        let (count, reach) = (self.voxels[axis], self.sides[axis] + 2.0 * PARAMETERS.contact);
+        let ends = [body.bounds[0][axis] - reach, body.bounds[1][axis] + reach];
+        let [first, last] =
+            ends.map(|end| if axis < self.dimension { (end / self.sides[axis]).floor() as isize } else { 0 });
+        (first..=last).map(move |at| (wrap(at, count), -at.div_euclid(count as isize) as i8))
+    }
+
+    /// The corners of a voxel that are nodes of voxels which an image reaches into.
+    fn ramp(&self, voxel: [usize; 3], image: Image) -> u8 {
+        let body = &self.bodies[image.body as usize];
+        let is_reached = |corner: usize| {
+            // Each voxel at a node must come to the same answer, bit for bit.
+            let node = self.bounds(std::array::from_fn(|axis| voxel[axis] + (corner >> axis & 1)), image)[0];
+            let around = [node - self.sides, node + self.sides];
+            let apart = (body.bounds[0] - around[1]).sup(&(around[0] - body.bounds[1])).max();
+            apart.max(body.form.distances(&around)[0]) <= PARAMETERS.contact
+        };
+        (0..1 << self.dimension).fold(0, |bits, corner| bits | u8::from(is_reached(corner)) << corner)
+    }
+
+    /// Whether an image reaches into a walled box.
+    fn is_within(&self, image: Image) -> bool {
+        let (form, low) = (&self.bodies[image.body as usize].form, self.bounds([0; 3], image)[0]);
+        let inset = self.sides * 4.0 * PARAMETERS.contact;
+        form.meets(form, &[low + inset, low + self.period() - inset], self.dimension, PARAMETERS.contact)
+    }
+
+    fn touched_walls(&self, voxel: [usize; 3], form: &Form) -> u8 {
+        let touches = |wall: usize| {
+            let (axis, upper) = (wall / 2, wall % 2 == 1);
+            let mut face = [Point::zeros(), self.sides];
+            face[usize::from(!upper)][axis] = if upper { self.sides[axis] } else { 0.0 };
+            voxel[axis] == if upper { self.voxels[axis] - 1 } else { 0 }
+                && form.meets(form, &face, self.dimension, PARAMETERS.contact)
+        };
+        (0..2 * self.dimension).fold(0, |bits, wall| bits | u8::from(touches(wall)) << wall)
+    }
+
+    /// Completes the list of one voxel: its bonds and its walls.
+    fn settle(&self, voxel: [usize; 3], near: &mut Vec<Near>) {
+        let filler = near.iter().position(|own| own.fills);
+        if let Some(filler) = filler {
+            near[..=filler].rotate_right(1);
+        }
+        near.iter_mut().enumerate().for_each(|(place, own)| own.bond = place as u16);
+        let whole = [Point::zeros(), self.sides];
+        if self.touching && near.len() > 1 {
+            let forms: Vec<Form> = near.iter().map(|own| self.form(voxel, own.image)).collect();
+            let reaching: Vec<usize> =
+                (0..near.len()).filter(|&at| forms[at].distances(&whole)[0] <= PARAMETERS.contact).collect();
+            for (&one, &other) in reaching.iter().flat_map(|one| reaching.iter().map(move |other| (one, other))) {
+                let (first, second) = (near[one].bond, near[other].bond);
+                if one < other
+                    && first != second
+                    && forms[one].meets(&forms[other], &whole, self.dimension, PARAMETERS.contact)
+                {
+                    near.iter_mut()
+                        .filter(|own| own.bond == first.max(second))
+                        .for_each(|own| own.bond = first.min(second));
+                }
+            }
+        }
+        if filler.is_some() {
+            near.retain(|own| own.bond == 0);
+        }
+        let at_wall = (0..self.dimension).any(|axis| voxel[axis] == 0 || voxel[axis] + 1 == self.voxels[axis]);
+        for own in near.iter_mut().filter(|_| self.walled && at_wall) {
+            own.walls = self.touched_walls(voxel, &self.form(voxel, own.image));
+        }
+    }
+}
+
+impl Occupancy {
+    /// Without a matrix, only the voxels that an image reaches into are near it.
+    pub fn new(scene: &Scene, has_matrix: bool) -> Self {
+        let (last, row) = (scene.dimension - 1, if scene.dimension == 3 { scene.voxels[0] } else { 0 });
+        let mut crossing: Vec<Vec<(u32, i8)>> = vec![Vec::new(); scene.voxels[last]];
+        for (index, body) in scene.bodies.iter().enumerate() {
+            scene.span(body, last).for_each(|(layer, shift)| crossing[layer].push((index as u32, shift)));
+        }
+        let layer = |(layer, crossing): (usize, &Vec<(u32, i8)>)| {
+            let area = scene.voxels[..last].iter().product::<usize>();
+            let voxel = |at: usize| if last == 1 { [at, layer, 0] } else { [at % row, at / row, layer] };
+            let mut found: Vec<(u32, Near)> = Vec::new();
+            for &(index, last_shift) in crossing {
+                let (body, mut tested) = (&scene.bodies[index as usize], None);
+                let rows: Vec<(usize, i8)> =
+                    if last == 1 { vec![(0, last_shift)] } else { scene.span(body, 1).collect() };
+                for ((y, y_shift), (x, x_shift)) in
+                    rows.into_iter().flat_map(|y| scene.span(body, 0).map(move |x| (y, x)))
+                {
+                    let (at, image) = (
+                        y * row + x,
+                        Image { body: index, shift: [x_shift, y_shift, last_shift * i8::from(last == 2)] },
+                    );
+                    let [least, beyond] = body.form.distances(&scene.bounds(voxel(at), image));
+                    let ramp = match () {
+                        () if beyond <= PARAMETERS.contact => u8::MAX,
+                        () if least > if has_matrix { 1.01 * scene.sides.norm() } else { PARAMETERS.contact } => 0,
+                        () => scene.ramp(voxel(at), image),
+                    };
+                    if ramp == 0 {
+                        continue;
+                    }
+                    if scene.walled && tested.is_none_or(|(known, _)| known != image) {
+                        tested = Some((image, scene.is_within(image)));
+                    }
+                    if tested.is_none_or(|(_, within)| within) {
+                        found.push((
+                            at as u32,
+                            Near { image, fills: beyond <= PARAMETERS.contact, ramp, bond: 0, walls: 0 },
+                        ));
+                    }
+                }
+            }
+            found.sort_by_key(|entry| entry.0);
+            let (mut done, mut rest, mut own) = (Layer { starts: vec![0], near: Vec::new() }, &found[..], Vec::new());
+            for at in 0..area {
+                let count = rest.iter().take_while(|entry| entry.0 as usize == at).count();
+                own.extend(rest.split_off(..count).into_iter().flatten().map(|entry| entry.1));
+                scene.settle(voxel(at), &mut own);
+                done.near.append(&mut own);
+                done.starts.push(done.near.len() as u32);
+            }
+            done
+        };
+        Self { layers: crossing.par_iter().enumerate().map(layer).collect(), last, row }
+    }
+
+    #[inline]
+    pub fn near(&self, voxel: [usize; 3]) -> &[Near] {
+        let (layer, at) = (&self.layers[voxel[self.last]], voxel[1] * self.row + voxel[0]);
+        &layer.near[layer.starts[at] as usize..layer.starts[at + 1] as usize]
+    }
+}

@@ -1,0 +1,129 @@
+//! The gradients of a blended voxel's shape functions at its quadrature points.
+
+use super::blend::{Blend, hats};
+use super::mesh::EmbeddedMesh;
+use super::numbering::MATRIX;
+use super::occupancy::Near;
+use super::parameters::PARAMETERS;
+use super::quadrature::Quadrature;
+use crate::model::geometry::body::Form;
+
+/// The part of a voxel that one phase fills.
+#[derive(Default)]
+pub struct Part {
+    pub law: usize,
+    /// Its shape functions are these of the voxel's, which are `[field][corner]`.
+    pub first: usize,
+    pub functions: usize,
+    /// `[point][axis][function]`, each times the root of the point's weight.
+    pub gradients: Vec<f64>,
+    pub roots: Vec<f64>,
+    /// Its share of the voxel.
+    pub volume: f64,
+    /// `[axis][function]`: the gradients' integrals.
+    pub integrals: Vec<f64>,
+    /// How much of the bulk modulus resists a dilatation that varies within the voxel.
+    pub confinement: f64,
+}
+
+/// Working space, which holds the voxel that was sampled last.
+#[derive(Default)]
+pub struct Sampler {
+    quadrature: Quadrature,
+    pub blend: Blend,
+    /// The matrix, then each image; beyond those are spares.
+    parts: Vec<Part>,
+    /// `[field][corner]`. The matrix's field comes first, unless that is void.
+    pub points: Vec<u32>,
+}
+
+impl Part {
+    fn finish(&mut self, dimension: usize) {
+        self.confinement /= self.volume.max(f64::MIN_POSITIVE);
+        self.integrals.clear();
+        self.integrals.resize(dimension * self.functions, 0.0);
+        for (gradients, root) in self.gradients.chunks_exact(self.integrals.len().max(1)).zip(&self.roots) {
+            self.integrals.iter_mut().zip(gradients).for_each(|(sum, gradient)| *sum += root * gradient);
+        }
+    }
+}
+
+impl Sampler {
+    pub fn parts(&self) -> &[Part] {
+        &self.parts[..=self.blend.forms.len()]
+    }
+
+    /// Finds the voxel's points and surfaces.
+    pub fn enter(&mut self, mesh: &EmbeddedMesh, voxel: [usize; 3], near: &[Near]) {
+        let (scene, blend) = (&mesh.scene, &mut self.blend);
+        self.points.clear();
+        if !mesh.laws[0].is_void() && !near[0].fills {
+            mesh.push_points(voxel, MATRIX, &mut self.points);
+        }
+        near.iter().for_each(|own| mesh.push_points(voxel, own.image, &mut self.points));
+        blend.forms.clear();
+        blend.forms.extend(near.iter().map(|own| scene.form(voxel, own.image)));
+        blend.ramps.clear();
+        blend.ramps.extend(near.iter().map(|own| own.ramp));
+        blend.walls.clear();
+        for axis in (0..scene.dimension).filter(|_| scene.walled) {
+            let lower: u8 = [0x55, 0x33, 0x0f][axis];
+            blend.walls.extend((voxel[axis] == 0).then_some((axis, 0.0, lower)));
+            blend.walls.extend((voxel[axis] + 1 == scene.voxels[axis]).then_some((axis, scene.sides[axis], !lower)));
+        }
+    }
+
+    pub fn sample(&mut self, mesh: &EmbeddedMesh, voxel: [usize; 3], near: &[Near]) {
+        self.enter(mesh, voxel, near);
+        let corners = 1 << mesh.scene.dimension;
+        let first_particle = self.points.len() - corners * near.len();
+        self.parts.resize_with(self.parts.len().max(near.len() + 1), Part::default);
+        for (at, part) in self.parts[..=near.len()].iter_mut().enumerate() {
+            (part.law, part.first, part.functions) = match at.checked_sub(1) {
+                Some(own) => (mesh.law_of(near[own].image), first_particle + corners * own, corners),
+                None => (0, 0, if first_particle > 0 { self.points.len() } else { 0 }),
+            };
+            (part.volume, part.confinement) = (0.0, 0.0);
+            part.gradients.clear();
+            part.roots.clear();
+        }
+        match mesh.scene.dimension {
+            2 => self.fill::<2>(mesh),
+            _ => self.fill::<3>(mesh),
+        }
+        self.parts[..=near.len()].iter_mut().for_each(|part| part.finish(mesh.scene.dimension));
+    }
+
+    fn fill<const D: usize>(&mut self, mesh: &EmbeddedMesh) {
+        let Self { quadrature, blend, parts, .. } = self;
+        let (sides, forms) = (mesh.scene.sides, blend.forms.clone());
+        let (bulk, shear) = (mesh.laws[0].bulk_excess(), mesh.laws[0].mean[(5, 5)]);
+        let is_film = parts[1..=forms.len()].iter().any(|part| mesh.laws[part.law].mean[(5, 5)] > shear);
+        let is_round = matches!(forms.first(), Some(Form::Ball { .. }));
+        let squeeze = if is_film && is_round { PARAMETERS.round_squeeze } else { PARAMETERS.squeeze };
+        quadrature.run(&forms, sides, D, |owner, point, weight| {
+            let part = &mut parts[owner.map_or(0, |form| form + 1)];
+            part.volume += weight;
+            if part.functions == 0 {
+                return;
+            }
+            let (root, hats) = (weight.sqrt(), hats(point, &sides, D));
+            part.roots.push(root);
+            if owner.is_some() {
+                return (0..D)
+                    .for_each(|axis| part.gradients.extend(hats[axis + 1][..1 << D].iter().map(|slope| root * slope)));
+            }
+            // The bulk modulus acts in series with the resistance to flow along the film.
+            let (thickness, flow) = (blend.at(point, &hats), squeeze * shear);
+            part.confinement += if bulk > 0.0 { weight * flow / (flow + bulk * thickness * thickness) } else { 0.0 };
+
+            for axis in 0..D {
+                for (share, gradient) in &blend.shares {
+                    let (share, slope) = (root * share, root * gradient[axis]);
+                    part.gradients
+                        .extend((0..1 << D).map(|corner| share * hats[axis + 1][corner] + slope * hats[0][corner]));
+                }
+            }
+        });
+    }
+}

@@ -1,0 +1,145 @@
+//! Picks a backend, and runs each group of load cases on it.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::solution::Found;
+use crate::backend::cpu::{self, Cpu, CpuRows};
+use crate::backend::gpu::{self, Device, Failure, Gpu};
+use crate::backend::reference::Reference;
+use crate::backend::{EmbeddedProblem, RowSystem, System, VoxelProblem, footprint};
+use crate::fem::boundary::{LoadGroup, load_groups};
+use crate::fem::materials::Materials;
+use crate::fem::mesh::Mesh;
+use crate::model::settings::{Backend, Settings};
+use crate::solver::{Outcome, Request, solve_group};
+use crate::support::buffer::Buffer;
+use crate::support::error::Result;
+
+type Solved = std::result::Result<Outcome, Failure>;
+
+/// Elements that the solver can take.
+pub trait Discretization {
+    fn materials(&self) -> &Materials;
+    /// On `device`, or without one on the CPU.
+    fn solve(&self, group: &LoadGroup, device: Option<&Device>, request: Request) -> Solved;
+}
+
+/// Inside the pool, handing work to a thread needs no wake-up. Waiting for a device there would idle a thread.
+fn in_place(device: Option<&Device>, solve: impl FnOnce() -> Solved + Send) -> Solved {
+    if device.is_some() { solve() } else { rayon::scope(|_| solve()) }
+}
+
+impl Discretization for Mesh {
+    fn materials(&self) -> &Materials {
+        self
+    }
+
+    fn solve(&self, group: &LoadGroup, device: Option<&Device>, request: Request) -> Solved {
+        let (settings, host_together) = (request.settings, footprint::runs_together(&self.layout));
+        let together = if device.is_some() { gpu::runs_together(&self.layout) } else { host_together };
+        let width = if together { group.loads.len() } else { 1 };
+        in_place(device, || {
+            let system =
+                System::new(self, group.supports, settings.preconditioner, device.is_some() || !host_together)?;
+            let operator = cpu::Operator::new(self);
+            let problem = VoxelProblem { operator: &operator, plain: settings.backend == Backend::Reference };
+            let hierarchy = system.hierarchy.as_ref();
+            Ok(match (device, settings.backend) {
+                (Some(device), _) => {
+                    solve_group(&mut Gpu::new(device, &system, width)?, &problem, hierarchy, group, request)
+                }
+                (None, Backend::Reference) => {
+                    solve_group(&mut Reference::new(&system, width), &problem, hierarchy, group, request)
+                }
+                (None, _) => solve_group(&mut Cpu::new(&system, &operator, width), &problem, hierarchy, group, request),
+            }?)
+        })
+    }
+}
+
+impl Discretization for EmbeddedProblem<'_> {
+    fn materials(&self) -> &Materials {
+        self.mesh
+    }
+
+    fn solve(&self, group: &LoadGroup, device: Option<&Device>, request: Request) -> Solved {
+        let (settings, cases) = (request.settings, group.loads.len());
+        in_place(device, || {
+            let system =
+                RowSystem::new(self.mesh, self.rows, group.supports, settings.preconditioner, device.is_some());
+            let hierarchy = system.hierarchy();
+            Ok(match (device, settings.backend) {
+                (Some(device), _) => {
+                    solve_group(&mut Gpu::for_rows(device, &system, cases)?, self, hierarchy, group, request)
+                }
+                (None, Backend::Reference) => {
+                    solve_group(&mut Reference::new(&system, cases), self, hierarchy, group, request)
+                }
+                (None, _) if cases <= 4 => {
+                    solve_group(&mut CpuRows::<4>::new(&system), self, hierarchy, group, request)
+                }
+                (None, _) => solve_group(&mut CpuRows::<8>::new(&system), self, hierarchy, group, request),
+            }?)
+        })
+    }
+}
+
+pub fn choose_device(settings: &Settings, warnings: &mut Vec<String>) -> Result<Option<Device>> {
+    let index = settings.device.unwrap_or(0);
+    match settings.backend {
+        Backend::Gpu => Device::shared(index).map(Some),
+        Backend::Auto if settings.device.is_some() => Device::shared(index).map(Some),
+        Backend::Auto if gpu::adapters().first().is_some_and(|adapter| adapter.hardware) => {
+            Ok(Device::shared(index).inspect_err(|error| warnings.push(format!("solving on the CPU: {error}"))).ok())
+        }
+        _ => Ok(None),
+    }
+}
+
+/// Solves on `device`, or without one on the CPU. Also returns the displacements, if they are wanted.
+pub fn run(
+    discretization: &dyn Discretization,
+    heat: bool,
+    mut device: Option<Device>,
+    request: Request,
+    warnings: &mut Vec<String>,
+) -> Result<(Found, Vec<Buffer<f32>>)> {
+    let mesh = discretization.materials();
+    let (settings, size) = (request.settings, mesh.space.measures().len());
+    let mut found =
+        Found::new(size, if settings.backend == Backend::Reference { Backend::Reference } else { Backend::Cpu });
+    let mut displacements = Vec::new();
+    for group in load_groups(settings.boundary, mesh.space, mesh.axes, heat) {
+        let mut outcome = match discretization.solve(&group, device.as_ref(), request) {
+            Err(failure @ Failure::NoRoom { .. }) if settings.backend == Backend::Auto && device.take().is_some() => {
+                warnings.push(format!("solving on the CPU: {failure}"));
+                discretization.solve(&group, None, request)
+            }
+            outcome => outcome,
+        }?;
+        displacements.extend(group.components.iter().copied().zip(outcome.displacements.drain(..)));
+        enter(&mut found, &group, outcome, mesh);
+    }
+    if let Some(device) = device {
+        (found.backend, found.adapter) = (Backend::Gpu, Some(device.name));
+    }
+    displacements.sort_by_key(|(component, _)| *component);
+    Ok((found, displacements.into_iter().take(size).map(|(_, values)| values).collect()))
+}
+
+/// Copies a group's block into the whole result.
+fn enter(found: &mut Found, group: &LoadGroup, outcome: Outcome, mesh: &Materials) {
+    let size = found.stiffness.nrows();
+    let spread = DMatrix::from_fn(size, group.components.len(), |row, case| f64::from(group.components[case] == row));
+    let rows = &spread * outcome.stiffness * mesh.unit;
+    found.stiffness += &rows * spread.transpose();
+    found.unloaded.extend(outcome.unloaded.iter().map(|strain| -> DVector<f64> { &spread * strain }));
+    for (case, (&component, errors)) in group.components.iter().zip(outcome.errors).enumerate() {
+        if component == size {
+            found.thermal_stress = Some(rows.column(case) * mesh.heat_unit);
+            found.errors.push(Vec::new());
+        }
+        found.errors[component] = errors.iter().map(|error| error * mesh.unit).collect();
+    }
+    found.error = found.error.max(outcome.error);
+}

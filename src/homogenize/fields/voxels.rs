@@ -1,0 +1,58 @@
+//! The fields of a voxel grid.
+
+use nalgebra::{DVector, Vector6};
+use rayon::prelude::*;
+
+use super::Fields;
+use crate::fem::boundary::Load;
+use crate::fem::element::mean_strain_matrix;
+use crate::fem::mesh::Mesh;
+use crate::model::grid::Grid;
+
+/// The solver's place for a user's x, y and z.
+pub fn place(mesh: &Mesh, at: [usize; 3]) -> [usize; 3] {
+    let layout = &mesh.layout;
+    let mut place = [0; 3];
+    for axis in 0..layout.dimension {
+        place[layout.coordinate(axis)] = at[mesh.axes[axis]] % layout.extent()[layout.coordinate(axis)];
+    }
+    place
+}
+
+pub fn fill(mesh: &Mesh, grid: &Grid, periodic: &[f64], fields: &mut Fields) {
+    let (layout, [nx, ny, _]) = (&mesh.layout, grid.extent());
+    let (space, components) = (mesh.space, layout.components);
+    let (pairs, places) = (space.measures(), space.places());
+    let unit_strain =
+        |&(a, b): &(usize, usize)| mesh.imposed(Load::Strain(space.turned(a, mesh.axes), mesh.axes[b]), &mesh.laws[0]);
+    let imposed: DVector<f64> =
+        pairs.iter().map(unit_strain).zip(&fields.mean_strain).map(|(unit, weight)| unit * *weight).sum();
+    let to_strain = mean_strain_matrix(space, &mesh.spacing);
+    let in_solver: Vec<usize> =
+        pairs.iter().map(|&(a, b)| space.measure(space.turned(a, mesh.axes), mesh.axes[b])).collect();
+    let tensors = fields.strain.par_chunks_mut(pairs.len()).zip(fields.stress.par_chunks_mut(pairs.len()));
+    let voxels = tensors.zip(fields.von_mises.par_iter_mut().zip(&mut fields.energy_density)).enumerate();
+    let scratch = || (imposed.clone(), imposed.clone());
+    voxels.for_each_init(scratch, |(local, force), (voxel, ((strains, stresses), (equivalent, energy)))| {
+        let place = place(mesh, [voxel % nx, voxel / nx % ny, voxel / (nx * ny)]);
+        let law = usize::from(mesh.phases[layout.element(place)]);
+        if mesh.laws[law].is_void() {
+            return;
+        }
+        for (at, local) in local.iter_mut().enumerate() {
+            let moved = |corner: usize| periodic[layout.index(layout.corner(place, corner), at % components)];
+            *local = moved(at / components) - moved(0) + imposed[at];
+        }
+        let mut strain = Vector6::zeros();
+        for (row, &place) in places.iter().enumerate() {
+            strain[place] = to_strain.row(row).tr_dot(&*local);
+        }
+        let stress = mesh.laws[law].mean * strain * (mesh.unit * space.response_sign());
+        for (at, &component) in in_solver.iter().enumerate() {
+            (strains[at], stresses[at]) = (strain[component] as f32, stress[component] as f32);
+        }
+        mesh.matrices[law].mul_to(&*local, force);
+        (*equivalent, *energy) =
+            (space.intensity(&stress) as f32, (space.energy_share() * mesh.unit * local.dot(force)) as f32);
+    });
+}

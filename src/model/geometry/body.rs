@@ -1,0 +1,211 @@
+//! A particle of any shape as a convex body with a true surface.
+
+use rayon::prelude::*;
+
+use super::polytope::{Plane, Point, Polytope, clip};
+use super::{Particles, Shape, voronoi};
+
+/// The box between two corners. It may be flat.
+pub type Bounds = [Point; 2];
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Form {
+    Ball {
+        centre: Point,
+        radius: f64,
+    },
+    /// All that lies behind these.
+    Faceted(Vec<Plane>),
+}
+
+#[derive(Debug, Clone)]
+pub struct Body {
+    /// Its place in the list.
+    pub particle: usize,
+    pub form: Form,
+    pub bounds: Bounds,
+    pub volume: f64,
+}
+
+impl Particles {
+    /// One for each particle, but none for a grain that its film or its neighbours leave nothing of.
+    pub fn bodies(&self) -> Vec<Body> {
+        let cells = if self.shape == Shape::Voronoi { voronoi::cells(self) } else { Vec::new() };
+        let body = |(particle, own): (usize, &super::Particle)| {
+            let within = |axis: usize| own.centre[axis].rem_euclid(self.cell[axis]);
+            let centre = Point::new(within(0), within(1), within(2));
+            let Some(cell) = cells.get(particle) else {
+                let (radius, arm) =
+                    (own.radius, Point::from_fn(|axis, _| own.radius * f64::from(axis < self.dimension)));
+                let bounds = [centre - arm, centre + arm];
+                let sides = || Form::Faceted(Plane::of_box(bounds, self.dimension).collect());
+                let form = if self.shape.is_round() { Form::Ball { centre, radius } } else { sides() };
+                return Some(Body { particle, form, bounds, volume: self.shape.volume(radius) });
+            };
+            let grain = voronoi::grain(self, cell, self.film);
+            let first = centre + grain.corners().next()?;
+            let bounds = grain
+                .corners()
+                .fold([first; 2], |[low, high], corner| [low.inf(&(centre + corner)), high.sup(&(centre + corner))]);
+            let faces = grain.faces.iter().filter(|face| grain.area(&face.2) > 0.0);
+            let form = Form::Faceted(faces.map(|face| face.1.seen_from(&-centre)).collect());
+            Some(Body { particle, form, bounds, volume: grain.volume() }).filter(|body| body.volume > 0.0)
+        };
+        self.list.par_iter().enumerate().filter_map(body).collect()
+    }
+}
+
+fn nearest([low, high]: &Bounds, point: &Point) -> Point {
+    point.sup(low).inf(high)
+}
+
+/// The part of a box behind some planes.
+pub fn within_box(planes: impl Iterator<Item = Plane>, bounds: &Bounds, dimension: usize) -> Polytope {
+    let planes: Vec<Plane> = planes.chain(Plane::of_box(*bounds, dimension)).collect();
+    Polytope::new(&planes, dimension, bounds[0].norm() + bounds[1].norm())
+}
+
+impl Form {
+    /// In units of `length`.
+    pub fn scaled(&self, length: f64) -> Self {
+        match self {
+            Self::Ball { centre, radius } => Self::Ball { centre: centre / length, radius: radius / length },
+            Self::Faceted(planes) => {
+                Self::Faceted(planes.iter().map(|plane| Plane { offset: plane.offset / length, ..*plane }).collect())
+            }
+        }
+    }
+
+    /// As seen from the corner of a box, with only what matters inside that.
+    pub fn in_box(&self, bounds: &Bounds) -> Self {
+        match self {
+            Self::Ball { centre, radius } => Self::Ball { centre: centre - bounds[0], radius: *radius },
+            Self::Faceted(planes) => {
+                let near = planes.iter().filter(|plane| plane.heights(bounds)[1] > 0.0);
+                Self::Faceted(near.map(|plane| plane.seen_from(&bounds[0])).collect())
+            }
+        }
+    }
+
+    /// How far a point outside is from the body, and the gradient of that.
+    ///
+    /// Beyond an edge, the heights over its planes add in squares. That keeps the gradient continuous.
+    #[inline]
+    pub fn distance(&self, point: &Point) -> (f64, Point) {
+        let (length, along, beyond) = match self {
+            Self::Ball { centre, radius } => ((point - centre).norm(), point - centre, *radius),
+            Self::Faceted(planes) => {
+                let (squares, along) = planes.iter().fold((0.0, Point::zeros()), |(squares, along), plane| {
+                    let height = plane.height(point).max(0.0);
+                    (squares + height * height, along + plane.normal * height)
+                });
+                (squares.sqrt(), along, 0.0)
+            }
+        };
+        (length - beyond, along / length.max(f64::MIN_POSITIVE))
+    }
+
+    /// No more than the least distance in a box, and how far the box sticks out of the body.
+    #[inline]
+    pub fn distances(&self, bounds: &Bounds) -> [f64; 2] {
+        match self {
+            Self::Ball { centre, radius } => {
+                let farthest = (bounds[0] - centre).abs().sup(&(bounds[1] - centre).abs());
+                [(nearest(bounds, centre) - centre).norm() - radius, farthest.norm() - radius]
+            }
+            Self::Faceted(planes) => {
+                let (squares, most) = planes.iter().fold((0.0, f64::MIN), |(squares, most), plane| {
+                    let [low, high] = plane.heights(bounds);
+                    (squares + low.max(0.0).powi(2), most.max(high))
+                });
+                [squares.sqrt(), most]
+            }
+        }
+    }
+
+    /// Where the line along `axis` enters the body and leaves it. `start` is zero on that axis.
+    #[inline]
+    pub fn chord(&self, start: &Point, axis: usize) -> Option<[f64; 2]> {
+        let [enters, leaves] = match self {
+            Self::Ball { centre, radius } => {
+                let mut arm = start - centre;
+                arm[axis] = 0.0;
+                let half = (radius * radius - arm.norm_squared()).max(0.0).sqrt();
+                [centre[axis] - half, centre[axis] + half]
+            }
+            Self::Faceted(planes) => planes.iter().fold([f64::MIN, f64::MAX], |[enters, leaves], plane| {
+                match (plane.height(start), plane.normal[axis]) {
+                    (height, 0.0) => [enters, if height > 0.0 { f64::MIN } else { leaves }],
+                    (height, slope) if slope > 0.0 => [enters, leaves.min(-height / slope)],
+                    (height, slope) => [enters.max(-height / slope), leaves],
+                }
+            }),
+        };
+        (enters < leaves).then_some([enters, leaves])
+    }
+
+    /// Whether the body and `other`, which may be the body itself, come within `slack` of one point in a box.
+    pub fn meets(&self, other: &Self, bounds: &Bounds, dimension: usize, slack: f64) -> bool {
+        match (self, other) {
+            (Self::Ball { centre: first, radius: one }, Self::Ball { centre: second, radius: two }) => {
+                // They meet unless some blend of their equations is positive all over the box. That is concave in the blend.
+                let least = |share: f64| {
+                    let point = nearest(bounds, &first.lerp(second, share));
+                    let power =
+                        |centre: &Point, radius: f64| (point - centre).norm_squared() - (radius + slack).powi(2);
+                    (1.0 - share) * power(first, *one) + share * power(second, *two)
+                };
+                let narrowed = |[low, high]: [f64; 2], _| {
+                    let [left, right] = [(2.0 * low + high) / 3.0, (low + 2.0 * high) / 3.0];
+                    if least(left) < least(right) { [left, high] } else { [low, right] }
+                };
+                (first - second).norm() <= one + two + 2.0 * slack
+                    && least((0..50).fold([0.0, 1.0], narrowed)[0]) <= 0.0
+            }
+            (Self::Faceted(first), Self::Faceted(second)) => {
+                let planes = first.iter().chain(second).map(|plane| plane.seen_from(&bounds[0]).moved_out(slack));
+                let wider = [Point::repeat(-slack), (bounds[1] - bounds[0]).add_scalar(slack)];
+                !within_box(planes, &wider, dimension).faces.is_empty()
+            }
+            _ => unreachable!("the particles of a cell have one shape"),
+        }
+    }
+
+    /// Lists the places along `along` at which the outline of the body's part of a box has a corner, or turns back.
+    /// Between them, its cross-section changes smoothly. The box may be flat in one axis other than `along`.
+    pub fn breaks(&self, bounds: &Bounds, along: usize, found: &mut Vec<f64>) {
+        let (one, other) = ((along + 1) % 3, (along + 2) % 3);
+        match self {
+            Self::Ball { centre, radius } => {
+                let arms = |axis: usize| {
+                    let [low, high] = [bounds[0][axis] - centre[axis], bounds[1][axis] - centre[axis]];
+                    [Some(low), (high > low).then_some(high), (low < 0.0 && high > 0.0).then_some(0.0)]
+                        .into_iter()
+                        .flatten()
+                };
+                for square in arms(one)
+                    .flat_map(|first| arms(other).map(move |second| radius * radius - first * first - second * second))
+                {
+                    found.extend(
+                        [-1.0, 1.0]
+                            .map(|side| centre[along] + side * square.max(0.0).sqrt())
+                            .into_iter()
+                            .filter(|_| square > 0.0),
+                    );
+                }
+            }
+            Self::Faceted(planes) => match [one, other].into_iter().any(|axis| bounds[0][axis] == bounds[1][axis]) {
+                true => {
+                    let mut corners = vec![bounds[0], bounds[0], bounds[1], bounds[1]];
+                    corners[1][along] = bounds[1][along];
+                    corners[3][along] = bounds[0][along];
+                    planes.iter().for_each(|plane| clip(&mut corners, plane));
+                    found.extend(corners.iter().map(|corner| corner[along]));
+                }
+                false => {
+                    found.extend(within_box(planes.iter().copied(), bounds, 3).corners().map(|corner| corner[along]))
+                }
+            },
+        }
+    }
+}

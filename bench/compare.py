@@ -1,6 +1,6 @@
 """Times moduli against its peers and against itself. Runs alternate, and only ratios within one part mean much.
 
-Usage: compare.py [peers] [scaling] [contrast] [conduction] [batch] [device] [release].
+Usage: compare.py [peers] [scaling] [contrast] [conduction] [embedded] [ngsolve] [batch] [device] [release].
 Without arguments, all but the last two run. `release` compares with the build that MODULI_RELEASE names.
 """
 
@@ -26,6 +26,12 @@ PBX = ["2.0816", "0.4813", "15300", "0.32"]
 RECIPES = {
     "disks": "--fraction 0.855 --sizes power:19.4,320,0.75 --count 100 --packing sequential --gap 0.001",
     "spheres": "--fraction 0.42 --sizes power:1,7,0.5 --count 800 --packing sequential",
+}
+# For the true geometry: the pure binder, and cells whose gaps are thinner than a voxel.
+PURE = ["0.7", "0.49", "15300", "0.32"]
+DENSE = {
+    "disks": f"--shape disks --seed 1 {RECIPES['disks']}",
+    "spheres": "--shape spheres --fraction 0.70 --count 150 --gap 0.002",
 }
 Command = list[str]
 Ratios = dict[str, float]
@@ -132,6 +138,47 @@ def conduction() -> Ratios:
     return ratios
 
 
+def particle_solve(name: str, recipe: str) -> Command:
+    """Without its mesh."""
+    path = str(RESULTS / f"{name}.csv")
+    subprocess.run([MODULI, "generate", *recipe.split(), "-o", path], check=True, stdout=subprocess.DEVNULL)
+    phases = ["--phase=matrix:E={},nu={}".format(*PURE[:2]), "--phase=particle:E={},nu={}".format(*PURE[2:])]
+    return [MODULI, "solve", path, *phases, "--backend=cpu", "--json"]
+
+
+def embedded() -> Ratios:
+    ratios = {}
+    for shape, side, rounds in (("disks", 350, 7), ("spheres", 64, 1)):
+        overlay = [*particle_solve(f"dense-{shape}", DENSE[shape]), f"--grid={side}"]
+        runs = surround(overlay, {"embedded": [*overlay, "--mesh=embedded"]}, rounds)
+        own, iterations = runs["embedded"], max(runs["embedded"].result["iterations"])
+        print(f"{shape} {side} embedded {own.seconds:6.2f} s {own.peak_bytes >> 20:5} MiB {iterations} steps")
+        ratios[f"embedded / overlay, {shape} {side}"] = own.seconds / runs["moduli"].seconds
+    return ratios
+
+
+def ngsolve() -> Ratios:
+    """Each program takes the cheapest of its settings from which on every finer one is within 1% too."""
+    command = particle_solve("dense-disks", DENSE["disks"])
+    exact = run([*command, "--mesh=conforming", "--refine=2"]).result["stiffness"]
+    peer = [sys.executable, str(HERE / "peer_ngsolve.py"), command[2], *PURE]
+    ladders = {"moduli": [[*command, "--mesh=embedded", f"--grid={side}"] for side in (400, 350, 300, 256, 200, 160, 128)]}
+    for order in "345":
+        ladders[f"order {order}"] = [[*peer, order, safety] for safety in ("6", "4", "3", "2.5", "2", "1.5", "1")]
+    chosen = {}
+    for name, ladder in ladders.items():
+        for rung in ladder:
+            if relative_error(run(rung).result["stiffness"], exact) > 0.01:
+                break
+            chosen[name] = rung
+    runs = alternate(chosen, 5)
+    for name, each in runs.items():
+        error = relative_error(each.result["stiffness"], exact)
+        print(f"{name:8} {chosen[name][-1]:11} {each.seconds:6.2f} s {each.peak_bytes >> 20:5} MiB  error {error:.2%}")
+    own = runs.pop("moduli").seconds
+    return {"NGSolve / embedded at 1%, disks": min(each.seconds for each in runs.values()) / own}
+
+
 def release() -> Ratios:
     ratios, earlier = {}, os.environ.get("MODULI_RELEASE") or sys.exit("set MODULI_RELEASE to an earlier moduli")
     for shape, side, rounds in (("disks", 350, 31), ("disks", 1024, 7), ("spheres", 64, 5)):
@@ -172,7 +219,7 @@ def device() -> Ratios:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (peers, scaling, contrast, conduction, batch, device, release)}
+    parts = {part.__name__: part for part in (peers, scaling, contrast, conduction, embedded, ngsolve, batch, device, release)}
     chosen = sys.argv[1:] or list(parts)[:-2]
     if not set(chosen) <= set(parts):
         sys.exit(__doc__)

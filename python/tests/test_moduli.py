@@ -100,3 +100,12 @@ def test_the_dask_example():
     )
     mean = float(re.search(r"E = (\S+) .* over 12 cells", run.stdout)[1])
     assert 0.5 < mean / moduli.estimate(PBX, 0.6)["dem"]["young"] < 2
+
+
+def test_particles_alone_get_their_true_answer_with_a_bar():
+    cell = moduli.generate("voronoi", fraction=0.9, seed=1, count=8)
+    coarse = moduli.solve(cell, PBX, mesh="embedded", grid=48, fields=True)
+    fine = moduli.solve(cell, PBX, accuracy=0.01)
+    assert fine.discretization_error <= 0.01 < coarse.discretization_error
+    assert coarse.young == pytest.approx(fine.young, rel=coarse.discretization_error)
+    assert coarse.fields(sxx=1).stress[..., 0].mean() == pytest.approx(1, rel=0.02)

@@ -77,8 +77,8 @@ impl Resolution {
         };
         if let Some(accuracy) = self.accuracy {
             require!(
-                (1e-6..1.0).contains(&accuracy),
-                "--accuracy {accuracy} must be at least 1e-6 and below 1; it is a relative error, such as 0.02"
+                (2e-3..1.0).contains(&accuracy),
+                "--accuracy {accuracy} must be at least 0.002 and below 1; it is a relative error, such as 0.02"
             );
             require!(
                 self.grid.is_none() && self.meshing() == Meshing::Embedded,

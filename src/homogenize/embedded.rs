@@ -14,7 +14,7 @@ use crate::fem::embedded::contacts::{Neck, necks};
 use crate::fem::embedded::recovery::locking_energies;
 use crate::fem::embedded::{EmbeddedMesh, Scene};
 use crate::model::geometry::Particles;
-use crate::model::geometry::body::Body;
+use crate::model::geometry::body::{Body, Form};
 use crate::model::geometry::overlay::grid_shape;
 use crate::model::grid::{Label, describe_shape};
 use crate::model::material::constants::relative_difference;
@@ -26,19 +26,35 @@ use crate::support::error::{Result, bad_input, require};
 
 /// How the error is estimated. `bench/campaign_geometry.py` chose the weights, and guards them.
 struct Estimator {
-    /// On the change from a grid half as fine.
+    /// On the change from a grid half as fine, where the error falls as the square of the voxel.
+    smooth_change: f64,
+    /// The same where corners make it fall more slowly, or no other measure backs the change up.
     change: f64,
+    /// A smooth cell has slow parts too, but they are no larger than this.
+    slow_part: f64,
     /// On the energies that the treatment of locking leaves open.
     squeeze: f64,
     dilatation: f64,
-    /// The coarser grid is solved to this tolerance.
-    coarse_tolerance: f64,
+    /// What integration can be trusted to, on any grid, in 2D and in 3D.
+    least: [f64; 2],
+    /// The coarser grid is solved to this share of what the bar holds without it, and at worst to `loosest`.
+    coarse_share: f64,
+    loosest: f64,
     /// A neck between bonded particles must be this many voxels wide, unless the contrast is mild.
     neck: f64,
 }
 
-const ESTIMATOR: Estimator =
-    Estimator { change: 1.0, squeeze: 1.0, dilatation: 1.0, coarse_tolerance: 2e-3, neck: 2.0 };
+const ESTIMATOR: Estimator = Estimator {
+    smooth_change: 0.35,
+    change: 2.0,
+    slow_part: 2e-3,
+    squeeze: 1.3,
+    dilatation: 1.0,
+    least: [5e-4, 1e-3],
+    coarse_share: 0.4,
+    loosest: 1e-2,
+    neck: 2.0,
+};
 /// Up to this ratio between the phases, it matters little whether particles touch.
 pub const MILD_CONTRAST: f64 = 30.0;
 /// Voxels along x. The error estimate needs a grid half as fine.
@@ -158,14 +174,15 @@ impl<'a> Embedding<'a> {
         let loads = load_groups(Boundary::Periodic, mesh.space, mesh.axes, self.heat).remove(0).loads;
         let going = || (request.watcher)(Progress { load_case: 0, iterations: 0, error: 1.0 });
         let rows = rayon::scope(|_| assemble(&mesh, loads, &going))?;
+        crate::support::memory::release_unused();
         let (found, displacements) =
             run(&EmbeddedProblem { mesh: &mesh, rows: &rows }, self.heat, device, request, &mut warnings)?;
         Ok(Level { mesh, found, fractions: rows.fractions, displacements, warnings })
     }
 
     /// The tensor on a grid half as fine.
-    pub fn coarser(&self, columns: usize, request: Request) -> Result<DMatrix<f64>> {
-        let settings = Settings { tolerance: ESTIMATOR.coarse_tolerance, ..request.settings.clone() };
+    pub fn coarser(&self, columns: usize, tolerance: f64, request: Request) -> Result<DMatrix<f64>> {
+        let settings = Settings { tolerance, ..request.settings.clone() };
         Ok(self
             .solve_on(columns / 2, Request { settings: &settings, keep_displacements: false, ..request })?
             .found
@@ -203,8 +220,12 @@ impl<'a> Embedding<'a> {
 }
 
 impl Level {
-    /// Needs the displacements, and the tensor on a grid half as fine.
-    pub fn indicators(&self, coarser: &DMatrix<f64>, settings: &Settings) -> Indicators {
+    /// Needs the displacements. `coarser` gives the tensor on a grid half as fine, to a tolerance.
+    pub fn indicators(
+        &self,
+        settings: &Settings,
+        coarser: impl FnOnce(f64) -> Result<DMatrix<f64>>,
+    ) -> Result<Indicators> {
         let (mesh, tensor) = (&self.mesh, &self.found.stiffness);
         let groups = load_groups(settings.boundary, mesh.space, mesh.axes, false);
         let couple = |one: usize, other: usize| {
@@ -225,9 +246,18 @@ impl Level {
                 energies.map_with_location(|one, other, energy| mesh.unit * energy * f64::from(couple(one, other))),
             )
         });
-        let change_from_coarser = relative(coarser - tensor);
-        let discretization_error =
-            ESTIMATOR.change * change_from_coarser + ESTIMATOR.squeeze * squeeze + ESTIMATOR.dilatation * dilatation;
-        Indicators { grid: mesh.scene.voxels[0], change_from_coarser, squeeze, dilatation, discretization_error }
+        let own = ESTIMATOR.least[mesh.scene.dimension - 2]
+            .hypot(ESTIMATOR.squeeze * squeeze)
+            .hypot(ESTIMATOR.dilatation * dilatation);
+        let change_from_coarser = relative(coarser((ESTIMATOR.coarse_share * own).min(ESTIMATOR.loosest))? - tensor);
+        let has_corners = mesh.scene.touching
+            || settings.boundary == Boundary::Affine
+            || mesh.scene.bodies.iter().any(|body| matches!(body.form, Form::Faceted(_)));
+        let slow_part =
+            if has_corners || mesh.laws[0].bulk_excess() <= 0.0 { f64::INFINITY } else { ESTIMATOR.slow_part };
+        let changes =
+            [ESTIMATOR.smooth_change * change_from_coarser, slow_part.min(ESTIMATOR.change * change_from_coarser)];
+        let discretization_error = changes.into_iter().fold(own, f64::hypot);
+        Ok(Indicators { grid: mesh.scene.voxels[0], change_from_coarser, squeeze, dilatation, discretization_error })
     }
 }

@@ -64,7 +64,8 @@ pub fn solve(embedding: &Embedding, goal: Goal, request: Request) -> Result<(Sol
     embedding.check_necks(columns, finest)?;
     // The finer grid goes first, since it is the one that may not fit.
     let mut level = embedding.solve_on(columns, request)?;
-    let mut history = vec![level.indicators(&embedding.coarser(columns, request)?, request.settings)];
+    let mut history =
+        vec![level.indicators(request.settings, |tolerance| embedding.coarser(columns, tolerance, request))?];
     let obstacle = loop {
         let error = history[history.len() - 1].discretization_error;
         if error <= accuracy {
@@ -85,8 +86,10 @@ pub fn solve(embedding: &Embedding, goal: Goal, request: Request) -> Result<(Sol
             Err(Error::TooLarge(reason)) => break Some(reason),
             finer => finer?,
         };
-        let coarser = if next == 2 * columns { level.found.stiffness } else { embedding.coarser(next, request)? };
-        history.push(finer.indicators(&coarser, request.settings));
+        let coarser = |tolerance| {
+            if next == 2 * columns { Ok(level.found.stiffness) } else { embedding.coarser(next, tolerance, request) }
+        };
+        history.push(finer.indicators(request.settings, coarser)?);
         (level, columns) = (finer, next);
     };
     let (mut solution, displacements) = embedding.conclude(level, &history, request.settings)?;

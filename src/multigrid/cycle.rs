@@ -1,5 +1,6 @@
 //! The multigrid cycle, written out as a list of steps that any backend can follow.
 
+use super::hierarchy::Fit;
 use super::hierarchy::Hierarchy;
 use super::matrix::Matrix;
 use super::parameters::SMOOTHER;
@@ -94,6 +95,7 @@ impl Cycle {
 fn degree(hierarchy: &Hierarchy, level: Option<usize>) -> usize {
     match level {
         _ if !hierarchy.space.is_vector() => SMOOTHER.scalar_degree,
+        None if hierarchy.fit == Fit::Loose => SMOOTHER.embedded_degree[hierarchy.space.dimension - 2],
         None => SMOOTHER.fine_degree,
         Some(1) => SMOOTHER.second_degree[hierarchy.space.dimension - 2],
         Some(_) => SMOOTHER.coarse_degree,

@@ -82,6 +82,8 @@ pub const COARSENING: Coarsening = Coarsening {
 /// The Chebyshev smoother.
 pub struct Smoother {
     pub fine_degree: usize,
+    /// In 3D an embedded mesh's sweeps cost far more than its coarse levels.
+    pub embedded_degree: [usize; 2],
     /// On every level of a scalar field, which has nothing that bends or locks.
     pub scalar_degree: usize,
     pub coarse_degree: usize,
@@ -107,6 +109,7 @@ pub struct Smoother {
 
 pub const SMOOTHER: Smoother = Smoother {
     fine_degree: 3,
+    embedded_degree: [3, 2],
     scalar_degree: 2,
     coarse_degree: 2,
     second_degree: [4, 3],

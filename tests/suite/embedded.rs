@@ -49,7 +49,7 @@ fn films_thinner_than_a_voxel_give_what_triangles_give_within_the_bar() {
         (&format!("{PBX} --plane stress"), "periodic"),
     ] {
         let options = format!("{phases} --boundary {boundary}");
-        let exact = tensor(&holding(DISKS).json(&format!("solve cell.csv --mesh conforming {options}")));
+        let exact = tensor(&holding(DISKS).json(&format!("solve cell.csv --mesh conforming --refine 3 {options}")));
         let found = solve(DISKS, 96, &options);
         assert_same(&tensor(&found), &exact, bar(&found));
         assert!(bar(&found) < 0.05 && found["warnings"] == json!([]), "{options}: {found}");
@@ -100,7 +100,8 @@ fn one_material_is_itself_whatever_the_surfaces() {
         for boundary in ["periodic", "mirror", "affine"] {
             let same = "--phase matrix:E=3,nu=0.45,alpha=1e-5 --phase particle:E=3,nu=0.45,alpha=1e-5";
             let found = solve(list, grid, &format!("{same} --boundary {boundary}"));
-            assert_same(&tensor(&found), &isotropic(lame(3.0, 0.45), tensor(&found).nrows() / 3 + 1), 2e-3);
+            // Only the integration is inexact here, and the bar must know it.
+            assert_same(&tensor(&found), &isotropic(lame(3.0, 0.45), tensor(&found).nrows() / 3 + 1), bar(&found));
         }
     }
 }
@@ -131,8 +132,9 @@ fn a_particle_smaller_than_a_voxel_counts() {
     for centre in ["0.53,0.535", "0.5,0.5"] {
         let found = solve(&format!("x,y,r\n{centre},0.02\n"), 16, CONDUCTORS);
         assert_near(found["fractions"]["particle"].clone(), PI * 4e-4, 0.01);
-        // Maxwell's dilute limit.
-        assert_near(tensor(&found)[(0, 0)] - 1.0, 2.0 * PI * 4e-4, 0.35);
+        // Elements this coarse are stiffer than Maxwell's dilute limit.
+        let (rise, dilute) = (tensor(&found)[(0, 0)] - 1.0, 2.0 * PI * 4e-4);
+        assert!((dilute..2.0 * dilute).contains(&rise) && rise - dilute < bar(&found), "{found}");
     }
 }
 
@@ -163,7 +165,7 @@ fn a_particle_that_meets_its_image_is_bonded_to_it() {
     // Keller: swapping the phases of a square array inverts its conductivity.
     let [one, swapped] = ["matrix:k=1 --phase particle:k=20", "matrix:k=20 --phase particle:k=1"]
         .map(|phases| solve("x,y,r\n0.3,0.4,0.55\n", 48, &format!("--physics conduction --phase {phases}")));
-    assert_near(tensor(&one)[(0, 0)] * tensor(&swapped)[(1, 1)], 20.0, 0.01);
+    assert_near(tensor(&one)[(0, 0)] * tensor(&swapped)[(1, 1)], 20.0, bar(&one) + bar(&swapped));
     let lens = 0.55_f64.powi(2) * (0.5_f64 / 0.55).acos() - 0.5 * (0.55_f64.powi(2) - 0.25).sqrt();
     assert_near(one["fractions"]["particle"].clone(), PI * 0.55 * 0.55 - 4.0 * lens, 1e-3);
 }
@@ -181,9 +183,9 @@ fn contacts_that_decide_the_answer_are_refused_by_name() {
 #[test]
 fn a_list_alone_is_refined_until_the_accuracy_is_met() {
     let folder = holding(DISKS);
-    let found = folder.json(&format!("solve cell.csv --accuracy 0.008 {PBX} --backend cpu"));
+    let found = folder.json(&format!("solve cell.csv --accuracy 0.002 {PBX} --backend cpu"));
     let grids = found["embedded"]["grids"].as_array().unwrap();
-    assert!(bar(&found) <= 0.008 && grids.len() > 1 && bar(&grids[0]) > 0.008, "{found}");
+    assert!(bar(&found) <= 0.002 && grids.len() > 1 && bar(&grids[0]) > 0.002, "{found}");
     let text = folder.ok(&format!("solve cell.csv {PBX} --backend cpu")).out;
     assert!(text.contains('\u{b1}'), "{text}");
     let overlay = folder.json(&format!("solve cell.csv --grid 32 {PBX} --backend cpu"));

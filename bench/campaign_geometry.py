@@ -85,7 +85,9 @@ def try_cell(seed: int, cache: Path | None) -> list[Record]:
                 mesh = ["--mesh=embedded", f"--grid={finest}"] if finest else ["--mesh=conforming", "--refine=2"]
                 stored.write_text(json.dumps(solve(str(cell), *options, *mesh)))
             exact = tensor(json.loads(stored.read_text()))
-        results = [solve(str(cell), *options, "--mesh=embedded", f"--grid={grid}", "--max-iterations=500") for grid in grids]
+        results = [
+            solve(str(cell), *options, "--mesh=embedded", f"--grid={grid}", "--max-iterations=500") for grid in grids
+        ]
     about = {"seed": seed, "kind": kind, "family": family, "options": options}
     return [
         {**about, **result["embedded"]["grids"][-1], "error": true_error(tensor(result), exact)}
@@ -97,7 +99,8 @@ def try_cell(seed: int, cache: Path | None) -> list[Record]:
 def summary(name: str, records: list[Record]) -> tuple[float, float]:
     ratios = np.array([record["discretization_error"] / record["error"] for record in records])
     covered, typical = float(np.mean(ratios >= 1)), float(np.median(ratios))
-    print(f"{name:11} {len(records):4} solves  covered {covered:6.1%}  bar over error: median {typical:4.1f}, least {ratios.min():.2f}")
+    spread = f"median {typical:4.1f}, least {ratios.min():.2f}"
+    print(f"{name:11} {len(records):4} solves  covered {covered:6.1%}  bar over error: {spread}")
     return covered, typical
 
 
@@ -110,7 +113,9 @@ def main() -> None:
     options = parser.parse_args()
     if options.cache:
         options.cache.mkdir(parents=True, exist_ok=True)
-    seeds = [seed for seed in range(options.seed, options.seed + options.count) if KINDS[seed % len(KINDS)] in options.kinds]
+    seeds = [
+        seed for seed in range(options.seed, options.seed + options.count) if KINDS[seed % len(KINDS)] in options.kinds
+    ]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         records = [record for own in pool.map(lambda seed: try_cell(seed, options.cache), seeds) for record in own]
     if options.cache:

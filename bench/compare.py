@@ -162,7 +162,9 @@ def ngsolve() -> Ratios:
     command = particle_solve("dense-disks", DENSE["disks"])
     exact = run([*command, "--mesh=conforming", "--refine=2"]).result["stiffness"]
     peer = [sys.executable, str(HERE / "peer_ngsolve.py"), command[2], *PURE]
-    ladders = {"moduli": [[*command, "--mesh=embedded", f"--grid={side}"] for side in (400, 350, 300, 256, 200, 160, 128)]}
+    ladders = {
+        "moduli": [[*command, "--mesh=embedded", f"--grid={side}"] for side in (400, 350, 300, 256, 200, 160, 128)]
+    }
     for order in "345":
         ladders[f"order {order}"] = [[*peer, order, safety] for safety in ("6", "4", "3", "2.5", "2", "1.5", "1")]
     chosen = {}
@@ -219,7 +221,10 @@ def device() -> Ratios:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (peers, scaling, contrast, conduction, embedded, ngsolve, batch, device, release)}
+    parts = {
+        part.__name__: part
+        for part in (peers, scaling, contrast, conduction, embedded, ngsolve, batch, device, release)
+    }
     chosen = sys.argv[1:] or list(parts)[:-2]
     if not set(chosen) <= set(parts):
         sys.exit(__doc__)

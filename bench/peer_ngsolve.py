@@ -10,13 +10,13 @@ import itertools
 import json
 import sys
 import time
+from pathlib import Path
 from typing import Any
 
 import ngsolve as ng
 import numpy as np
-from netgen.geom2d import SplineGeometry
-
 from elements import Array
+from netgen.geom2d import SplineGeometry
 
 Point = tuple[float, float]
 MATRIX, DISK = 1, 2
@@ -58,7 +58,7 @@ def geometry(disks: Array) -> Any:
         for start, end in itertools.pairwise([*angles, angles[0] + 2 * np.pi]):
             arc = [(r, start), (r / np.cos((end - start) / 2), (start + end) / 2), (r, end), (r, (start + end) / 2)]
             *controls, middle = [(x + radius * np.cos(angle), y + radius * np.sin(angle)) for radius, angle in arc]
-            if 0 < min(middle) and max(middle) < 1:
+            if min(middle) > 0 and max(middle) < 1:
                 shape.Append(["spline3", *(point(*own) for own in controls)], leftdomain=DISK, rightdomain=MATRIX)
     for axis in (0, 1):
         for start, end in itertools.pairwise(sorted(crossings[axis])):
@@ -98,11 +98,15 @@ def stiffness(disks: Array, moduli: list[float], order: int, safety: float) -> t
 
 
 def main() -> None:
-    disks = np.array([line.split(",") for line in open(sys.argv[1]) if line[0] not in "#x"], dtype=float)
+    disks = np.array(
+        [line.split(",") for line in Path(sys.argv[1]).read_text().splitlines() if line[0] not in "#x"], dtype=float
+    )
     ng.SetNumThreads(2)
     start = time.perf_counter()
     with ng.TaskManager():
-        found, unknowns = stiffness(disks, [float(word) for word in sys.argv[2:6]], int(sys.argv[6]), float(sys.argv[7]))
+        found, unknowns = stiffness(
+            disks, [float(word) for word in sys.argv[2:6]], int(sys.argv[6]), float(sys.argv[7])
+        )
     print(json.dumps({"stiffness": found.tolist(), "unknowns": unknowns, "seconds": time.perf_counter() - start}))
 
 

@@ -20,7 +20,7 @@ pub struct Arguments {
     /// The folder for the report, the studies and their results
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
-    /// Fewer cells, seeds and grids: a check that it runs, in under a minute
+    /// Fewer cells, seeds and grids: a check that it runs, in about a minute
     #[arg(long)]
     quick: bool,
 }

@@ -59,9 +59,11 @@ fn shorten(study: &mut Value) {
 }
 
 fn shorten_settings(owner: &mut Value) {
-    owner.get_mut("accuracy").into_iter().for_each(|accuracy| *accuracy = 0.5.into());
     if owner["generate"].is_object() && owner["grid"].is_number() {
-        owner["grid"] = 16.into();
+        owner["grid"] = 12.into();
+    }
+    if owner.as_object_mut().and_then(|keys| keys.remove("accuracy")).is_some() {
+        owner["grid"] = 128.into();
     }
     for (name, values) in owner.get_mut("sweep").and_then(Value::as_object_mut).into_iter().flatten() {
         match values {

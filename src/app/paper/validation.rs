@@ -98,7 +98,8 @@ pub fn against_3d(runs: &Runs, page: &mut Page) -> Result<()> {
     }
     page.heading("2. 2D against 3D (Figure 4)");
     page.paragraph(
-        "The paper fits ten-noded tetrahedra to its spheres. Here the true surfaces are embedded in a grid, in both dimensions. \
+        "The paper fits ten-noded tetrahedra to its spheres. Here the true surfaces are embedded in a grid, in both dimensions, for the same sizes and least gap. \
+         Spheres are near jamming at these fractions and disks are not, so the spheres' modulus also depends on that gap. \
          The table gives the standard deviation over seeds; the bars on E add the discretization error to it in quadrature.",
     );
     charts

@@ -251,7 +251,7 @@ impl Level {
             .hypot(ESTIMATOR.dilatation * dilatation);
         let change_from_coarser = relative(coarser((ESTIMATOR.coarse_share * own).min(ESTIMATOR.loosest))? - tensor);
         let has_corners = mesh.scene.touching
-            || settings.boundary == Boundary::Affine
+            || mesh.scene.walled
             || mesh.scene.bodies.iter().any(|body| matches!(body.form, Form::Faceted(_)));
         let slow_part =
             if has_corners || mesh.laws[0].bulk_excess() <= 0.0 { f64::INFINITY } else { ESTIMATOR.slow_part };

@@ -32,7 +32,7 @@ pub struct Blend {
     pub forms: Vec<Form>,
     /// For each form, the corners at which its ramp is one.
     pub ramps: Vec<u8>,
-    /// The axis and the place of each wall of the voxel, and the corners that lie on it.
+    /// The axis and the place of each wall of the voxel, and the corners at which its ramp is one.
     pub walls: Vec<(usize, f64, u8)>,
     /// The matrix's share and its gradient, then each form's.
     pub shares: Vec<(f64, Point)>,

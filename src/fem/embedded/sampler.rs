@@ -66,10 +66,16 @@ impl Sampler {
         blend.ramps.clear();
         blend.ramps.extend(near.iter().map(|own| own.ramp));
         blend.walls.clear();
+        // A wall needs a weight only where a particle has one, and it would spoil the blend elsewhere.
+        let reached = blend.ramps.iter().fold(0, |all, ramp| all | ramp);
         for axis in (0..scene.dimension).filter(|_| scene.walled) {
             let lower: u8 = [0x55, 0x33, 0x0f][axis];
-            blend.walls.extend((voxel[axis] == 0).then_some((axis, 0.0, lower)));
-            blend.walls.extend((voxel[axis] + 1 == scene.voxels[axis]).then_some((axis, scene.sides[axis], !lower)));
+            blend.walls.extend((voxel[axis] == 0).then_some((axis, 0.0, lower & reached)));
+            blend.walls.extend((voxel[axis] + 1 == scene.voxels[axis]).then_some((
+                axis,
+                scene.sides[axis],
+                !lower & reached,
+            )));
         }
     }
 

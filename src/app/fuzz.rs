@@ -56,7 +56,7 @@ fn no_damaged_file_makes_a_parser_panic() {
             std::fs::write(&path, bytes).unwrap();
             let attempt = std::panic::catch_unwind(|| {
                 if let Ok(Contents::Raster(raster)) = read_file(&path, &Hints::default()) {
-                    drop(Import::default().prepare(raster, &Default::default()));
+                    drop(Import::default().prepare(raster, &Default::default(), std::path::Path::new("")));
                 }
                 if path.extension().is_some_and(|extension| extension == "csv" || extension == "json") {
                     drop((sieve::read(&path), phase_file::read(&path), crate::app::study::Study::read(&path)));

@@ -76,11 +76,14 @@ impl Microstructure {
         data: PyBackedBytes,
         shape: Vec<usize>,
         dtype: &str,
-        spacing: Option<Vec<f64>>,
+        options: &str,
+        phases: &str,
     ) -> PyResult<Self> {
-        let (import, sample) = (Import { spacing, ..Import::default() }, dtype.parse()?);
+        let (import, sample) = (keys::merged(Import::default(), &parse(options)?)?, dtype.parse()?);
+        let phases = phase_file::from_json(&parse(phases)?)?;
+        import.hints()?;
         let prepare =
-            || import.prepare(Raster::new(&shape, sample, Endian::Little, data.to_vec())?, &Default::default());
+            || import.prepare(Raster::new(&shape, sample, Endian::Little, data.to_vec())?, &phases, "".as_ref());
         Ok(Self(Arc::new(py.detach(prepare)?)))
     }
 
@@ -109,7 +112,7 @@ impl Microstructure {
         let grid = cell.grid().ok_or_else(|| bad_input!("a particle list needs a grid"))?;
         let ((dtype, _), bytes) = output::label_bytes(grid, 1);
         let phases: Value = self.0.phases.to_string().lines().filter_map(|line| line.split_once(':')).collect();
-        let facts = json!({ "dtype": dtype, "shape": grid.shape(), "spacing": grid.spacing(), "phases": phases, "warnings": cell.warnings() });
+        let facts = json!({ "dtype": dtype, "shape": grid.shape(), "spacing": grid.spacing(), "phases": phases, "warnings": cell.warnings(), "steps": self.0.steps, "outside": self.0.outside.map(|label| label.number(1)) });
         Ok((PyByteArray::new(py, &bytes), facts.to_string()))
     }
 
@@ -122,13 +125,17 @@ impl Microstructure {
             mesh: keys::typed(&job["mesh"])?,
             accuracy: keys::typed(&job["accuracy"])?,
             refine: keys::typed(&job["refine"])?,
+            grains: keys::merged(Default::default(), &job["grains"])?,
         };
         let (true_fraction, keep_displacements) = (keys::typed(&job["dirty_binder"])?, job["fields"] == true);
         interruptible(py, move |going| {
             let cell = Cell::new(imported, resolution)?;
             let request =
                 Request { settings: &settings, watcher: &|_| going.load(Ordering::Relaxed), keep_displacements };
-            let (solution, displacements) = cell.solve(&phases, true_fraction, request)?;
+            let (mut solution, displacements) = cell.solve(&phases, true_fraction, request)?;
+            if job["settings"].get("boundary").is_none() {
+                cell.question_boundary(&mut solution);
+            }
             Ok((
                 solution.to_json(),
                 displacements.map(|displacements| Solved { cell, displacements, stiffness: solution.matrix() }),

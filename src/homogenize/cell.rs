@@ -1,5 +1,8 @@
 //! A cell that is ready to solve: a grid, or particles with the way that they become elements.
 
+use super::grains::Granular;
+use super::misleading;
+use crate::model::grains::options::GrainOptions;
 use std::sync::Arc;
 
 use super::embedded::{self, Embedding};
@@ -34,8 +37,10 @@ choice! {
 
 /// The discretization error that a grid is chosen for, unless another is asked.
 const ACCURACY: f64 = 0.02;
+/// What an embedded mesh of a dense cell typically takes, in 2D and in 3D.
+pub const EMBEDDED_BYTES_PER_VOXEL: [u64; 2] = [1000, 8000];
 
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct Resolution {
     /// Voxels along x.
     pub grid: Option<usize>,
@@ -44,11 +49,14 @@ pub struct Resolution {
     pub accuracy: Option<f64>,
     /// For a conforming mesh. An image has been refined on import.
     pub refine: Option<usize>,
+    pub grains: GrainOptions,
 }
 
 enum Body {
     /// The imported grid itself.
     Image,
+    /// Its grains, on so many voxels along x.
+    Grains(GrainOptions, Option<usize>),
     Overlay(Grid, Overlay),
     Conforming,
     Embedded(Goal),
@@ -68,10 +76,26 @@ impl Resolution {
 
     /// The shape of the grid, if one is given. `particles` is `None` for an image.
     pub fn check(&self, particles: Option<&Particles>) -> Result<Option<[usize; 3]>> {
+        if self.grains != GrainOptions::default() {
+            require!(
+                particles.is_none(),
+                "--grains, --film and --necks are for images; a particle list has its true surfaces without them"
+            );
+            require!(self.grains.grains.is_some(), "--film and --necks are for grains; add --grains LABELS");
+            require!(
+                self.refine.is_none(),
+                "--refine would give the grains steps for corners; with --grains, raise --grid instead"
+            );
+            require!(
+                self.mesh.is_none_or(|mesh| mesh == Meshing::Embedded) && self.accuracy.is_none(),
+                "--grains are embedded in the image's grid, or in --grid; leave out --mesh and --accuracy"
+            );
+            return Ok(None);
+        }
         let Some(particles) = particles else {
             require!(
                 self.grid.is_none() && self.mesh.is_none_or(|mesh| mesh == Meshing::Grid) && self.accuracy.is_none(),
-                "--grid, --mesh and --accuracy are for particle lists; resample an image with --downsample or --refine"
+                "--grid, --mesh and --accuracy are for particle lists; resample an image with --downsample or --refine, or for true surfaces add --grains"
             );
             return Ok(None);
         };
@@ -103,8 +127,7 @@ impl Resolution {
 
 /// Bonds that the grid made matter where the particles are much stiffer than the matrix, or much softer.
 fn fusion_warning(overlay: &Overlay, solution: &Solution) -> Option<String> {
-    let size = |phase: &Phase| phase.stiffness()[(5, 5)] + phase.conductivity().trace();
-    let sizes = || solution.cell.phases.iter().map(|part| size(&part.2));
+    let sizes = || solution.cell.phases.iter().map(|part| misleading::firmness(&part.2));
     let contrast = sizes().fold(0.0, f64::max) / sizes().fold(f64::INFINITY, f64::min);
     (overlay.fused > overlay.touching && contrast > embedded::MILD_CONTRAST).then(|| {
         format!(
@@ -120,6 +143,7 @@ impl Cell {
         let mut warnings = imported.warnings.clone();
         let body =
             match (imported.particles(), resolution.grid, resolution.meshing()) {
+                (None, grid, _) if resolution.grains.grains.is_some() => Body::Grains(resolution.grains, grid),
                 (None, ..) => Body::Image,
                 (Some(particles), Some(columns), Meshing::Grid) => {
                     let (grid, report) = overlay(particles, columns)?;
@@ -169,6 +193,7 @@ impl Cell {
         true_fraction: Option<f64>,
     ) -> Result<(Phases, Option<DirtyBinder>)> {
         let mut phases = given.clone().or(&self.imported.phases);
+        self.imported.outside.into_iter().for_each(|label| phases.set(Selector::One(label), Phase::void()));
         let Some(true_fraction) = true_fraction else { return Ok((phases, None)) };
         let (label, matrix, particle, fraction) = match &self.imported.source {
             Source::Particles(particles) => {
@@ -187,8 +212,7 @@ impl Cell {
                     "--dirty-binder takes an image of two labels, the softer being the matrix; this has {}",
                     parts.len()
                 );
-                let shear = |phase: &Phase| phase.stiffness()[(5, 5)] + phase.conductivity().trace();
-                parts.sort_by(|a, b| shear(&a.2).total_cmp(&shear(&b.2)));
+                parts.sort_by(|a, b| misleading::firmness(&a.2).total_cmp(&misleading::firmness(&b.2)));
                 (parts[0].0, parts[0].2.clone(), parts[1].2.clone(), parts[1].1)
             }
         };
@@ -201,11 +225,12 @@ impl Cell {
     /// Makes the checks of a solve without solving, and returns the memory that it would take.
     pub fn check(&self, given: &Phases, true_fraction: Option<f64>, settings: &Settings) -> Result<u64> {
         let Some(grid) = self.grid() else { return Ok(0) };
-        describe(
-            grid.dimension(),
-            assign(grid, &self.phases(settings.physics, given, true_fraction)?.0, settings.physics)?.0,
-            settings,
-        )?;
+        let phases = self.phases(settings.physics, given, true_fraction)?.0;
+        if let Body::Grains(options, columns) = &self.body {
+            let shape = Granular::new(grid, options, *columns, (&phases, self.imported.outside), settings)?.shape;
+            return Ok(EMBEDDED_BYTES_PER_VOXEL[grid.dimension() - 2] * shape.iter().product::<usize>() as u64);
+        }
+        describe(grid.dimension(), assign(grid, &phases, settings.physics)?.0, settings)?;
         check_memory(grid.shape(), settings, false)
     }
 
@@ -222,9 +247,13 @@ impl Cell {
                     refinement::solve(&Embedding::new(particles, &phases, request.settings)?, *goal, request)?;
                 (solution, Some(displacements))
             }
-            (Some(grid), ..) => {
-                solve_grid(grid, &phases, request).map(|(solution, displacements)| (solution, Some(displacements)))?
+            (Some(grid), _, Body::Grains(options, columns)) => {
+                let granular =
+                    Granular::new(grid, options, *columns, (&phases, self.imported.outside), request.settings)?;
+                granular.solve(request).map(|(solution, displacements)| (solution, Some(displacements)))?
             }
+            (Some(grid), ..) => solve_grid(grid, &phases, self.imported.outside, request)
+                .map(|(solution, displacements)| (solution, Some(displacements)))?,
             (None, Some(particles), _) => {
                 (conforming::solve(particles, &phases, request.settings, self.fineness)?, None)
             }
@@ -235,10 +264,25 @@ impl Cell {
             solution.add("overlay", report);
             solution.warnings.extend(fusion_warning(report, &solution));
         }
+        if let (Body::Image, Some(grid)) = (&self.body, self.grid()) {
+            solution.warnings.extend(
+                [misleading::necks(grid, &solution), misleading::round_sample(grid, &solution)].into_iter().flatten(),
+            );
+        }
+        if !self.imported.steps.is_empty() {
+            solution.add("preparation", &self.imported.steps);
+        }
         dirty.into_iter().for_each(|dirty| solution.add("dirty_binder", dirty.facts));
         if !self.imported.thresholds.is_empty() {
             solution.add("thresholds", &self.imported.thresholds);
         }
         Ok((solution, displacements.filter(|_| request.keep_displacements)))
+    }
+
+    /// For a solution whose boundary the user did not choose.
+    pub fn question_boundary(&self, solution: &mut Solution) {
+        if let Source::Grid(grid) = &self.imported.source {
+            solution.warnings.extend(misleading::seam(grid, solution));
+        }
     }
 }

@@ -7,6 +7,9 @@ pub mod conforming;
 mod dispatch;
 pub mod embedded;
 pub mod fields;
+mod grains;
+pub mod level;
+mod misleading;
 mod refinement;
 pub mod rubber;
 pub mod solution;
@@ -21,7 +24,7 @@ use crate::solver::{Progress, Request};
 use crate::support::error::{Result, bad_input, require};
 use dispatch::{choose_device, run};
 use fields::{Displacements, Elements};
-use solution::{Description, Solution};
+use solution::{Description, Found, Solution};
 
 /// Past this ratio between moduli, even double precision cannot tell a phase from a void.
 const MOST_CONTRAST: f64 = 1e13;
@@ -43,7 +46,7 @@ pub fn solve_with_progress(
     settings: &Settings,
     watcher: impl Fn(Progress) -> bool + Sync,
 ) -> Result<Solution> {
-    Ok(solve_grid(grid, phases, Request { settings, watcher: &watcher, keep_displacements: false })?.0)
+    Ok(solve_grid(grid, phases, None, Request { settings, watcher: &watcher, keep_displacements: false })?.0)
 }
 
 /// The phase and the fraction of each label in a grid, and warnings.
@@ -66,7 +69,13 @@ pub fn check_memory(shape: &[usize], settings: &Settings, keep_displacements: bo
     crate::support::memory::ensure(bytes, &job, "use a smaller grid, by --crop or --downsample").map(|()| bytes)
 }
 
-pub fn solve_grid(grid: &Grid, phases: &Phases, request: Request) -> Result<(Solution, Displacements)> {
+/// `outside` is the label of what is no part of the sample.
+pub fn solve_grid(
+    grid: &Grid,
+    phases: &Phases,
+    outside: Option<Label>,
+    request: Request,
+) -> Result<(Solution, Displacements)> {
     let (parts, mut warnings) = assign(grid, phases, request.settings.physics)?;
     let (mut cell, laws) = describe(grid.dimension(), parts, request.settings)?;
     (cell.shape, cell.spacing) = (grid.shape().to_vec(), grid.spacing().to_vec());
@@ -75,7 +84,27 @@ pub fn solve_grid(grid: &Grid, phases: &Phases, request: Request) -> Result<(Sol
     let mesh = Mesh::new(grid, &laws, request.settings.boundary);
     let heat = cell.has_heat();
     let (found, cases) = run(&mesh, heat, device, request, &mut warnings)?;
-    Ok((Solution::new(cell, found, warnings), Displacements { elements: Elements::Voxels(Box::new(mesh)), cases }))
+    let solution = conclude(cell, found, outside, warnings)?;
+    Ok((solution, Displacements { elements: Elements::Voxels(Box::new(mesh)), cases }))
+}
+
+/// The solution, with stresses and fractions taken over the sample alone.
+fn conclude(cell: Description, mut found: Found, outside: Option<Label>, warnings: Vec<String>) -> Result<Solution> {
+    let Some(share) = cell.phases.iter().find(|part| Some(part.0) == outside).map(|part| 1.0 - part.1) else {
+        return Ok(Solution::new(cell, found, warnings));
+    };
+    let within = cell.phases.into_iter().filter(|part| Some(part.0) != outside);
+    let sample =
+        describe(cell.space.dimension, within.map(|part| (part.0, part.1 / share, part.2)).collect(), &cell.settings)?
+            .0;
+    found.stiffness /= share;
+    found
+        .thermal_stress
+        .iter_mut()
+        .flatten()
+        .chain(found.errors.iter_mut().flatten())
+        .for_each(|value| *value /= share);
+    Ok(Solution::new(Description { shape: cell.shape, spacing: cell.spacing, ..sample }, found, warnings))
 }
 
 /// Checks the settings and the phases together, and returns the law of each phase too.

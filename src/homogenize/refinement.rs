@@ -92,7 +92,9 @@ pub fn solve(embedding: &Embedding, goal: Goal, request: Request) -> Result<(Sol
         history.push(finer.indicators(request.settings, coarser)?);
         (level, columns) = (finer, next);
     };
-    let (mut solution, displacements) = embedding.conclude(level, &history, request.settings)?;
+    let (cell, voxels) = (embedding.particles.cell, level.mesh.scene.voxels);
+    let spacing = (0..embedding.particles.dimension).map(|axis| cell[axis] / voxels[axis] as f64).collect();
+    let (mut solution, displacements) = embedding.medium.conclude(level, &history, spacing, request.settings)?;
     let error = history[history.len() - 1].discretization_error;
     solution.warnings.extend(obstacle.map(|obstacle| {
         format!(

@@ -138,20 +138,10 @@ pub fn encode_png(
     Ok(bytes)
 }
 
-/// A label as a number. A colour is `0xrrggbb`, the matrix 0 and a particle `particle`.
-pub fn label_number(label: Label, particle: i64) -> i64 {
-    match label {
-        Label::Number(number) => number,
-        Label::Colour([red, green, blue]) => i64::from_be_bytes([0, 0, 0, 0, 0, red, green, blue]),
-        Label::Matrix => 0,
-        Label::Particle => particle,
-    }
-}
-
 /// A grid's labels in the smallest type that holds them, with that type's names.
 pub fn label_bytes(grid: &Grid, particle: i64) -> ((&'static str, &'static str), Vec<u8>) {
     let within = |range: std::ops::RangeInclusive<i64>| {
-        grid.counts().iter().all(|&(label, _)| range.contains(&label_number(label, particle)))
+        grid.counts().iter().all(|&(label, _)| range.contains(&label.number(particle)))
     };
     let (kind, size) = match () {
         () if within(0..=255) => (("|u1", "UInt8"), 1),
@@ -159,7 +149,7 @@ pub fn label_bytes(grid: &Grid, particle: i64) -> ((&'static str, &'static str),
         () if within(i32::MIN.into()..=i32::MAX.into()) => (("<i4", "Int32"), 4),
         () => (("<i8", "Int64"), 8),
     };
-    (kind, grid.labels().flat_map(|label| label_number(label, particle).to_le_bytes().into_iter().take(size)).collect())
+    (kind, grid.labels().flat_map(|label| label.number(particle).to_le_bytes().into_iter().take(size)).collect())
 }
 
 /// Saves the labels in the format that the name ends in. Returns a note where that format cannot hold the spacing.
@@ -191,9 +181,8 @@ fn encode_picture(grid: &Grid, bytes: &[u8], as_png: bool) -> Result<Vec<u8>> {
     let (size, coloured) = (bytes.len() / grid.indices().len(), matches!(grid.counts()[0].0, Label::Colour(_)));
     require!(size <= 2 || coloured, "a picture holds labels from 0 to 65535 only; save as .npy or .vti");
     require!(slices == 1 || !as_png, "a PNG holds one slice; save as .tif, .npy or .vti, or add --slice z=N");
-    let colours = || {
-        grid.labels().flat_map(|label| label_number(label, 0).to_be_bytes().into_iter().skip(5)).collect::<Vec<u8>>()
-    };
+    let colours =
+        || grid.labels().flat_map(|label| label.number(0).to_be_bytes().into_iter().skip(5)).collect::<Vec<u8>>();
     if as_png {
         let grey = || bytes.chunks(size).flat_map(|sample| sample.iter().rev().copied()).collect();
         let (colour, pixels) =

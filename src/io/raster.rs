@@ -1,5 +1,6 @@
 //! An image or volume as its file stores it, before its values become labels.
 
+use crate::model::grid::voxels::Voxels;
 use std::io::Read;
 
 use super::sample::{Sample, Value};
@@ -174,6 +175,24 @@ impl Raster {
     pub fn with_spacing(mut self, spacing: Option<[f64; 3]>) -> Self {
         self.spacing = spacing;
         self
+    }
+
+    /// Its places, which end at its faces.
+    pub fn voxels(&self) -> Voxels {
+        let dimension = if self.shape[2] == 1 { 2 } else { 3 };
+        let side = |axis: usize| {
+            self.spacing.map(|sides| sides[axis]).filter(|side| side.is_normal() && *side > 0.0).unwrap_or(1.0)
+        };
+        Voxels {
+            shape: self.shape,
+            sides: [0, 1, 2].map(|axis| side(axis) * f64::from(axis < dimension)).into(),
+            dimension,
+            walled: true,
+        }
+    }
+
+    pub fn value(&self, at: usize) -> Value {
+        self.sample.decode(&self.bytes[at * self.sample.bytes()..][..self.sample.bytes()])
     }
 
     pub fn values(&self) -> impl ExactSizeIterator<Item = Value> + Clone + '_ {

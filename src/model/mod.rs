@@ -1,6 +1,7 @@
 //! What the user describes: grids, particles, phases and settings. No elements, no files.
 
 pub mod geometry;
+pub mod grains;
 pub mod grid;
 pub mod material;
 pub mod settings;

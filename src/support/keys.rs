@@ -50,10 +50,13 @@ pub fn with<T: Serialize + DeserializeOwned>(target: &T, key: &str, value: &Valu
         fields.insert(key.into(), value);
         typed::<T>(&Value::Object(fields))
     };
-    // A list of one needs no brackets, and text that is a number no quotes.
+    // A list of one needs no brackets, text that is a number no quotes, and text with commas may be a list.
+    let word = |value: &Value| value.as_str().map(str::to_string).or(value.as_number().map(ToString::to_string));
+    let text =
+        value.as_array().map_or(word(value), |list| Some(list.iter().map(word).collect::<Option<Vec<_>>>()?.join(",")));
     let lenient = |error: Error| {
         with(Value::from(vec![value.clone()]))
-            .or_else(|_| if value.is_number() { with(value.to_string().into()) } else { Err(error.clone()) })
+            .or_else(|_| text.map_or(Err(error.clone()), |text| with(text.into())))
             .or(Err(error))
     };
     with(value.clone()).or_else(lenient).map_err(|error| error.within(key))

@@ -1,5 +1,6 @@
 //! `moduli info` and `moduli convert`
 
+use crate::model::grains::options::GrainOptions;
 use std::path::PathBuf;
 
 use serde_json::{Value, json};
@@ -14,7 +15,7 @@ use crate::homogenize::solution::SCHEMA;
 use crate::io::output::save_grid;
 use crate::model::geometry::Particles;
 use crate::model::grid::{Grid, describe_shape};
-use crate::model::settings::{Physics, Settings};
+use crate::model::settings::{Boundary, Physics, Settings};
 use crate::support::error::Result;
 use crate::support::memory::readable;
 
@@ -41,7 +42,7 @@ pub struct Info {
 /// Write the grid as the solver sees it
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  moduli convert cell.csv --grid 350 -o cell.png\n  moduli convert scan.tif --threshold 90,160 --downsample 2 -o labels.vti"
+    after_help = "Examples:\n  moduli convert cell.csv --grid 350 -o cell.png\n  moduli convert scan.tif --threshold 90,160 --downsample 2 -o labels.vti\n  moduli convert grains.png --grains 255 -o parted.tif"
 )]
 pub struct Convert {
     /// Ends in .png, .tif, .npy or .vti
@@ -50,6 +51,15 @@ pub struct Convert {
     /// Overlay a particle list on N voxels along x
     #[arg(long, value_name = "N")]
     grid: Option<usize>,
+    /// Part these labels at their necks, and write a label for each grain
+    #[arg(long, value_name = "LABELS", allow_hyphen_values = true)]
+    grains: Option<String>,
+    /// A neck is narrower than this share of the smaller grain [default: 0.8]
+    #[arg(long, value_name = "SHARE", requires = "grains", allow_negative_numbers = true)]
+    necks: Option<f64>,
+    /// Whether grains go on across the image's faces, as they do if it is periodic
+    #[arg(long, default_value_t, requires = "grains")]
+    boundary: Boundary,
     #[command(flatten)]
     input: Input,
 }
@@ -95,8 +105,11 @@ impl Info {
             (facts["particles"], text) = particle_facts(particles);
         }
         if !imported.thresholds.is_empty() {
-            (facts["thresholds"], text) =
-                (json!(imported.thresholds), format!("Segmented at {:?}\n", imported.thresholds));
+            facts["thresholds"] = json!(imported.thresholds);
+        }
+        if !imported.steps.is_empty() {
+            facts["preparation"] = json!(imported.steps);
+            text.extend(text::step_lines(&facts["preparation"]).map(|line| line + "\n"));
         }
         if imported.particles().is_none() || self.grid.is_some() {
             let cell = self.input.on_grid(imported, self.grid)?;
@@ -112,9 +125,34 @@ impl Info {
 impl Convert {
     pub fn run(&self) -> Result<Answer> {
         check_distinct(&self.input.path, &self.output)?;
-        let cell = self.input.on_grid(self.input.read()?.0, self.grid)?;
-        let note = cell.grid().map(|grid| save_grid(&self.output, grid)).transpose()?.flatten();
+        let imported = self.input.read()?.0;
+        let mut text: String = text::step_lines(&json!(imported.steps)).map(|line| line + "\n").collect();
+        text.extend(imported.outside.map(|label| format!("The outside has the label {label}\n")));
+        let cell = self.input.on_grid(imported, self.grid)?;
+        let options = GrainOptions { grains: self.grains.clone(), film: None, necks: self.necks };
+        let part = |grid: &Grid| options.part(grid, self.boundary != Boundary::Periodic)?.labelled(grid);
+        let parted = cell.grid().filter(|_| self.grains.is_some()).map(part).transpose()?;
+        let note = parted
+            .as_ref()
+            .map(|own| &own.0)
+            .or(cell.grid())
+            .map(|grid| save_grid(&self.output, grid))
+            .transpose()?
+            .flatten();
+        if let Some((_, ranges)) = parted {
+            text.extend(
+                ranges
+                    .iter()
+                    .take(LISTED)
+                    .map(|(label, [first, last])| format!("The grains of label {label} are {first}..{last}\n")),
+            );
+            text += &format!(
+                "To solve them as they are, give --grains {}..{} --necks 0\n",
+                ranges[0].1[0],
+                ranges[ranges.len() - 1].1[1]
+            );
+        }
         warn(cell.warnings().iter().chain(&note));
-        Ok(format!("{}Wrote {}\n", overlay_line(&cell), self.output.display()).into())
+        Ok(format!("{text}{}Wrote {}\n", overlay_line(&cell), self.output.display()).into())
     }
 }

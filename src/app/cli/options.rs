@@ -53,6 +53,29 @@ impl Input {
     }
 }
 
+/// Whether the command line names the boundary, which [`crate::Settings`] cannot tell.
+pub struct HasBoundary(pub bool);
+
+impl clap::FromArgMatches for HasBoundary {
+    fn from_arg_matches(matches: &clap::ArgMatches) -> std::result::Result<Self, clap::Error> {
+        Ok(Self(matches.value_source("boundary") == Some(clap::parser::ValueSource::CommandLine)))
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &clap::ArgMatches) -> std::result::Result<(), clap::Error> {
+        Self::from_arg_matches(matches).map(|own| *self = own)
+    }
+}
+
+impl clap::Args for HasBoundary {
+    fn augment_args(command: clap::Command) -> clap::Command {
+        command
+    }
+
+    fn augment_args_for_update(command: clap::Command) -> clap::Command {
+        command
+    }
+}
+
 /// Refuses to write over the file that is being read.
 pub fn check_distinct(input: &Path, output: &Path) -> Result<()> {
     require!(

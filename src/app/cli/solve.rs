@@ -1,12 +1,13 @@
 //! `moduli solve`
 
+use crate::model::grains::options::GrainOptions;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::{Value, json};
 
-use super::options::Input;
+use super::options::{HasBoundary, Input};
 use super::{Answer, NOT_CONVERGED, tell, warn};
 use crate::app::report::resolution::Resolutions;
 use crate::app::report::{self, text};
@@ -25,6 +26,7 @@ use crate::support::error::{Error, Result, require};
 #[command(after_help = "Examples:
   moduli solve grains.png --phase 0:E=0.7,nu=0.49 --phase 255:E=15300,nu=0.32
   moduli solve scan.tif --threshold otsu --phase 0:void --phase 1:E=70,nu=0.33 --load sxx=1 --out run
+  moduli solve grains.png --grains 255 --film 0.2 --phase 0:E=0.7,nu=0.49 --phase 255:E=15300,nu=0.32
   moduli solve cell.csv --accuracy 0.01 --phase matrix:E=0.7,nu=0.49 --phase particle:E=15300,nu=0.32
   moduli solve scan.tif --threshold otsu --physics conduction --phase 0:k=1 --phase 1:void
 
@@ -40,7 +42,7 @@ pub struct Arguments {
     /// Under conduction, gradients (gx=1) and fluxes (qx=5). May be repeated [default: each unit strain]
     #[arg(long, value_name = "LOAD", requires = "out")]
     load: Vec<String>,
-    /// Put a particle list on N voxels along x; several make a resolution study
+    /// Put a particle list, or the --grains of an image, on N voxels along x; several make a resolution study
     #[arg(long, value_name = "N[,N..]", value_delimiter = ',')]
     grid: Vec<usize>,
     /// How a particle list becomes elements [default: grid with --grid, else embedded]
@@ -54,6 +56,11 @@ pub struct Arguments {
     dirty_binder: Option<f64>,
     #[command(flatten)]
     input: Input,
+    #[command(flatten)]
+    grains: GrainOptions,
+    // Reading the settings takes their values away, so this comes first.
+    #[command(flatten)]
+    has_boundary: HasBoundary,
     #[command(flatten)]
     settings: Settings,
 }
@@ -86,6 +93,9 @@ impl Arguments {
         solutions.push(solution);
 
         let (mut solution, study) = self.conclude(&solutions)?;
+        if !self.has_boundary.0 {
+            finest.question_boundary(&mut solution);
+        }
         let written = self.out.as_ref().map(|folder| {
             let title = format!(
                 "Effective {} of {}",
@@ -114,7 +124,13 @@ impl Arguments {
     }
 
     fn resolution(&self, grid: Option<usize>) -> Resolution {
-        Resolution { grid, mesh: self.mesh, accuracy: self.accuracy, refine: self.input.import.refine }
+        Resolution {
+            grid,
+            mesh: self.mesh,
+            accuracy: self.accuracy,
+            refine: self.input.import.refine,
+            grains: self.grains.clone(),
+        }
     }
 
     fn space(&self, cell: &Cell) -> Space {
@@ -162,7 +178,7 @@ impl Arguments {
         let mut solution = solutions[solutions.len() - 1].clone();
         let mesh =
             if solution.extras.contains_key("embedded") { Meshing::Embedded } else { self.mesh.unwrap_or_default() };
-        solution.add("input", json!({ "path": self.input.path.to_string_lossy(), "options": self.input.import, "grid": self.grid, "mesh": mesh, "accuracy": self.accuracy }));
+        solution.add("input", json!({ "path": self.input.path.to_string_lossy(), "options": self.input.import, "grid": self.grid, "mesh": mesh, "accuracy": self.accuracy, "grains": self.grains }));
         if let Some(open) = solutions.iter().rfind(|solution| !solution.converged) {
             let fix = if open.iterations.contains(&self.settings.max_iterations) {
                 "raise --max-iterations"

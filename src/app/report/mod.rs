@@ -2,6 +2,7 @@
 
 pub mod chart;
 pub mod export;
+mod grains;
 mod markup;
 pub mod page;
 pub mod picture;

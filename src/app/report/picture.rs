@@ -1,5 +1,6 @@
 //! A cell and its fields as PNG. A volume shows its three middle slices. Rows run down, as in the input image.
 
+use crate::model::geometry::body::Image;
 use font8x8::legacy::BASIC_LEGACY as FONT;
 
 use super::significant;
@@ -120,6 +121,17 @@ pub fn labels(view @ (grid, surfaces): View, title: &str) -> Result<Vec<u8>> {
         canvas.write([left + LINE, top + index * LINE], &label.to_string());
     }
     encode(&canvas)
+}
+
+/// Each grain in a colour of its own, and the rest dark.
+pub fn grains(view: View, title: &str) -> Result<Vec<u8>> {
+    let shade = |body: u32| {
+        colorous::SINEBOW.eval_continuous((f64::from(body) * 0.618_034).fract()).into_array().map(|own| 128 + own / 2)
+    };
+    let colour = |_, phase: Option<Phase>| {
+        phase.filter(|own| own.body != Image::MATRIX.body).map_or([30; 3], |own| shade(own.body))
+    };
+    encode(&slices(view, title, colour).0)
 }
 
 /// The size of the stress. The scale ends at the 99th percentile, so that peaks hide no paths.

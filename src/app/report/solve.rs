@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::chart::{Chart, Mark};
 use super::page::Page;
-use super::{export, picture, row, significant, text};
+use super::{export, grains, picture, row, significant, text};
 use crate::homogenize::fields::statistics::{self, PhaseStatistics};
 use crate::homogenize::fields::{Displacements, Fields, Loading};
 use crate::homogenize::solution::Solution;
@@ -163,6 +163,7 @@ pub fn write(
         page.table(&rows);
     }
     let charts = [
+        ("film", grains::film_chart(solution)),
         ("direction", direction_chart(solution)),
         ("bounds", Some(bounds_chart(solution))),
         ("convergence", solved.map(|_| convergence_chart(solution))),
@@ -177,6 +178,7 @@ pub fn write(
         };
         page.heading("The cell");
         show(&mut page, "cell", picture::labels((grid, displacements.surfaces()), "Labels")?)?;
+        displacements.surfaces().map_or(Ok(()), |surfaces| grains::write(folder, &mut page, surfaces))?;
         let space = solution.cell.space;
         let [_, strain, stress, ..] = space.words().fields;
         let mut summaries = serde_json::Map::new();

@@ -36,6 +36,55 @@ pub fn overlay_line(overlay: &Value) -> String {
     )
 }
 
+/// What was done to a scan.
+pub fn step_lines(steps: &Value) -> impl Iterator<Item = String> {
+    let word = |step: &Value, name: &str| step[name].as_str().unwrap_or_default().to_string();
+    steps
+        .as_array()
+        .into_iter()
+        .flatten()
+        .map(move |step| format!("Prepared by {}: {}", word(step, "option"), word(step, "effect")))
+}
+
+fn grain_lines(grains: &Value) -> [String; 2] {
+    let [least, median, largest] =
+        ["least", "median", "largest"].map(|name| optional(grains["diameter"][name].as_f64(), 3));
+    let lost = grains["vanished"]
+        .as_u64()
+        .filter(|&count| count > 0)
+        .map_or(String::new(), |count| format!("; {count} more vanish"));
+    let [before, after] = ["fraction_in_image", "fraction"].map(|name| number(&grains[name]));
+    [
+        format!(
+            "Grains: {} with {} contacts, of diameter {least} to {largest} and median {median}{lost}",
+            grains["count"], grains["contacts"]
+        ),
+        format!("A film of {} takes their fraction from {before} to {after}", grains["film"]),
+    ]
+}
+
+/// Each film with the fraction, the headline value and its error, thinnest first.
+pub fn film_points(solution: &Solution) -> Vec<[f64; 4]> {
+    let mean = if solution.stiffness.is_empty() { "mean_conductivity" } else { "young" };
+    let runs = solution.extras.get("films").and_then(Value::as_array).into_iter().flatten();
+    let mut points: Vec<_> = runs
+        .map(|run| {
+            ["film", "fraction", mean, "discretization_error"].map(|name| run[name].as_f64().unwrap_or(f64::NAN))
+        })
+        .collect();
+    points.sort_by(|a, b| a[0].total_cmp(&b[0]));
+    points
+}
+
+fn film_section(solution: &Solution) -> Option<(String, Rows)> {
+    let line = |[film, fraction, value, error]: [f64; 4]| {
+        row(film, [format!("{fraction:.4}"), if value.is_finite() { with_bar(value, error) } else { "-".into() }])
+    };
+    let header = row("film", ["fraction", if solution.stiffness.is_empty() { "k" } else { "E" }]);
+    let rows: Rows = std::iter::once(header).chain(film_points(solution).into_iter().map(line)).collect();
+    (rows.len() > 1).then(|| ("With each film".into(), rows))
+}
+
 /// A value and its error bar. The bar has one digit, or two if it starts with 1 or 2, and the value ends where it does.
 pub fn with_bar(value: f64, relative_error: f64) -> String {
     let bar = (value * relative_error).abs().max(1e-7 * value.abs()).max(f64::MIN_POSITIVE);
@@ -89,10 +138,12 @@ pub fn headline(solution: &Solution) -> Vec<String> {
     if let Some(error) = solution.discretization_error {
         let symbol = if solution.stiffness.is_empty() { "k" } else { "E" };
         let value = solution.headline().map_or(String::new(), |_| format!("{symbol} = {}; ", headline_cell(solution)));
-        lines
-            .push(format!("True geometry: {value}the grid's error is estimated at {}%", significant(100.0 * error, 2)));
+        let cause =
+            if extras.contains_key("grains") { "the error of the voxels and the grid" } else { "the grid's error" };
+        lines.push(format!("True geometry: {value}{cause} is estimated at {}%", significant(100.0 * error, 2)));
     }
-    lines.extend(extras.get("thresholds").map(|thresholds| format!("Segmented at {thresholds}")));
+    lines.extend(extras.get("preparation").into_iter().flat_map(step_lines));
+    lines.extend(extras.get("grains").into_iter().flat_map(grain_lines));
     lines.extend(extras.get("overlay").map(overlay_line));
     lines.extend(extras.get("dirty_binder").map(|dirty| {
         if let Some(conductivity) = dirty.get("conductivity") {
@@ -150,7 +201,7 @@ pub fn sections(solution: &Solution) -> Vec<(String, Rows)> {
     } else {
         conduction_sections(solution)
     };
-    std::iter::once(("Phases".into(), phases)).chain(own).collect()
+    std::iter::once(("Phases".into(), phases)).chain(own).chain(film_section(solution)).collect()
 }
 
 fn conduction_sections(solution: &Solution) -> Vec<(String, Rows)> {

@@ -1,5 +1,6 @@
 //! The study file: cells, what to solve them with, and what to sweep.
 
+use crate::model::grains::options::GrainOptions;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
@@ -19,7 +20,8 @@ use crate::support::keys::{self, Object};
 
 const VERSION: u64 = 1;
 /// Keys that the study sets for all cells, and that a cell may set for itself.
-const SHARED: [&str; 7] = ["phases", "grid", "mesh", "accuracy", "dirty_binder", "settings", "sweep"];
+const SHARED: [&str; 10] =
+    ["phases", "grid", "mesh", "accuracy", "grains", "film", "necks", "dirty_binder", "settings", "sweep"];
 
 /// What decides a cell's elements, besides its source.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -27,6 +29,8 @@ pub struct Elements {
     pub grid: Option<usize>,
     pub mesh: Option<Meshing>,
     pub accuracy: Option<f64>,
+    #[serde(flatten)]
+    pub grains: GrainOptions,
 }
 
 /// One job, or before the sweeps are applied, what a cell's jobs start from.
@@ -39,6 +43,8 @@ pub struct Spec {
     pub phases: Phases,
     pub dirty_binder: Option<f64>,
     pub settings: Settings,
+    /// Whether the study names the boundary.
+    pub has_boundary: bool,
 }
 
 /// How much of a job must be made anew when a swept value changes. Slower stages vary more slowly.
@@ -135,6 +141,7 @@ impl Spec {
         let mut changes = Vec::new();
         for (key, value) in values {
             let has = |names: Vec<String>| names.contains(key);
+            self.has_boundary |= key == "boundary" && !is_table;
             match (property(key).transpose()?, &self.generator) {
                 (Some((selector, name)), _) => {
                     changes.push((selector, name, keys::typed(value).map_err(|error| error.within(key))?))
@@ -165,9 +172,9 @@ impl Spec {
                 _ => Ok(()),
             };
             read().map_err(|error| error.within(key))?;
+            self.has_boundary |= key == "settings" && value.get("boundary").is_some();
         }
-        let plain =
-            object.iter().filter(|(key, _)| matches!(key.as_str(), "grid" | "mesh" | "accuracy" | "dirty_binder"));
+        let plain = object.iter().filter(|(key, _)| *key == "dirty_binder" || keys::names::<Elements>().contains(key));
         self.apply(&plain.map(|(key, value)| (key.clone(), value.clone())).collect(), false)
     }
 }

@@ -9,9 +9,9 @@ use serde_json::Value;
 use sha2::{Digest, Sha256};
 
 use super::file::{Axis, Elements, Spec, Stage, Study, StudyCell};
-use crate::homogenize::cell::{Cell, Meshing, Resolution};
+use crate::homogenize::cell::{Cell, EMBEDDED_BYTES_PER_VOXEL, Meshing, Resolution};
 use crate::homogenize::conforming;
-use crate::homogenize::embedded;
+use crate::homogenize::level;
 use crate::homogenize::{check_memory, describe};
 use crate::model::geometry::Particles;
 use crate::model::settings::Physics;
@@ -23,8 +23,7 @@ const MOST_JOBS: usize = 100_000_000;
 /// What a conforming mesh typically takes for each particle.
 const MESH_BYTES_PER_PARTICLE: u64 = 3 << 20;
 
-/// The same for an embedded mesh of a dense cell in 2D and in 3D, and the grid that is typically chosen for it.
-const EMBEDDED_BYTES_PER_VOXEL: [u64; 2] = [1000, 8000];
+/// The grid that is typically chosen for an embedded mesh of a dense cell, in 2D and in 3D.
 const EMBEDDED_VOXELS_PER_PARTICLE: [u64; 2] = [3000, 5000];
 
 /// Stands for everything that decides a result.
@@ -91,6 +90,7 @@ pub fn content_key(imported: &Imported) -> Key {
         Source::Grid(grid) => {
             let labels: Vec<String> = grid.counts().iter().map(|count| count.0.to_string()).collect();
             let head = serde_json::json!([grid.shape(), grid.spacing(), labels, phases]).to_string();
+            let head = head + &imported.outside.map_or(String::new(), |label| label.to_string());
             fingerprint(&[head.as_bytes(), bytemuck::cast_slice(grid.indices())])
         }
         Source::Particles(particles) => fingerprint(&[crate::io::particle_list::write(particles).as_bytes()]),
@@ -104,13 +104,14 @@ impl Spec {
             mesh: self.elements.mesh,
             accuracy: self.elements.accuracy,
             refine: self.import.refine,
+            grains: self.elements.grains.clone(),
         }
     }
 
     pub fn load(&self, study: &Study) -> Result<Imported> {
         match (&self.generator, &self.file) {
             (Some(generator), _) => Ok(Source::Particles(generator.recipe(&study.folder)?.generate()?.0).into()),
-            (_, file) => self.import.read(file.as_deref().unwrap_or(&study.folder), &self.phases),
+            (_, file) => self.import.read_from(&study.folder, file.as_deref().unwrap_or(&study.folder), &self.phases),
         }
     }
 
@@ -140,7 +141,7 @@ impl Spec {
         )?;
         match shape {
             _ if self.resolution().meshing() == Meshing::Embedded => {
-                embedded::check_settings(&self.settings)?;
+                level::check_settings(&self.settings)?;
                 let typical = count as u64 * EMBEDDED_VOXELS_PER_PARTICLE[dimension - 2];
                 Ok(EMBEDDED_BYTES_PER_VOXEL[dimension - 2]
                     * shape.map_or(typical, |shape| shape.iter().product::<usize>() as u64))
@@ -192,7 +193,7 @@ impl Series<'_> {
         for options in rest.as_array_mut().into_iter().flatten().filter_map(Value::as_object_mut) {
             options.retain(|name, value| match name.as_str() {
                 "physics" => *value != "elasticity",
-                "dimension" | "accuracy" => !value.is_null(),
+                "dimension" | "accuracy" | "grains" | "film" | "necks" => !value.is_null(),
                 _ => true,
             });
         }

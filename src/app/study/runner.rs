@@ -116,6 +116,9 @@ impl Task<'_> {
                 Request { settings: &settings, watcher: &|_| going.load(Ordering::Relaxed), keep_displacements: false };
             let mut solution = cell.solve(&spec.phases, spec.dirty_binder, request)?.0;
             solution.cell.settings.device = spec.settings.device;
+            if !spec.has_boundary {
+                cell.question_boundary(&mut solution);
+            }
             Ok(solution)
         };
         (key, solve())

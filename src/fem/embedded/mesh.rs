@@ -2,18 +2,16 @@
 
 use std::ops::Deref;
 
-use super::numbering::{MATRIX, Numbering};
-use super::occupancy::{Image, Near, Occupancy, Scene};
-use super::parameters::PARAMETERS;
+use super::numbering::Numbering;
+use super::occupancy::{Near, Occupancy};
+use super::scene::Scene;
 use crate::fem::boundary::Supports;
 use crate::fem::materials::Materials;
-use crate::model::geometry::body::Body;
-use crate::model::geometry::polytope::Point;
-use crate::model::geometry::{Particles, Shape};
+use crate::model::geometry::body::Image;
 use crate::physics::Law;
 
 pub struct EmbeddedMesh {
-    /// With B-bar laws. The matrix has the first.
+    /// With B-bar laws.
     materials: Materials,
     pub scene: Scene,
     occupancy: Occupancy,
@@ -36,50 +34,26 @@ pub enum Contents<'a> {
     Blended(&'a [Near]),
 }
 
-impl Scene {
-    /// `bodies` are those of the particles, and `voxels` the shape of the grid.
-    pub fn of_particles(particles: &Particles, bodies: &[Body], voxels: [usize; 3], walled: bool) -> Self {
-        let dimension = particles.dimension;
-        let sides = Point::from_fn(|axis, _| f64::from(axis < dimension) * particles.cell[axis] / voxels[axis] as f64);
-        let length = sides.rows(0, dimension).min();
-        let scaled = |body: &Body| Body {
-            form: body.form.scaled(length),
-            bounds: body.bounds.map(|corner| corner / length),
-            volume: body.volume / length.powi(dimension as i32),
-            ..*body
-        };
-        let (laws, contact) = (particles.label_table().1, 2.0 * PARAMETERS.contact * length);
-        Self {
-            dimension,
-            voxels,
-            sides: sides / length,
-            walled,
-            bodies: bodies.iter().map(scaled).collect(),
-            laws: bodies.iter().map(|body| laws[body.particle]).collect(),
-            touching: if particles.shape == Shape::Voronoi {
-                particles.film <= contact
-            } else {
-                !particles.close_pairs(contact).is_empty()
-            },
-        }
-    }
-}
-
 impl EmbeddedMesh {
     pub fn new(scene: Scene, laws: &[Law]) -> Self {
         let materials = Materials::new(laws, &scene.sides.as_slice()[..scene.dimension], [0, 1, 2]);
-        let occupancy = Occupancy::new(&scene, !laws[0].is_void());
-        let numbering = Numbering::new(&scene, &occupancy, &laws.iter().map(|law| !law.is_void()).collect::<Vec<_>>());
+        let solid: Vec<bool> = laws.iter().map(|law| !law.is_void()).collect();
+        let occupancy = Occupancy::new(&scene, &solid);
+        let numbering = Numbering::new(&scene, &occupancy, &solid);
         Self { materials, scene, occupancy, numbering }
     }
 
     pub fn law_of(&self, image: Image) -> usize {
-        self.scene.laws.get(image.body as usize).map_or(0, |&law| law.into())
+        self.scene.laws[image.body as usize].into()
+    }
+
+    pub fn matrix_at(&self, voxel: [usize; 3]) -> &Law {
+        &self.laws[self.scene.matrix_law(voxel)]
     }
 
     pub fn contents(&self, voxel: [usize; 3]) -> Contents<'_> {
         match self.occupancy.near(voxel) {
-            [] => Contents::Plain(MATRIX, 0),
+            [] => Contents::Plain(Image::MATRIX, self.scene.matrix_law(voxel)),
             [first, rest @ ..]
                 if first.fills && rest.iter().all(|own| self.law_of(own.image) == self.law_of(first.image)) =>
             {

@@ -15,6 +15,8 @@ mod quadrature;
 pub mod recovery;
 pub mod rows;
 mod sampler;
+mod scene;
+pub mod sensitivity;
 
 pub use mesh::EmbeddedMesh;
-pub use occupancy::Scene;
+pub use scene::{Scene, Solids};

@@ -7,10 +7,9 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::occupancy::{Image, Occupancy, Scene};
-
-/// The field of the matrix.
-pub const MATRIX: Image = Image { body: u32::MAX, shift: [0; 3] };
+use super::occupancy::Occupancy;
+use super::scene::Scene;
+use crate::model::geometry::body::Image;
 
 /// The points of one line of nodes.
 #[derive(Default)]
@@ -54,7 +53,7 @@ impl Scene {
             node[axis] += 1;
             if node[axis] == self.voxels[axis] && !self.walled {
                 node[axis] = 0;
-                field.shift[axis] -= i8::from(field.body != MATRIX.body);
+                field.shift[axis] -= i8::from(self.has_images(field, axis));
             }
         }
         (node, field)
@@ -87,7 +86,7 @@ impl Numbering {
                         Some(_) if near.iter().all(|own| !solid[usize::from(scene.laws[own.image.body as usize])]) => {
                             continue;
                         }
-                        None if solid[0] => _ = place(MATRIX, u8::MAX),
+                        None if solid[scene.matrix_law(voxel)] => _ = place(Image::MATRIX, u8::MAX),
                         _ => {}
                     }
                     let bonds: Vec<[usize; 2]> = near

@@ -3,33 +3,14 @@
 use rayon::prelude::*;
 
 use super::parameters::PARAMETERS;
-use crate::model::geometry::body::{Body, Bounds, Form};
+use super::scene::{Scene, Solids, place};
+use crate::model::geometry::body::{Body, Form, Image};
 use crate::model::geometry::polytope::Point;
+use crate::model::grains::surfaces::Surfaces;
 use crate::support::ring::wrap;
 
-/// Bodies in a box of voxels, in the unit of the voxel's shortest side.
-pub struct Scene {
-    pub dimension: usize,
-    /// Voxels along x, y and z; one along z in 2D.
-    pub voxels: [usize; 3],
-    /// Of a voxel; zero along z in 2D.
-    pub sides: Point,
-    /// Without walls the box repeats. With them it is a window on the repeating bodies.
-    pub walled: bool,
-    pub bodies: Vec<Body>,
-    /// The law of each body. The matrix has law zero.
-    pub laws: Vec<u16>,
-    /// Whether any two bodies may touch.
-    pub touching: bool,
-}
-
-/// One periodic image of a body.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Image {
-    pub body: u32,
-    /// In periods.
-    pub shift: [i8; 3],
-}
+/// For each axis, a bit for the corners on a voxel's lower side.
+pub const LOWER: [u8; 3] = [0x55, 0x33, 0x0f];
 
 /// An image that comes near a voxel.
 #[derive(Debug, Clone, Copy)]
@@ -59,23 +40,6 @@ pub struct Occupancy {
 }
 
 impl Scene {
-    pub fn period(&self) -> Point {
-        Point::from_fn(|axis, _| self.voxels[axis] as f64 * self.sides[axis])
-    }
-
-    /// A voxel's box, in the frame of an image's body.
-    pub fn bounds(&self, voxel: [usize; 3], image: Image) -> Bounds {
-        let steps =
-            |axis: usize| (voxel[axis] as isize - isize::from(image.shift[axis]) * self.voxels[axis] as isize) as f64;
-        let low = Point::from_fn(|axis, _| steps(axis) * self.sides[axis]);
-        [low, low + self.sides]
-    }
-
-    /// An image as it is seen from a voxel's corner.
-    pub fn form(&self, voxel: [usize; 3], image: Image) -> Form {
-        self.bodies[image.body as usize].form.in_box(&self.bounds(voxel, image))
-    }
-
     /// The voxels within reach of a body along an axis, each with the shift of the image that they see.
     fn span(&self, body: &Body, axis: usize) -> impl Iterator<Item = (usize, i8)> + use<> {
         let (count, reach) = (self.voxels[axis], self.sides[axis] + 2.0 * PARAMETERS.contact);
@@ -86,8 +50,7 @@ impl Scene {
     }
 
     /// The corners of a voxel that are nodes of voxels which an image reaches into.
-    fn ramp(&self, voxel: [usize; 3], image: Image) -> u8 {
-        let body = &self.bodies[image.body as usize];
+    fn ramp(&self, body: &Body, voxel: [usize; 3], image: Image) -> u8 {
         let is_reached = |corner: usize| {
             // Each voxel at a node must come to the same answer, bit for bit.
             let node = self.bounds(std::array::from_fn(|axis| voxel[axis] + (corner >> axis & 1)), image)[0];
@@ -99,8 +62,8 @@ impl Scene {
     }
 
     /// Whether an image reaches into a walled box.
-    fn is_within(&self, image: Image) -> bool {
-        let (form, low) = (&self.bodies[image.body as usize].form, self.bounds([0; 3], image)[0]);
+    fn is_within(&self, form: &Form, image: Image) -> bool {
+        let low = self.bounds([0; 3], image)[0];
         let inset = self.sides * 4.0 * PARAMETERS.contact;
         form.meets(form, &[low + inset, low + self.period() - inset], self.dimension, PARAMETERS.contact)
     }
@@ -150,61 +113,132 @@ impl Scene {
     }
 }
 
+/// The images near some voxels of a layer, with their places in it.
+type Found = Vec<(u32, Near)>;
+
+impl Near {
+    fn new(image: Image, fills: bool, ramp: u8) -> Self {
+        Self { image, fills, ramp, bond: 0, walls: 0 }
+    }
+}
+
 impl Occupancy {
-    /// Without a matrix, only the voxels that an image reaches into are near it.
-    pub fn new(scene: &Scene, has_matrix: bool) -> Self {
-        let (last, row) = (scene.dimension - 1, if scene.dimension == 3 { scene.voxels[0] } else { 0 });
+    /// `solid` tells of each law whether it has any stiffness. Where the matrix has none, only the images that reach
+    /// into a voxel are near it.
+    pub fn new(scene: &Scene, solid: &[bool]) -> Self {
+        let mut occupancy = Self {
+            layers: Vec::new(),
+            last: scene.dimension - 1,
+            row: if scene.dimension == 3 { scene.voxels[0] } else { 0 },
+        };
+        occupancy.layers = match &scene.solids {
+            Solids::Bodies(bodies) => occupancy.of_bodies(scene, bodies, solid[scene.matrix_law([0; 3])]),
+            Solids::Grains(surfaces) => occupancy.of_grains(scene, surfaces, solid),
+        };
+        occupancy
+    }
+
+    fn voxel(&self, layer: usize, at: usize) -> [usize; 3] {
+        if self.last == 1 { [at, layer, 0] } else { [at % self.row, at / self.row, layer] }
+    }
+
+    fn layer(&self, scene: &Scene, layer: usize, mut found: Found) -> Layer {
+        found.sort_by_key(|entry| entry.0);
+        let (mut done, mut rest, mut own) = (Layer { starts: vec![0], near: Vec::new() }, &found[..], Vec::new());
+        for at in 0..scene.voxels[..self.last].iter().product() {
+            let count = rest.iter().take_while(|entry| entry.0 as usize == at).count();
+            own.extend(rest.split_off(..count).into_iter().flatten().map(|entry| entry.1));
+            scene.settle(self.voxel(layer, at), &mut own);
+            done.near.append(&mut own);
+            done.starts.push(done.near.len() as u32);
+        }
+        done
+    }
+
+    fn of_bodies(&self, scene: &Scene, bodies: &[Body], has_matrix: bool) -> Vec<Layer> {
+        let last = self.last;
         let mut crossing: Vec<Vec<(u32, i8)>> = vec![Vec::new(); scene.voxels[last]];
-        for (index, body) in scene.bodies.iter().enumerate() {
+        for (index, body) in bodies.iter().enumerate() {
             scene.span(body, last).for_each(|(layer, shift)| crossing[layer].push((index as u32, shift)));
         }
         let layer = |(layer, crossing): (usize, &Vec<(u32, i8)>)| {
-            let area = scene.voxels[..last].iter().product::<usize>();
-            let voxel = |at: usize| if last == 1 { [at, layer, 0] } else { [at % row, at / row, layer] };
-            let mut found: Vec<(u32, Near)> = Vec::new();
+            let mut found = Found::new();
             for &(index, last_shift) in crossing {
-                let (body, mut tested) = (&scene.bodies[index as usize], None);
+                let (body, mut tested) = (&bodies[index as usize], None);
                 let rows: Vec<(usize, i8)> =
                     if last == 1 { vec![(0, last_shift)] } else { scene.span(body, 1).collect() };
                 for ((y, y_shift), (x, x_shift)) in
                     rows.into_iter().flat_map(|y| scene.span(body, 0).map(move |x| (y, x)))
                 {
-                    let (at, image) = (
-                        y * row + x,
-                        Image { body: index, shift: [x_shift, y_shift, last_shift * i8::from(last == 2)] },
-                    );
-                    let [least, beyond] = body.form.distances(&scene.bounds(voxel(at), image));
+                    let at = y * self.row + x;
+                    let image = Image { body: index, shift: [x_shift, y_shift, last_shift * i8::from(last == 2)] };
+                    let [least, beyond] = body.form.distances(&scene.bounds(self.voxel(layer, at), image));
                     let ramp = match () {
                         () if beyond <= PARAMETERS.contact => u8::MAX,
                         () if least > if has_matrix { 1.01 * scene.sides.norm() } else { PARAMETERS.contact } => 0,
-                        () => scene.ramp(voxel(at), image),
+                        () => scene.ramp(body, self.voxel(layer, at), image),
                     };
                     if ramp == 0 {
                         continue;
                     }
                     if scene.walled && tested.is_none_or(|(known, _)| known != image) {
-                        tested = Some((image, scene.is_within(image)));
+                        tested = Some((image, scene.is_within(&body.form, image)));
                     }
                     if tested.is_none_or(|(_, within)| within) {
-                        found.push((
-                            at as u32,
-                            Near { image, fills: beyond <= PARAMETERS.contact, ramp, bond: 0, walls: 0 },
-                        ));
+                        found.push((at as u32, Near::new(image, beyond <= PARAMETERS.contact, ramp)));
                     }
                 }
             }
-            found.sort_by_key(|entry| entry.0);
-            let (mut done, mut rest, mut own) = (Layer { starts: vec![0], near: Vec::new() }, &found[..], Vec::new());
-            for at in 0..area {
-                let count = rest.iter().take_while(|entry| entry.0 as usize == at).count();
-                own.extend(rest.split_off(..count).into_iter().flatten().map(|entry| entry.1));
-                scene.settle(voxel(at), &mut own);
-                done.near.append(&mut own);
-                done.starts.push(done.near.len() as u32);
-            }
-            done
+            self.layer(scene, layer, found)
         };
-        Self { layers: crossing.par_iter().enumerate().map(layer).collect(), last, row }
+        crossing.par_iter().enumerate().map(layer).collect()
+    }
+
+    fn of_grains(&self, scene: &Scene, surfaces: &Surfaces, solid: &[bool]) -> Vec<Layer> {
+        let (voxels, area) = (surfaces.parted.voxels, scene.voxels[..self.last].iter().product::<usize>());
+        let reaching = |layer: usize| {
+            let mut found = Found::new();
+            for (at, place) in (0..area).map(|at| (at as u32, place(self.voxel(layer, at)))) {
+                let (owner, near) = (surfaces.owner(place), surfaces.near(place));
+                if owner != Image::MATRIX && near.iter().all(|own| own.image != owner) {
+                    found.push((at, Near::new(owner, true, u8::MAX)));
+                }
+                for own in near {
+                    let [least, beyond] = surfaces.form(place, own.image).range();
+                    found.extend(
+                        (least < 0.0).then(|| (at, Near::new(own.image, beyond <= PARAMETERS.contact, u8::MAX))),
+                    );
+                }
+            }
+            self.layer(scene, layer, found)
+        };
+        let reached = Self { layers: (0..scene.voxels[self.last]).into_par_iter().map(reaching).collect(), ..*self };
+        let with_ramps = |layer: usize| {
+            let mut found = Found::new();
+            for (at, voxel) in (0..area).map(|at| (at as u32, self.voxel(layer, at))) {
+                let (start, own) = (found.len(), reached.near(voxel));
+                found.extend(own.iter().map(|&own| (at, own)));
+                if own.first().is_some_and(|first| first.fills) || !solid[scene.matrix_law(voxel)] {
+                    continue;
+                }
+                for (step, (other, periods)) in
+                    voxels.around().filter_map(|step| Some((step, voxels.locate(place(voxel) + step)?)))
+                {
+                    let ramp = (0..3).fold(u8::MAX, |bits, axis| {
+                        bits & [LOWER[axis], u8::MAX, !LOWER[axis]][(step[axis] + 1) as usize]
+                    });
+                    for near in reached.near(voxels.place(other).map(|at| at as usize).into()) {
+                        let image = surfaces.parted.grains[near.image.body as usize].moved(near.image, periods);
+                        match found[start..].iter_mut().find(|known| known.1.image == image) {
+                            Some(known) => known.1.ramp |= ramp,
+                            None => found.push((at, Near::new(image, false, ramp))),
+                        }
+                    }
+                }
+            }
+            self.layer(scene, layer, found)
+        };
+        (0..scene.voxels[self.last]).into_par_iter().map(with_ramps).collect()
     }
 
     #[inline]

@@ -13,6 +13,8 @@ pub struct Parameters {
     pub squeeze: f64,
     /// The same around stiff, round particles. Their gaps are thin over a short length, which holds the flow back more.
     pub round_squeeze: f64,
+    /// Up to this sum of their curvatures, the grains of a picture count as flat.
+    pub flat: f64,
     /// Gauss points along a line, and across the lines in an interval of the voxel's width.
     pub along: usize,
     pub across: [usize; 2],
@@ -30,6 +32,7 @@ pub const PARAMETERS: Parameters = Parameters {
     matrix_floor: 1e-5,
     squeeze: 4.0,
     round_squeeze: 12.0,
+    flat: 0.005,
     along: 3,
     across: [4, 3],
     short: 0.4,

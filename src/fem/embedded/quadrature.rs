@@ -74,7 +74,9 @@ impl Quadrature {
                 let mut point = bounds[0];
                 point[inner] = place;
                 self.chords.clear();
-                self.chords.extend(self.cutting.iter().filter_map(|&at| Some((forms[at].chord(&point, along)?, at))));
+                self.cutting
+                    .iter()
+                    .for_each(|&at| forms[at].chords(&point, along, |chord| self.chords.push((chord, at))));
                 self.breaks.clear();
                 self.breaks.extend(self.chords.iter().flat_map(|chord| chord.0));
                 for piece in intervals(&mut self.breaks, sides[along]) {
@@ -97,7 +99,7 @@ impl Quadrature {
     /// From the axis that the surfaces lie most along to the one that they face.
     fn axes(&self, forms: &[Form], sides: Point, dimension: usize) -> [usize; 3] {
         let facing = |form: &Form| match form {
-            Form::Ball { .. } => form.distance(&(0.5 * sides)).1.map(|part| part * part),
+            Form::Ball { .. } | Form::Curved(_) => form.distance(&(0.5 * sides)).1.map(|part| part * part),
             Form::Faceted(planes) => planes.iter().map(|plane| plane.normal.map(|part| part * part)).sum(),
         };
         let facing: Point = self.cutting.iter().map(|&at| facing(&forms[at])).sum();

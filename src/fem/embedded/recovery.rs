@@ -1,57 +1,13 @@
 //! What a solution gives within the voxels.
 
 use nalgebra::{DMatrix, DVector, Vector6};
-use rayon::prelude::*;
 
 use super::blend::hats;
 use super::mesh::{Contents, EmbeddedMesh};
-use super::numbering::MATRIX;
 use super::sampler::Sampler;
 use crate::fem::element::mean_strain_matrix;
+use crate::model::geometry::body::Image;
 use crate::model::geometry::polytope::Point;
-use crate::support::buffer::{Buffer, dot};
-
-/// How the energy products of some displacements, per voxel, depend on the treatment of locking: their change when the
-/// films' resistance to squeezing grows by a factor of e, and the shear modulus times the dilatation's variance.
-pub fn locking_energies(mesh: &EmbeddedMesh, displacements: &[Buffer<f32>]) -> [DMatrix<f64>; 2] {
-    let ([nx, ny, nz], cases, dimension) = (mesh.scene.voxels, displacements.len(), mesh.scene.dimension);
-    let (bulk, shear, zero) =
-        (mesh.laws[0].bulk_excess(), mesh.laws[0].mean[(5, 5)], || [(); 2].map(|()| DMatrix::zeros(cases, cases)));
-    let line = |(sampler, moved, dilatations): &mut (Sampler, Vec<f64>, Vec<f64>), line: usize| {
-        let mut sums = zero();
-        for voxel in (0..nx).map(|x| [x, line % ny, line / ny]) {
-            let Contents::Blended(near) = mesh.contents(voxel) else { continue };
-            sampler.sample(mesh, voxel, near);
-            let part = &sampler.parts()[0];
-            if part.roots.is_empty() {
-                continue;
-            }
-            dilatations.clear();
-            for displacement in displacements {
-                moved.clear();
-                let value = |point: u32, axis: usize| f64::from(displacement[point as usize * dimension + axis]);
-                moved.extend(
-                    (0..dimension).flat_map(|axis| sampler.points.iter().map(move |&point| value(point, axis))),
-                );
-                let mean = dot(&part.integrals, moved) / part.volume;
-                dilatations.extend(
-                    part.gradients
-                        .chunks_exact(moved.len())
-                        .zip(&part.roots)
-                        .map(|(gradients, root)| dot(gradients, moved) - root * mean),
-                );
-            }
-            let of_case = |case: usize| &dilatations[case * part.roots.len()..][..part.roots.len()];
-            let variance = DMatrix::from_fn(cases, cases, |one, other| dot(of_case(one), of_case(other)));
-            sums[0] += &variance * (bulk * part.confinement * (1.0 - part.confinement));
-            sums[1] += variance * (shear * bulk / (shear + bulk) * (1.0 - part.confinement));
-        }
-        sums
-    };
-    let lines: Vec<_> =
-        (0..if bulk > 0.0 { ny * nz } else { 0 }).into_par_iter().map_init(Default::default, line).collect();
-    lines.into_iter().fold(zero(), |[a, b], [c, d]| [a + c, b + d]).map(|sum| sum / (nx * ny * nz) as f64)
-}
 
 /// The matrix or one particle.
 #[derive(Debug, Clone, Copy)]
@@ -83,10 +39,13 @@ pub fn phase_at(mesh: &EmbeddedMesh, place: [f64; 3], thinnest: f64) -> Phase {
                 .iter()
                 .position(|&distance| distance <= 0.0)
                 .filter(|at| !in_film(at))
-                .map_or(MATRIX, |at| near[at].image)
+                .map_or(Image::MATRIX, |at| near[at].image)
         }
     };
-    Phase { body: field.body, law: mesh.law_of(field) }
+    Phase {
+        body: field.body,
+        law: if field == Image::MATRIX { mesh.scene.matrix_law(voxel) } else { mesh.law_of(field) },
+    }
 }
 
 /// A displacement at a node, which may lie on the far side of the cell. It is zero in a void.
@@ -107,10 +66,10 @@ pub fn at_node(mesh: &EmbeddedMesh, node: [usize; 3], displacement: &[f64]) -> [
     sampler.enter(mesh, voxel, near);
     match sampler.blend.forms.iter().position(|form| form.distance(&point).0 <= 0.0) {
         Some(at) => value(near[at].image).into(),
-        None if mesh.laws[0].is_void() => [0.0; 3],
+        None if mesh.matrix_at(voxel).is_void() => [0.0; 3],
         None => {
             sampler.blend.at(&point, &hats(&point, &mesh.scene.sides, mesh.scene.dimension));
-            let fields = [MATRIX].into_iter().chain(near.iter().map(|own| own.image));
+            let fields = [Image::MATRIX].into_iter().chain(near.iter().map(|own| own.image));
             fields.zip(&sampler.blend.shares).map(|(field, share)| value(field) * share.0).sum::<Point>().into()
         }
     }
@@ -167,7 +126,7 @@ impl<'a> Recovery<'a> {
             }
         };
         self.sampler.sample(mesh, voxel, near);
-        let bodies = [MATRIX.body].into_iter().chain(near.iter().map(|own| own.image.body));
+        let bodies = [Image::MATRIX.body].into_iter().chain(near.iter().map(|own| own.image.body));
         for (body, part) in bodies.zip(self.sampler.parts()).filter(|(_, part)| part.volume > 0.0) {
             let (phase, law) = (Phase { body, law: part.law }, &mesh.laws[part.law]);
             if law.is_void() {

@@ -2,11 +2,11 @@
 
 use super::blend::{Blend, hats};
 use super::mesh::EmbeddedMesh;
-use super::numbering::MATRIX;
-use super::occupancy::Near;
+
+use super::occupancy::{LOWER, Near};
 use super::parameters::PARAMETERS;
 use super::quadrature::Quadrature;
-use crate::model::geometry::body::Form;
+use crate::model::geometry::body::{Form, Image};
 
 /// The part of a voxel that one phase fills.
 #[derive(Default)]
@@ -57,8 +57,8 @@ impl Sampler {
     pub fn enter(&mut self, mesh: &EmbeddedMesh, voxel: [usize; 3], near: &[Near]) {
         let (scene, blend) = (&mesh.scene, &mut self.blend);
         self.points.clear();
-        if !mesh.laws[0].is_void() && !near[0].fills {
-            mesh.push_points(voxel, MATRIX, &mut self.points);
+        if !mesh.matrix_at(voxel).is_void() && !near[0].fills {
+            mesh.push_points(voxel, Image::MATRIX, &mut self.points);
         }
         near.iter().for_each(|own| mesh.push_points(voxel, own.image, &mut self.points));
         blend.forms.clear();
@@ -69,7 +69,7 @@ impl Sampler {
         // A wall needs a weight only where a particle has one, and it would spoil the blend elsewhere.
         let reached = blend.ramps.iter().fold(0, |all, ramp| all | ramp);
         for axis in (0..scene.dimension).filter(|_| scene.walled) {
-            let lower: u8 = [0x55, 0x33, 0x0f][axis];
+            let lower = LOWER[axis];
             blend.walls.extend((voxel[axis] == 0).then_some((axis, 0.0, lower & reached)));
             blend.walls.extend((voxel[axis] + 1 == scene.voxels[axis]).then_some((
                 axis,
@@ -87,7 +87,7 @@ impl Sampler {
         for (at, part) in self.parts[..=near.len()].iter_mut().enumerate() {
             (part.law, part.first, part.functions) = match at.checked_sub(1) {
                 Some(own) => (mesh.law_of(near[own].image), first_particle + corners * own, corners),
-                None => (0, 0, if first_particle > 0 { self.points.len() } else { 0 }),
+                None => (mesh.scene.matrix_law(voxel), 0, if first_particle > 0 { self.points.len() } else { 0 }),
             };
             (part.volume, part.confinement) = (0.0, 0.0);
             part.gradients.clear();
@@ -103,9 +103,14 @@ impl Sampler {
     fn fill<const D: usize>(&mut self, mesh: &EmbeddedMesh) {
         let Self { quadrature, blend, parts, .. } = self;
         let (sides, forms) = (mesh.scene.sides, blend.forms.clone());
-        let (bulk, shear) = (mesh.laws[0].bulk_excess(), mesh.laws[0].mean[(5, 5)]);
+        let (bulk, shear) = (mesh.laws[parts[0].law].bulk_excess(), mesh.laws[parts[0].law].mean[(5, 5)]);
         let is_film = parts[1..=forms.len()].iter().any(|part| mesh.laws[part.law].mean[(5, 5)] > shear);
-        let is_round = matches!(forms.first(), Some(Form::Ball { .. }));
+        let curvature = |form: &Form| match form {
+            Form::Ball { .. } => f64::INFINITY,
+            Form::Faceted(_) => 0.0,
+            Form::Curved(curved) => curved.curvature(),
+        };
+        let is_round = forms.iter().map(curvature).sum::<f64>() > PARAMETERS.flat;
         let squeeze = if is_film && is_round { PARAMETERS.round_squeeze } else { PARAMETERS.squeeze };
         quadrature.run(&forms, sides, D, |owner, point, weight| {
             let part = &mut parts[owner.map_or(0, |form| form + 1)];

@@ -1,5 +1,11 @@
 //! From a file to a cell: reading, cropping, segmenting and resampling.
 
+mod clean;
+mod filter;
+mod grey;
+mod otsu;
+mod outside;
+mod prepare;
 mod segment;
 mod select;
 
@@ -8,9 +14,9 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use crate::io::formats::{self, Contents, Hints};
-use crate::io::raster::Raster;
-use crate::model::grid::{Grid, Label};
-use crate::model::material::{Phases, Selector};
+
+use crate::model::grid::Grid;
+use crate::model::material::Phases;
 use crate::model::source::{Imported, Source};
 use crate::support::error::{Result, bad_input, require};
 
@@ -44,12 +50,33 @@ pub struct Import {
     /// One plane of a volume, as a 2D cell
     #[cfg_attr(feature = "cli", arg(long, value_name = "AXIS=N"))]
     pub slice: Option<String>,
+    /// What is no part of the sample: the value that pads the scan, or around:LABEL for all of a label beyond each slice's hull
+    #[cfg_attr(feature = "cli", arg(long, value_name = "VALUE", allow_hyphen_values = true))]
+    pub outside: Option<String>,
+    /// Take the median within R voxels, against salt and pepper
+    #[cfg_attr(feature = "cli", arg(long, value_name = "R"))]
+    pub median: Option<usize>,
+    /// Blur with a Gaussian of this standard deviation, in voxels
+    #[cfg_attr(feature = "cli", arg(long, value_name = "SIGMA", allow_negative_numbers = true))]
+    pub smooth: Option<f64>,
     /// Segment at ascending values, or by `otsu` or `otsu:CLASSES`, into the labels 0, 1, ..
     #[cfg_attr(feature = "cli", arg(long, value_name = "RULE", allow_hyphen_values = true))]
     pub threshold: Option<String>,
     /// Give each voxel the nearest grey level or colour that has a phase
     #[cfg_attr(feature = "cli", arg(long))]
     pub nearest: bool,
+    /// Moduli from the grey level: E=6850,nu=0.3,from=0,to=1000,power=1.5, or a table of grey,E,nu
+    #[cfg_attr(feature = "cli", arg(long, alias = "gray-law", value_name = "LAW"))]
+    pub grey_law: Option<String>,
+    /// Keep the largest box within the sample; needs --outside
+    #[cfg_attr(feature = "cli", arg(long))]
+    pub inside: bool,
+    /// Give specks and holes of fewer than N voxels the label around them; only those of LABELS, if given
+    #[cfg_attr(feature = "cli", arg(long, value_name = "N[:LABELS]"))]
+    pub despeckle: Option<String>,
+    /// Of these labels, keep only the parts that reach across the image
+    #[cfg_attr(feature = "cli", arg(long, value_name = "LABELS", allow_hyphen_values = true))]
+    pub spanning: Option<String>,
     /// Merge blocks of N voxels a side into their commonest label
     #[cfg_attr(feature = "cli", arg(long, value_name = "N"))]
     pub downsample: Option<usize>,
@@ -74,9 +101,25 @@ impl Import {
             self.size.is_some() || (self.dtype.is_none() && !self.big_endian),
             "--dtype and --big-endian are for raw files; add --size"
         );
+        let ways = [
+            ("--nearest", self.nearest),
+            ("--threshold", self.threshold.is_some()),
+            ("--grey-law", self.grey_law.is_some()),
+        ];
+        let ways: Vec<&str> = ways.into_iter().filter(|way| way.1).map(|way| way.0).collect();
+        require!(ways.len() < 2, "{} and {} both segment the image; give one of them", ways[0], ways[1]);
         require!(
-            !(self.nearest && self.threshold.is_some()),
-            "--nearest and --threshold both segment the image; give one of them"
+            self.smooth.is_none() || !ways.is_empty(),
+            "--smooth turns labels into grey levels; add --threshold, or use --median"
+        );
+        require!(
+            !self.inside || self.outside.is_some(),
+            "--inside needs to know the sample; add --outside VALUE or --outside around:LABEL"
+        );
+        require!(
+            self.grey_law.is_none()
+                || (self.despeckle.is_none() && self.spanning.is_none() && self.downsample.is_none()),
+            "--despeckle, --spanning and --downsample work on segmented images; with --grey-law, use --median or --smooth"
         );
         let sample = self.dtype.as_deref().map(str::parse).transpose()?;
         Ok(Hints { size: self.size.clone(), sample, big_endian: self.big_endian, dataset: self.dataset.clone() })
@@ -84,8 +127,15 @@ impl Import {
 
     /// `phases` names the labels for `nearest`.
     pub fn read(&self, path: &Path, phases: &Phases) -> Result<Imported> {
+        self.read_from(Path::new(""), path, phases)
+    }
+
+    /// Files that the options name start from `folder`.
+    pub fn read_from(&self, folder: &Path, path: &Path, phases: &Phases) -> Result<Imported> {
         match formats::read(path, &self.hints()?)? {
-            Contents::Raster(raster) => self.prepare(raster, phases).map_err(|error| error.within(path.display())),
+            Contents::Raster(raster) => {
+                self.prepare(raster, phases, folder).map_err(|error| error.within(path.display()))
+            }
             Contents::Particles(particles) => {
                 require!(
                     *self == Self { refine: self.refine, ..Self::default() },
@@ -95,39 +145,5 @@ impl Import {
                 Ok(Source::Particles(particles).into())
             }
         }
-    }
-
-    pub fn prepare(&self, mut raster: Raster, phases: &Phases) -> Result<Imported> {
-        if let Some(ranges) = &self.crop {
-            raster = select::crop(raster, ranges)?;
-        }
-        // Three sides describe the volume, and two the slice.
-        let given = self.spacing.as_deref();
-        raster.spacing = given.and_then(|sides| sides.try_into().ok()).or(raster.spacing);
-        if let Some(plane) = &self.slice {
-            raster = select::slice(raster, plane)?;
-        }
-        segment::check_finite(&raster)?;
-        let (mut grid, thresholds) = match &self.threshold {
-            Some(rule) => segment::thresholded(&raster, rule)?,
-            None if self.nearest => {
-                let single = |selector| if let Selector::One(label) = selector { Some(label) } else { None };
-                let labels: Vec<Label> =
-                    phases.selectors().chain(raster.phases.selectors()).filter_map(single).collect();
-                (segment::nearest(&raster, &labels)?, Vec::new())
-            }
-            None => (segment::as_stored(&raster)?, Vec::new()),
-        };
-        if let Some(sides) = given.filter(|sides| sides.len() != 3).or(raster.spacing.as_ref().map(|sides| &sides[..]))
-        {
-            grid = grid.with_spacing(sides)?;
-        }
-        if let Some(factor) = self.downsample {
-            grid = grid.downsampled(factor)?;
-        }
-        if let Some(factor) = self.refine {
-            grid = grid.refined(factor)?;
-        }
-        Ok(Imported { source: Source::Grid(grid), phases: raster.phases, thresholds, warnings: raster.warnings })
     }
 }

@@ -6,10 +6,9 @@ use crate::model::grid::census::{HOW_TO_SEGMENT, histogram};
 use crate::model::grid::{Grid, Label};
 use crate::support::error::{Result, bad_input, require};
 
-const OTSU_BINS: usize = 256;
 const MOST_CLASSES: usize = 8;
 
-fn label(value: Value) -> Option<Label> {
+pub fn label(value: Value) -> Option<Label> {
     match value {
         Value::Whole(number) => Some(Label::Number(number)),
         Value::Real(number) => Label::from_whole(number),
@@ -18,7 +17,7 @@ fn label(value: Value) -> Option<Label> {
 }
 
 /// A grid of `classify(value)`. A byte has few values, so those go through a table.
-fn classified(raster: &Raster, classify: impl Fn(Value) -> Label) -> Result<Grid> {
+pub fn classified(raster: &Raster, classify: impl Fn(Value) -> Label) -> Result<Grid> {
     if raster.sample == Sample::BYTE {
         let table: Vec<Label> = (0..256).map(|level| classify(Value::Whole(level))).collect();
         return Ok(Grid::from_indices(raster.shape, &table, raster.bytes.iter().map(|&byte| byte.into()).collect()));
@@ -79,19 +78,20 @@ pub fn nearest(raster: &Raster, labels: &[Label]) -> Result<Grid> {
 }
 
 /// Reads `otsu`, `otsu:CLASSES` or ascending values. Class `n` holds the values from threshold `n` up to the next.
-pub fn thresholded(raster: &Raster, rule: &str) -> Result<(Grid, Vec<f64>)> {
+pub fn thresholded(
+    raster: &Raster,
+    rule: &str,
+    otsu: impl FnOnce(usize) -> Result<Vec<f64>>,
+) -> Result<(Grid, Vec<f64>)> {
     let rule = rule.trim().to_ascii_lowercase();
     let thresholds = match rule.strip_prefix("otsu") {
         Some(rest) => {
             let classes =
                 if rest.is_empty() { Some(2) } else { rest.strip_prefix(':').and_then(|count| count.parse().ok()) };
             let classes = classes.filter(|count| (2..=MOST_CLASSES).contains(count));
-            otsu(
-                raster,
-                classes.ok_or_else(|| {
-                    bad_input!("--threshold {rule}: write otsu, or otsu:N for 2 to {MOST_CLASSES} classes")
-                })?,
-            )?
+            otsu(classes.ok_or_else(|| {
+                bad_input!("--threshold {rule}: write otsu, or otsu:N for 2 to {MOST_CLASSES} classes")
+            })?)?
         }
         None => rule.split(',').map(|value| value.trim().parse().unwrap_or(f64::NAN)).collect(),
     };
@@ -103,37 +103,4 @@ pub fn thresholded(raster: &Raster, rule: &str) -> Result<(Grid, Vec<f64>)> {
         Label::Number(thresholds.partition_point(|&threshold| threshold <= value.level()) as i64)
     })?;
     Ok((grid, thresholds))
-}
-
-/// The thresholds that leave the least variance within the classes, each midway between the values that it parts.
-fn otsu(raster: &Raster, classes: usize) -> Result<Vec<f64>> {
-    let levels = || raster.values().map(Value::level);
-    let (low, high) = levels().fold((f64::MAX, f64::MIN), |(low, high), level| (low.min(level), high.max(level)));
-    // Count, sum, least and greatest.
-    let mut bins = vec![(0.0, 0.0, f64::MAX, f64::MIN); OTSU_BINS];
-    for level in levels() {
-        let bin = &mut bins[(((level - low) / (high - low) * OTSU_BINS as f64) as usize).min(OTSU_BINS - 1)];
-        *bin = (bin.0 + 1.0, bin.1 + (level - low) / (high - low), bin.2.min(level), bin.3.max(level));
-    }
-    bins.retain(|bin| bin.0 > 0.0);
-    require!(
-        bins.len() >= classes,
-        "the image has too few distinct values for {classes} classes; leave --threshold out"
-    );
-    let score = |from: usize, to: usize| {
-        let (count, sum) = bins[from..to].iter().fold((0.0, 0.0), |(count, sum), bin| (count + bin.0, sum + bin.1));
-        sum * sum / count
-    };
-    // For each number of leading bins, the best score and its cuts.
-    let mut best: Vec<(f64, Vec<usize>)> = (0..=bins.len()).map(|end| (score(0, end), Vec::new())).collect();
-    for cuts in 1..classes {
-        let extend = |end: usize| {
-            let options = (cuts..end).map(|cut| (best[cut].0 + score(cut, end), cut));
-            options
-                .max_by(|a, b| a.0.total_cmp(&b.0))
-                .map_or((0.0, Vec::new()), |(total, cut)| (total, [&best[cut].1[..], &[cut]].concat()))
-        };
-        best = (0..=bins.len()).map(extend).collect();
-    }
-    Ok(best[bins.len()].1.iter().map(|&cut| 0.5 * (bins[cut - 1].3 + bins[cut].2)).collect())
 }

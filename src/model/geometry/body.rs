@@ -1,5 +1,6 @@
 //! A particle of any shape as a convex body with a true surface.
 
+use super::curved::Curved;
 use rayon::prelude::*;
 
 use super::polytope::{Plane, Point, Polytope, clip};
@@ -16,6 +17,20 @@ pub enum Form {
     },
     /// All that lies behind these.
     Faceted(Vec<Plane>),
+    /// A picture's grain, within one voxel. Every box that it is asked about is that voxel, or a part of it.
+    Curved(Box<Curved>),
+}
+
+/// One periodic image of a body or a grain.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Image {
+    pub body: u32,
+    /// In periods.
+    pub shift: [i8; 3],
+}
+
+impl Image {
+    pub const MATRIX: Self = Self { body: u32::MAX, shift: [0; 3] };
 }
 
 #[derive(Debug, Clone)]
@@ -69,6 +84,7 @@ impl Form {
     /// In units of `length`.
     pub fn scaled(&self, length: f64) -> Self {
         match self {
+            Self::Curved(_) => self.clone(),
             Self::Ball { centre, radius } => Self::Ball { centre: centre / length, radius: radius / length },
             Self::Faceted(planes) => {
                 Self::Faceted(planes.iter().map(|plane| Plane { offset: plane.offset / length, ..*plane }).collect())
@@ -79,6 +95,7 @@ impl Form {
     /// As seen from the corner of a box, with only what matters inside that.
     pub fn in_box(&self, bounds: &Bounds) -> Self {
         match self {
+            Self::Curved(_) => self.clone(),
             Self::Ball { centre, radius } => Self::Ball { centre: centre - bounds[0], radius: *radius },
             Self::Faceted(planes) => {
                 let near = planes.iter().filter(|plane| plane.heights(bounds)[1] > 0.0);
@@ -93,6 +110,7 @@ impl Form {
     #[inline]
     pub fn distance(&self, point: &Point) -> (f64, Point) {
         let (length, along, beyond) = match self {
+            Self::Curved(curved) => return curved.at(point),
             Self::Ball { centre, radius } => ((point - centre).norm(), point - centre, *radius),
             Self::Faceted(planes) => {
                 let (squares, along) = planes.iter().fold((0.0, Point::zeros()), |(squares, along), plane| {
@@ -109,6 +127,7 @@ impl Form {
     #[inline]
     pub fn distances(&self, bounds: &Bounds) -> [f64; 2] {
         match self {
+            Self::Curved(curved) => curved.range(),
             Self::Ball { centre, radius } => {
                 let farthest = (bounds[0] - centre).abs().sup(&(bounds[1] - centre).abs());
                 [(nearest(bounds, centre) - centre).norm() - radius, farthest.norm() - radius]
@@ -123,10 +142,11 @@ impl Form {
         }
     }
 
-    /// Where the line along `axis` enters the body and leaves it. `start` is zero on that axis.
+    /// Calls `visit` with where the line along `axis` enters the body and leaves it. `start` is zero on that axis.
     #[inline]
-    pub fn chord(&self, start: &Point, axis: usize) -> Option<[f64; 2]> {
+    pub fn chords(&self, start: &Point, axis: usize, mut visit: impl FnMut([f64; 2])) {
         let [enters, leaves] = match self {
+            Self::Curved(curved) => return curved.chords(start, axis, visit),
             Self::Ball { centre, radius } => {
                 let mut arm = start - centre;
                 arm[axis] = 0.0;
@@ -141,7 +161,9 @@ impl Form {
                 }
             }),
         };
-        (enters < leaves).then_some([enters, leaves])
+        if enters < leaves {
+            visit([enters, leaves]);
+        }
     }
 
     /// Whether the body and `other`, which may be the body itself, come within `slack` of one point in a box.
@@ -167,6 +189,11 @@ impl Form {
                 let wider = [Point::repeat(-slack), (bounds[1] - bounds[0]).add_scalar(slack)];
                 !within_box(planes, &wider, dimension).faces.is_empty()
             }
+            (Self::Curved(first), Self::Curved(second)) => (0..125).any(|at| {
+                let shares = Point::from([at % 5, at / 5 % 5, at / 25].map(|step| f64::from(step) / 4.0));
+                let point = bounds[0] + (bounds[1] - bounds[0]).component_mul(&shares);
+                first.at(&point).0.max(second.at(&point).0) <= slack
+            }),
             _ => unreachable!("the particles of a cell have one shape"),
         }
     }
@@ -176,6 +203,19 @@ impl Form {
     pub fn breaks(&self, bounds: &Bounds, along: usize, found: &mut Vec<f64>) {
         let (one, other) = ((along + 1) % 3, (along + 2) % 3);
         match self {
+            Self::Curved(curved) => {
+                let ends = |axis: usize| {
+                    bounds
+                        .iter()
+                        .take(1 + usize::from(bounds[0][axis] < bounds[1][axis]))
+                        .map(move |corner| Point::ith(axis, corner[axis]))
+                };
+                found.extend(
+                    ends(one).flat_map(|first| {
+                        ends(other).flat_map(move |second| curved.crossings(&(first + second), along))
+                    }),
+                );
+            }
             Self::Ball { centre, radius } => {
                 let arms = |axis: usize| {
                     let [low, high] = [bounds[0][axis] - centre[axis], bounds[1][axis] - centre[axis]];

@@ -4,6 +4,7 @@
 
 mod bins;
 pub mod body;
+pub mod curved;
 mod dense;
 pub mod distribution;
 pub mod generate;

@@ -26,6 +26,16 @@ impl From<i64> for Label {
 }
 
 impl Label {
+    /// A colour is `0xrrggbb`, the matrix 0 and a particle `particle`.
+    pub(crate) fn number(self, particle: i64) -> i64 {
+        match self {
+            Self::Number(number) => number,
+            Self::Colour([red, green, blue]) => i64::from_be_bytes([0, 0, 0, 0, 0, red, green, blue]),
+            Self::Matrix => 0,
+            Self::Particle => particle,
+        }
+    }
+
     /// The label of a whole-valued float.
     pub(crate) fn from_whole(value: f64) -> Option<Self> {
         (value.fract() == 0.0 && value.abs() < 9e18).then_some(Self::Number(value as i64))

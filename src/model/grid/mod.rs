@@ -2,7 +2,9 @@
 
 pub mod census;
 mod label;
+pub mod regions;
 mod resample;
+pub mod voxels;
 
 use std::collections::HashMap;
 

@@ -18,7 +18,7 @@ pub enum Selector {
 }
 
 impl Selector {
-    fn covers(self, label: Label) -> bool {
+    pub fn covers(self, label: Label) -> bool {
         match (self, label) {
             (Self::One(own), _) => own == label || own == grey_as_colour(label),
             (Self::Range(low, high), Label::Number(number)) => (low..=high).contains(&number),
@@ -142,6 +142,10 @@ impl Phases {
         let added: Vec<_> = fallback.entries.iter().filter(open).cloned().collect();
         self.entries.extend(added);
         self
+    }
+
+    pub(crate) fn retain(&mut self, keep: impl Fn(Selector) -> bool) {
+        self.entries.retain(|(selector, _)| keep(*selector));
     }
 
     pub(crate) fn selectors(&self) -> impl Iterator<Item = Selector> + '_ {

@@ -12,7 +12,7 @@ use super::levels::FirstLevel;
 use super::parameters::COARSENING;
 use super::sparse::{RowSum, RowWriter, Sparse};
 use crate::fem::embedded::EmbeddedMesh;
-use crate::fem::embedded::numbering::MATRIX;
+
 use crate::fem::embedded::rows::Rows;
 use crate::fem::layout::Layout;
 use crate::physics::specialize;
@@ -76,7 +76,9 @@ fn split_hats(mesh: &EmbeddedMesh, layout: &Layout, hats: &Hats) -> (Sparse<f32>
             .flat_map(|(y, z)| over[0][node[0] as usize].iter().map(move |x| (x, y, z)))
         {
             let mut seen = field;
-            (0..3).for_each(|axis| seen.shift[axis] -= i8::from([x.2, y.2, z.2][axis] && field != MATRIX));
+            (0..3).for_each(|axis| {
+                seen.shift[axis] -= i8::from([x.2, y.2, z.2][axis] && mesh.scene.has_images(field, axis))
+            });
             visit(hats.index(if dimension == 2 { [x.0, 0, y.0] } else { [x.0, y.0, z.0] }), seen, x.1 * y.1 * z.1);
         }
     };

@@ -1,0 +1,69 @@
+//! What was done to a picture's grains: their picture, their table, and the modulus against the film.
+
+use std::path::Path;
+
+use super::chart::{Chart, Mark, Series};
+use super::page::Page;
+use super::{Rows, picture, row, significant, text};
+use crate::homogenize::fields::Surfaces;
+use crate::homogenize::solution::Solution;
+use crate::io::output::save;
+use crate::model::grains::census::Census;
+use crate::model::material::voigt::AXES;
+use crate::support::error::Result;
+
+/// The page lists so many of the largest grains.
+const LISTED: usize = 12;
+
+pub fn film_chart(solution: &Solution) -> Option<Chart> {
+    let name = if solution.stiffness.is_empty() { "conductivity" } else { "Young's modulus" };
+    let mut chart = Chart::new("Dependence on the film", "thinnest film", name).log(true, true);
+    let points: Vec<_> = text::film_points(solution)
+        .into_iter()
+        .map(|[film, _, value, error]| [film, value, value * error])
+        .filter(|own| own[1] > 0.0)
+        .collect();
+    (!points.is_empty()).then(|| {
+        chart.series.push(Series { name: String::new(), colour: 0, mark: Mark::LineAndDots, points });
+        chart
+    })
+}
+
+/// The cells are numbers and labels, which need no quotes.
+fn csv(rows: &Rows) -> String {
+    rows.iter().map(|row| row.join(",") + "\n").collect()
+}
+
+/// Does nothing unless the surfaces are a picture's grains.
+pub fn write(folder: &Path, page: &mut Page, surfaces: &Surfaces) -> Result<()> {
+    let Some(own) = surfaces.mesh.scene.grains() else { return Ok(()) };
+    let (census, dimension, number) = (Census::new(own), surfaces.spacing.len(), |value: f64| significant(value, 4));
+    let [volume, area] = if dimension == 2 { ["area", "contact_length"] } else { ["volume", "contact_area"] };
+    let header = row("grain", ["label", volume, "diameter", "contacts", area].iter().chain(&AXES[..dimension]));
+    let line = |at: usize| {
+        let (grain, label) = (&census.grains[at], surfaces.labels[usize::from(own.parted.grains[at].label)]);
+        let cells = [
+            label.to_string(),
+            number(grain.volume),
+            number(grain.diameter),
+            grain.contacts.to_string(),
+            number(grain.contact_area),
+        ];
+        row(at + 1, cells.into_iter().chain(grain.centre.iter().take(dimension).map(|&along| number(along))))
+    };
+    let mut order: Vec<usize> = (0..census.grains.len()).collect();
+    let table =
+        |order: &[usize]| std::iter::once(header.clone()).chain(order.iter().copied().map(line)).collect::<Rows>();
+    save(&folder.join("grains.csv"), csv(&table(&order)))?;
+    let contacts =
+        census.contacts.iter().map(|(&(one, other), &size)| row(one + 1, [(other + 1).to_string(), number(size)]));
+    save(&folder.join("contacts.csv"), csv(&std::iter::once(row("grain", ["other", area])).chain(contacts).collect()))?;
+    let png = picture::grains((surfaces.grid(), Some(surfaces)), "The parted grains and their films")?;
+    save(&folder.join("grains.png"), &png)?;
+    page.heading("The grains");
+    page.picture("grains", &png);
+    page.paragraph("Every film is drawn at least a pixel wide. These are the largest grains; grains.csv lists all, and contacts.csv their contacts.");
+    order.sort_by(|&a, &b| census.grains[b].volume.total_cmp(&census.grains[a].volume));
+    page.table(&table(&order[..order.len().min(LISTED)]));
+    Ok(())
+}

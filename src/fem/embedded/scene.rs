@@ -1,0 +1,114 @@
+//! What an embedded mesh is made from.
+
+use super::parameters::PARAMETERS;
+use crate::model::geometry::body::{Body, Bounds, Form, Image};
+use crate::model::geometry::polytope::Point;
+use crate::model::geometry::{Particles, Shape};
+use crate::model::grains::surfaces::Surfaces;
+use crate::model::grid::voxels::Place;
+
+pub enum Solids {
+    Bodies(Vec<Body>),
+    Grains(Box<Surfaces>),
+}
+
+/// Bodies in a box of voxels, in the unit of the voxel's shortest side.
+pub struct Scene {
+    pub dimension: usize,
+    /// Voxels along x, y and z; one along z in 2D.
+    pub voxels: [usize; 3],
+    /// Of a voxel; zero along z in 2D.
+    pub sides: Point,
+    /// Without walls the box repeats. With them it is a window on the repeating bodies.
+    pub walled: bool,
+    pub solids: Solids,
+    /// The law of the matrix in each voxel, or one for all.
+    pub matrix: Vec<u16>,
+    /// The law of each body.
+    pub laws: Vec<u16>,
+    /// Whether any two bodies may touch.
+    pub touching: bool,
+}
+
+pub fn place(voxel: [usize; 3]) -> Place {
+    voxel.map(|at| at as i32).into()
+}
+
+impl Scene {
+    /// `bodies` are those of the particles, and `voxels` the shape of the grid.
+    pub fn of_particles(particles: &Particles, bodies: &[Body], voxels: [usize; 3], walled: bool) -> Self {
+        let dimension = particles.dimension;
+        let sides = Point::from_fn(|axis, _| f64::from(axis < dimension) * particles.cell[axis] / voxels[axis] as f64);
+        let length = sides.rows(0, dimension).min();
+        let scaled = |body: &Body| Body {
+            form: body.form.scaled(length),
+            bounds: body.bounds.map(|corner| corner / length),
+            volume: body.volume / length.powi(dimension as i32),
+            ..*body
+        };
+        let (laws, contact) = (particles.label_table().1, 2.0 * PARAMETERS.contact * length);
+        Self {
+            dimension,
+            voxels,
+            sides: sides / length,
+            walled,
+            solids: Solids::Bodies(bodies.iter().map(scaled).collect()),
+            matrix: vec![0],
+            laws: bodies.iter().map(|body| laws[body.particle]).collect(),
+            touching: if particles.shape == Shape::Voronoi {
+                particles.film <= contact
+            } else {
+                !particles.close_pairs(contact).is_empty()
+            },
+        }
+    }
+
+    pub fn of_grains(surfaces: Surfaces, matrix: Vec<u16>) -> Self {
+        let voxels = surfaces.parted.voxels;
+        Self {
+            dimension: voxels.dimension,
+            voxels: voxels.shape,
+            sides: voxels.sides / voxels.shortest(),
+            walled: voxels.walled,
+            matrix,
+            laws: surfaces.parted.grains.iter().map(|grain| grain.label).collect(),
+            solids: Solids::Grains(Box::new(surfaces)),
+            touching: false,
+        }
+    }
+
+    pub fn grains(&self) -> Option<&Surfaces> {
+        if let Solids::Grains(surfaces) = &self.solids { Some(surfaces) } else { None }
+    }
+
+    #[inline]
+    pub fn matrix_law(&self, [x, y, z]: [usize; 3]) -> usize {
+        self.matrix[((z * self.voxels[1] + y) * self.voxels[0] + x).min(self.matrix.len() - 1)].into()
+    }
+
+    /// Whether the images of a field along an axis differ. Those of the matrix do not, nor those of a grain without end.
+    #[inline]
+    pub fn has_images(&self, field: Image, axis: usize) -> bool {
+        field != Image::MATRIX && self.grains().is_none_or(|own| !own.parted.grains[field.body as usize].endless[axis])
+    }
+
+    pub fn period(&self) -> Point {
+        Point::from_fn(|axis, _| self.voxels[axis] as f64 * self.sides[axis])
+    }
+
+    /// A voxel's box, in the frame of an image's body.
+    pub fn bounds(&self, voxel: [usize; 3], image: Image) -> Bounds {
+        let steps =
+            |axis: usize| (voxel[axis] as isize - isize::from(image.shift[axis]) * self.voxels[axis] as isize) as f64;
+        let low = Point::from_fn(|axis, _| steps(axis) * self.sides[axis]);
+        [low, low + self.sides]
+    }
+
+    /// An image as it is seen from a voxel's corner.
+    pub fn form(&self, voxel: [usize; 3], image: Image) -> Form {
+        match &self.solids {
+            Solids::Bodies(bodies) => bodies[image.body as usize].form.in_box(&self.bounds(voxel, image)),
+            Solids::Grains(surfaces) => Form::Curved(Box::new(surfaces.form(place(voxel), image))),
+        }
+    }
+}

@@ -1,0 +1,180 @@
+//! Warnings where a picture's voxels mislead: fused grains, faces that do not match, and a round sample in a box.
+
+use rayon::prelude::*;
+
+use super::embedded::MILD_CONTRAST;
+use super::solution::Solution;
+use crate::model::grid::Grid;
+use crate::model::grid::regions::{for_each_region, spanned};
+use crate::model::grid::voxels::{Place, Voxels};
+use crate::model::material::Phase;
+use crate::model::material::voigt::AXES;
+use crate::model::settings::Boundary;
+
+/// `tests/suite/warnings.rs` holds each of these between cells that must warn and cells that must not.
+struct Signs {
+    /// Of the stiff phase, at least this share lies in bodies three voxels wide, or it is a web and has no grains.
+    bulky: f64,
+    /// At least this share of the soft voxels at an interface end a crack that is one voxel wide.
+    crack_ends: f64,
+    /// The cell is then softer than this share of a solid with as many round pores.
+    hinged: f64,
+    /// Opposite faces differ this many times more than any two neighbouring layers, and in at least `fewest` voxels.
+    seam: f64,
+    fewest: usize,
+    /// A round sample's rim is at least this share as solid towards the corners as towards the sides.
+    round: f64,
+}
+
+const SIGNS: Signs = Signs { bulky: 0.7, crack_ends: 0.03, hinged: 0.75, seam: 1.5, fewest: 8, round: 0.5 };
+
+/// A shear modulus or a conductivity.
+pub fn firmness(phase: &Phase) -> f64 {
+    phase.stiffness()[(5, 5)] + phase.conductivity().trace() / 3.0
+}
+
+/// The phase of each of the grid's labels; `None` for the outside of a sample.
+fn phases<'s>(grid: &Grid, solution: &'s Solution) -> Vec<Option<&'s Phase>> {
+    let mut rest = solution.cell.phases.iter().peekable();
+    grid.counts().iter().map(|count| rest.next_if(|part| part.0 == count.0).map(|part| &part.2)).collect()
+}
+
+/// Whether all or any of the voxels around each one are set.
+fn filtered(voxels: &Voxels, set: &[bool], all: bool) -> Vec<bool> {
+    (0..voxels.dimension).fold(set.to_vec(), |set, axis| {
+        let (count, stride) = (voxels.shape[axis], voxels.shape[..axis].iter().product::<usize>());
+        let mut next = set.clone();
+        next.par_chunks_mut(count * stride).zip(set.par_chunks(count * stride)).for_each(|(next, set)| {
+            let last = (count - 1) * stride;
+            let moves = [(0, stride, last), (stride, 0, last), (0, last, stride), (last, 0, stride)];
+            for (to, from, length) in moves.into_iter().take(if voxels.walled { 2 } else { 4 }) {
+                next[to..][..length]
+                    .iter_mut()
+                    .zip(&set[from..])
+                    .for_each(|(own, other)| *own = if all { *own & other } else { *own | other });
+            }
+        });
+        next
+    })
+}
+
+fn count(set: &[bool]) -> f64 {
+    set.iter().filter(|&&own| own).count() as f64
+}
+
+/// The axes that a set spans, by way of `steps`.
+fn spans(voxels: &Voxels, set: &[bool], steps: impl Iterator<Item = Place>) -> u8 {
+    let (boxed, mut axes) = (Voxels { walled: true, ..*voxels }, 0);
+    for_each_region(&boxed, steps, |at| set[at].then_some(()), |members| axes |= spanned(&boxed, members));
+    axes
+}
+
+/// The share of the soft voxels at an interface that end a crack one voxel wide.
+fn crack_ends(voxels: &Voxels, stiff: &[bool], is_solid: impl Fn(usize) -> bool + Sync) -> f64 {
+    let judge = |at: usize| {
+        let (place, mut sides) = (voxels.place(at), [0; 3]);
+        for step in voxels.faces() {
+            sides[step.iamax()] += usize::from(voxels.locate(place + step).is_some_and(|own| stiff[own.0]));
+        }
+        let all: usize = sides.iter().sum();
+        [usize::from(all > 2 && sides.contains(&2)), usize::from(all > 0)]
+    };
+    let soft = (0..stiff.len()).into_par_iter().filter(|&at| !stiff[at] && is_solid(at));
+    let [ends, all] = soft.map(judge).reduce(|| [0; 2], |a, b| [a[0] + b[0], a[1] + b[1]]);
+    ends as f64 / all.max(1) as f64
+}
+
+/// The load runs through necks between grains that are much stiffer than the rest.
+pub fn necks(grid: &Grid, solution: &Solution) -> Option<String> {
+    let sizes: Vec<f64> = phases(grid, solution).into_iter().map(|phase| phase.map_or(0.0, firmness)).collect();
+    let mut sorted = sizes.clone();
+    sorted.sort_by(|a, b| b.total_cmp(a));
+    let least = sorted.windows(2).find(|pair| pair[0] > MILD_CONTRAST * pair[1])?[0];
+    let (voxels, size) = (Voxels::of(grid, solution.cell.settings.boundary != Boundary::Periodic), |at: usize| {
+        sizes[usize::from(grid.indices()[at])]
+    });
+    let stiff: Vec<bool> = (0..voxels.len()).map(|at| size(at) >= least).collect();
+    let cores = filtered(&voxels, &stiff, true);
+    if count(&filtered(&voxels, &cores, false)) < SIGNS.bulky * count(&stiff) {
+        return None;
+    }
+    let (softest, pores) = (solution.matrix().diagonal().min(), 1.0 - count(&stiff) / stiff.len() as f64);
+    let hinges = softest * (1.0 + 2.0 * pores) < SIGNS.hinged * solution.cell.voigt.diagonal().min();
+    let is_fused = hinges && crack_ends(&voxels, &stiff, |at| size(at) > 0.0) >= SIGNS.crack_ends;
+    let hangs_on_necks = || {
+        let wide = spans(&voxels, &cores, voxels.faces());
+        wide.count_ones() < voxels.dimension as u32 && spans(&voxels, &stiff, voxels.around()) & !wide != 0
+    };
+    let labels: Vec<String> =
+        grid.counts().iter().zip(&sizes).filter(|own| *own.1 >= least).map(|own| own.0.0.to_string()).collect();
+    let labels = if labels.len() > 4 { "LABELS".into() } else { labels.join(",") };
+    (is_fused || (hinges && hangs_on_necks())).then(|| {
+        format!(
+            "the load runs through necks between stiff grains that the voxels do not resolve, so the answer may be many times too high. \
+             If a film parts the grains, add --grains {labels} --film T; if they are bonded, use a finer image"
+        )
+    })
+}
+
+/// Opposite faces of the picture differ far more than neighbouring layers do.
+pub fn seam(grid: &Grid, solution: &Solution) -> Option<String> {
+    let (voxels, phases, labels) = (Voxels::of(grid, false), phases(grid, solution), grid.indices());
+    let differ =
+        |(one, other): &(&u16, &u16)| one != other && phases[usize::from(**one)] != phases[usize::from(**other)];
+    let has_seam = |&axis: &usize| {
+        let (count, stride) = (voxels.shape[axis], voxels.shape[..axis].iter().product::<usize>());
+        let mut changes = vec![0; count];
+        for block in labels.chunks(count * stride) {
+            let layers = block.chunks(stride).zip(block.chunks(stride).cycle().skip(1));
+            changes
+                .iter_mut()
+                .zip(layers)
+                .for_each(|(sum, (one, next))| *sum += one.iter().zip(next).filter(differ).count());
+        }
+        let seam = changes.pop().unwrap_or(0);
+        seam >= SIGNS.fewest && seam as f64 > SIGNS.seam * changes.into_iter().max().unwrap_or(0) as f64
+    };
+    let axes: Vec<&str> = (0..voxels.dimension).filter(has_seam).map(|axis| AXES[axis]).collect();
+    (!axes.is_empty()).then(|| {
+        format!(
+            "the image is not periodic along {}: its opposite faces do not match. Add --boundary mirror, or to keep this, --boundary periodic",
+            axes.join(" and ")
+        )
+    })
+}
+
+/// All that is solid lies in a cylinder along one axis.
+pub fn round_sample(grid: &Grid, solution: &Solution) -> Option<String> {
+    let (voxels, phases) = (Voxels::of(grid, true), phases(grid, solution));
+    let is_void = |label: u16| phases[usize::from(label)].is_some_and(Phase::is_void);
+    let corner = Some(grid.indices()[0]).filter(|&label| is_void(label) && voxels.dimension == 3)?;
+    let is_round = |&axis: &usize| {
+        // From the middle of the box, where its sides are at one.
+        let across = |at: usize| {
+            let place = voxels.place(at);
+            [1, 2]
+                .map(|turn| (axis + turn) % 3)
+                .map(|own| ((2 * place[own] + 1) as f64 / voxels.shape[own] as f64 - 1.0).abs())
+        };
+        let solid = || (0..voxels.len()).filter(|&at| !is_void(grid.indices()[at])).map(across);
+        let slack = 1.0 + 2.0 / voxels.shape[(axis + 1) % 3] as f64;
+        let Some(radius) =
+            solid().try_fold(0.0, |most: f64, [a, b]| Some(most.max(a.hypot(b))).filter(|&own| own <= slack))
+        else {
+            return false;
+        };
+        let mut rim = [0.0; 2];
+        solid()
+            .filter(|[a, b]| a.hypot(*b) > 0.8 * radius)
+            .for_each(|[a, b]| rim[usize::from(a.min(b) > (std::f64::consts::SQRT_2 - 1.0) * a.max(b))] += 1.0);
+        radius > 0.5 && rim[1] >= SIGNS.round * rim[0] && solution.matrix()[(axis, axis)] > 0.0
+    };
+    (0..3).find(is_round).map(|axis| {
+        format!(
+            "the solid is a round sample along {}, and the void around it counts as pores. To leave that out, add --outside around:{}, \
+             with --inside for the largest box within the sample",
+            AXES[axis],
+            grid.counts()[usize::from(corner)].0
+        )
+    })
+}

@@ -1,0 +1,170 @@
+//! A modulus that follows the grey level, by a power law or a table.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use super::segment::classified;
+use crate::io::raster::Raster;
+use crate::io::table::Table;
+use crate::io::{file, text};
+use crate::model::grid::{Grid, Label};
+use crate::model::material::{PROPERTIES, Phase, Phases, Selector};
+use crate::support::error::{Result, bad_input, require};
+
+/// Up to this many whole grey levels are labels as they are. More are sorted into as many classes.
+const MOST_CLASSES: usize = 512;
+/// What is this much softer than the stiffest voxel is void. It would only slow the solver.
+const FAINTEST: f64 = 1e-6;
+
+type Properties = Vec<(String, f64)>;
+
+enum GreyLaw {
+    /// The properties at the level `to`. The moduli vanish at `from`.
+    Power { from: f64, to: f64, power: f64, properties: Properties },
+    /// By ascending level.
+    Table(Vec<(f64, Properties)>),
+}
+
+/// Ratios, angles and expansions do not scale with the density.
+fn is_modulus(name: &str) -> bool {
+    name.to_lowercase().starts_with(['e', 'k', 'g', 'c'])
+}
+
+fn size(properties: &Properties) -> f64 {
+    properties.iter().filter(|own| is_modulus(&own.0)).map(|own| own.1.abs()).fold(0.0, f64::max)
+}
+
+impl GreyLaw {
+    fn power(rule: &str) -> Result<Self> {
+        let pair = |part: &str| {
+            let found = part
+                .split_once('=')
+                .and_then(|(name, value)| Some((name.trim().to_lowercase(), value.trim().parse().ok()?)));
+            found
+                .filter(|own: &(String, f64)| own.1.is_finite())
+                .ok_or_else(|| bad_input!("'{part}' is not NAME=NUMBER"))
+        };
+        let mut properties: Properties = rule.split(',').map(pair).collect::<Result<_>>()?;
+        let [from, to, power] = ["from", "to", "power"]
+            .map(|name| Some(properties.remove(properties.iter().position(|own| own.0 == name)?).1));
+        let ((from, to), power) = from.zip(to).zip(power).filter(|((from, to), power)| from != to && *power > 0.0).ok_or_else(|| {
+            bad_input!("write E=6850,nu=0.3,from=0,to=1000,power=1.5: E is zero at the level 'from', and as given at another, 'to'; the power is positive")
+        })?;
+        Phase::from_properties(properties.clone()).map(|_| Self::Power { from, to, power, properties })
+    }
+
+    fn table(path: &Path) -> Result<Self> {
+        let table = Table::parse(&text::decode(&file::load(path)?));
+        let is_level = |key: &String| ["grey", "gray"].contains(&key.as_str());
+        let (header, rows) = table
+            .under_header(|keys| keys.iter().any(is_level))
+            .ok_or_else(|| bad_input!("the table needs a header such as grey,E,nu"))?;
+        let keys = header.keys();
+        let unknown = keys.iter().find(|key| !is_level(key) && !PROPERTIES.contains(&key.as_str()));
+        unknown.map_or(Ok(()), |key| {
+            Err(bad_input!("the column '{key}' is no property; keep grey, and E and nu, K and G, or k"))
+        })?;
+        let mut points: Vec<(f64, Properties)> = Vec::new();
+        for row in rows {
+            row.check_width(header)?;
+            let value = |column: usize| Ok((keys[column].clone(), table.number(row, column, header.cell(column))?));
+            let (levels, properties): (Properties, Properties) =
+                (0..keys.len()).map(value).collect::<Result<Vec<_>>>()?.into_iter().partition(|own| is_level(&own.0));
+            require!(levels.len() == 1, "the header has two columns of grey levels; keep one");
+            require!(
+                points.last().is_none_or(|last| last.0 < levels[0].1),
+                "line {}: the grey levels must ascend; sort the rows, and give each level once",
+                row.line
+            );
+            if size(&properties) > 0.0 {
+                Phase::from_properties(properties.clone())
+                    .map_err(|error| error.within(format_args!("line {}", row.line)))?;
+            }
+            points.push((levels[0].1, properties));
+        }
+        require!(
+            points.len() > 1,
+            "the table needs at least two rows; add one for the lowest and the highest grey level"
+        );
+        Ok(Self::Table(points))
+    }
+
+    fn at(&self, level: f64) -> Result<Properties> {
+        match self {
+            Self::Power { from, to, power, properties } => {
+                let factor = ((level - from) / (to - from)).max(0.0).powf(*power);
+                Ok(properties
+                    .iter()
+                    .map(|(name, value)| (name.clone(), if is_modulus(name) { factor * value } else { *value }))
+                    .collect())
+            }
+            Self::Table(points) => {
+                let ends =
+                    points.windows(2).find(|ends| (ends[0].0..=ends[1].0).contains(&level)).ok_or_else(|| {
+                        bad_input!(
+                            "the image has the level {level}, and the table runs from {} to {}; add a row beyond it",
+                            points[0].0,
+                            points[points.len() - 1].0
+                        )
+                    })?;
+                let share = (level - ends[0].0) / (ends[1].0 - ends[0].0);
+                Ok(ends[0]
+                    .1
+                    .iter()
+                    .zip(&ends[1].1)
+                    .map(|(low, high)| (low.0.clone(), low.1 + share * (high.1 - low.1)))
+                    .collect())
+            }
+        }
+    }
+
+    /// A label for each class of grey levels, and its phase.
+    fn apply(&self, raster: &Raster, outside: &[bool]) -> Result<(Grid, Phases)> {
+        let levels = || raster.values().zip(outside).filter(|own| !own.1).map(|own| own.0.level());
+        let (low, high, whole) = levels().fold((f64::MAX, f64::MIN, true), |(low, high, whole), own| {
+            (low.min(own), high.max(own), whole && own.fract() == 0.0)
+        });
+        let stiffest =
+            (0..=MOST_CLASSES).map(|at| self.at((low + (high - low) * at as f64 / MOST_CLASSES as f64).min(high)));
+        let stiffest = [high, low]
+            .map(|end| self.at(end))
+            .into_iter()
+            .chain(stiffest)
+            .try_fold(0.0, |most: f64, own| own.map(|own| most.max(size(&own))))?;
+        // No class may hold both void and solid.
+        let (start, end) = match *self {
+            Self::Power { from, to, .. } if from < to => (from.clamp(low, high), high),
+            Self::Power { from, .. } => (from.clamp(low, high), low),
+            Self::Table(ref points) => (
+                points.iter().take_while(|own| size(&own.1) == 0.0).last().map_or(low, |own| own.0.clamp(low, high)),
+                high,
+            ),
+        };
+        let class = |level: f64| match whole && high - low < MOST_CLASSES as f64 {
+            true => level.clamp(low, high) as i64,
+            false => (((level - start) / (end - start)).clamp(0.0, 1.0) * MOST_CLASSES as f64).ceil() as i64,
+        };
+        let mut sums: BTreeMap<i64, [f64; 2]> = BTreeMap::new();
+        for level in levels() {
+            let sum = sums.entry(class(level)).or_default();
+            *sum = [sum[0] + level, sum[1] + 1.0];
+        }
+        let mut phases = Phases::new();
+        for (label, [sum, count]) in sums {
+            let properties = self.at((sum / count).clamp(low, high))?;
+            let phase = if size(&properties) > FAINTEST * stiffest {
+                Phase::from_properties(properties)?
+            } else {
+                Phase::void()
+            };
+            phases.set(Selector::One(label.into()), phase);
+        }
+        Ok((classified(raster, |value| Label::Number(class(value.level())))?, phases))
+    }
+}
+
+/// `rule` is a power law, or the name of a table in `folder`.
+pub fn graded(raster: &Raster, rule: &str, folder: &Path, outside: &[bool]) -> Result<(Grid, Phases)> {
+    let law = if rule.contains('=') { GreyLaw::power(rule) } else { GreyLaw::table(&folder.join(rule)) };
+    law.and_then(|law| law.apply(raster, outside)).map_err(|error| error.within(format_args!("--grey-law {rule}")))
+}

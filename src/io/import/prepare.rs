@@ -1,0 +1,225 @@
+//! The steps from a scan to a grid of labels, each with its record.
+
+use std::path::Path;
+
+use super::{Import, clean, filter, grey, otsu, outside, segment, select};
+use crate::io::raster::Raster;
+use crate::model::grid::voxels::Voxels;
+use crate::model::grid::{Grid, Label, describe_shape};
+use crate::model::material::{Phase, Phases, Selector};
+use crate::model::source::{Imported, Source, Step};
+use crate::support::error::{Error, Result, bad_input, require};
+
+/// All of [`Imported`] but the grid.
+#[derive(Default)]
+struct Record {
+    phases: Phases,
+    thresholds: Vec<f64>,
+    outside: Option<Label>,
+    steps: Vec<Step>,
+    warnings: Vec<String>,
+}
+
+impl Record {
+    fn note(&mut self, option: &str, value: impl std::fmt::Display, effect: impl ToString) {
+        self.steps.push(Step { option: format!("--{option} {value}").trim_end().into(), effect: effect.to_string() });
+    }
+}
+
+fn checked(outside: Vec<bool>, rule: &str) -> Result<Vec<bool>> {
+    require!(
+        outside.contains(&true),
+        "--outside {rule}: nothing like that lies at the edge of the image; 'moduli info' lists its values"
+    );
+    require!(outside.contains(&false), "--outside {rule} leaves nothing of the image; name what surrounds the sample");
+    Ok(outside)
+}
+
+/// A label that a grid does not have.
+fn spare_label(grid: &Grid) -> Label {
+    let is_free = |label: &Label| grid.counts().binary_search_by_key(label, |count| count.0).is_err();
+    match grid.counts()[grid.counts().len() - 1].0 {
+        Label::Number(last) => Label::Number(last.saturating_add(1)),
+        _ => (0_u32..)
+            .map(u32::to_be_bytes)
+            .map(|[_, red, green, blue]| Label::Colour([red, green, blue]))
+            .find(is_free)
+            .unwrap_or(Label::Matrix),
+    }
+}
+
+impl Import {
+    /// Files that the options name start from `folder`.
+    pub fn prepare(&self, mut raster: Raster, phases: &Phases, folder: &Path) -> Result<Imported> {
+        let mut record = Record {
+            phases: std::mem::take(&mut raster.phases),
+            warnings: std::mem::take(&mut raster.warnings),
+            ..Record::default()
+        };
+        if let Some(ranges) = &self.crop {
+            raster = select::crop(raster, ranges)?;
+            record.note("crop", ranges, describe_shape(&raster.shape));
+        }
+        // Three sides describe the volume, and two the slice.
+        let given = self.spacing.as_deref();
+        raster.spacing = given.and_then(|sides| sides.try_into().ok()).or(raster.spacing);
+        if let Some(plane) = &self.slice {
+            raster = select::slice(raster, plane)?;
+            record.note("slice", plane, describe_shape(&raster.shape));
+        }
+        let sides = given.filter(|sides| sides.len() != 3).map(<[f64]>::to_vec).or(raster.spacing.map(Vec::from));
+        if let Some(&[dx, dy]) = sides.as_deref() {
+            raster.spacing = Some([dx, dy, 1.0]);
+        }
+        let padding = self.padding(&mut raster)?;
+        segment::check_finite(&raster)?;
+        let mut grid = self.segment(raster, phases, folder, &padding, &mut record)?;
+        if let Some(sides) = sides {
+            grid = grid.with_spacing(&sides)?;
+        }
+        if let Some(rule) = &self.outside {
+            grid = self.take_sample(&grid, rule, padding, &mut record)?;
+        }
+        let grid = self.tidy(grid, &mut record)?;
+        let Record { phases, thresholds, outside, steps, warnings } = record;
+        Ok(Imported { source: Source::Grid(grid), phases, thresholds, outside, steps, warnings })
+    }
+
+    /// The voxels that `outside` names by their stored value. They get a value from within, since theirs may be NaN.
+    fn padding(&self, raster: &mut Raster) -> Result<Vec<bool>> {
+        let Some(rule) = self.outside.as_deref().filter(|rule| !rule.starts_with("around:")) else {
+            return Ok(vec![false; raster.values().len()]);
+        };
+        let (level, label) = (rule.trim().parse::<f64>().ok(), rule.parse::<Label>().ok());
+        require!(
+            level.is_some() || label.is_some(),
+            "--outside {rule}: write the value that pads the scan, nan, or around:LABEL"
+        );
+        let is_padding = |at: usize| match (raster.value(at), level) {
+            (value, Some(level)) => value.level() as f32 == level as f32 || (level.is_nan() && value.level().is_nan()),
+            (value, None) => {
+                segment::label(value).zip(label).is_some_and(|(own, label)| Selector::One(label).covers(own))
+            }
+        };
+        let padding = checked(outside::from_the_edge(&raster.voxels(), is_padding), rule)?;
+        let (size, within) = (raster.sample.bytes(), padding.iter().take_while(|&&own| own).count());
+        (0..padding.len())
+            .filter(|&at| padding[at])
+            .for_each(|at| raster.bytes.copy_within(within * size..(within + 1) * size, at * size));
+        Ok(padding)
+    }
+
+    fn segment(
+        &self,
+        mut raster: Raster,
+        phases: &Phases,
+        folder: &Path,
+        padding: &[bool],
+        record: &mut Record,
+    ) -> Result<Grid> {
+        if let Some(radius) = self.median {
+            raster = filter::median(raster, radius, padding)?;
+            record.note("median", radius, format!("over a box {} voxels wide", 2 * radius + 1));
+        }
+        if let Some(deviation) = self.smooth {
+            raster = filter::smooth(raster, deviation, padding)?;
+            record.note("smooth", deviation, "a Gaussian blur");
+        }
+        if let Some(rule) = &self.threshold {
+            let mut notes = Vec::new();
+            let otsu = |classes| otsu::otsu(&raster, classes, padding, [&mut notes, &mut record.warnings]);
+            let (grid, thresholds) = segment::thresholded(&raster, rule, otsu)?;
+            notes.insert(0, format!("segmented at {thresholds:?}"));
+            record.note("threshold", rule, notes.join("; "));
+            record.thresholds = thresholds;
+            return Ok(grid);
+        }
+        if let Some(rule) = &self.grey_law {
+            let (grid, graded) = grey::graded(&raster, rule, folder, padding)?;
+            record.note("grey-law", rule, format!("{} classes of grey levels", graded.selectors().count()));
+            record.phases = graded;
+            return Ok(grid);
+        }
+        if !self.nearest {
+            return segment::as_stored(&raster);
+        }
+        let single = |selector| if let Selector::One(label) = selector { Some(label) } else { None };
+        let labels: Vec<Label> = phases.selectors().chain(record.phases.selectors()).filter_map(single).collect();
+        record.note("nearest", "", format!("to {} labels", labels.len()));
+        segment::nearest(&raster, &labels)
+    }
+
+    /// Gives the outside a label of its own, or keeps the largest box within the sample.
+    fn take_sample(&self, grid: &Grid, rule: &str, mut beyond: Vec<bool>, record: &mut Record) -> Result<Grid> {
+        let voxels = Voxels::of(grid, true);
+        if let Some(label) = rule.strip_prefix("around:") {
+            let selector: Selector = label.parse().map_err(|error: Error| error.within("--outside"))?;
+            let marked = |at: usize| selector.covers(grid.counts()[usize::from(grid.indices()[at])].0);
+            beyond = checked(outside::beyond_the_hull(&voxels, marked), rule)?;
+        }
+        let share = beyond.iter().filter(|&&own| !own).count() as f64 / voxels.len() as f64;
+        let ranges = outside::largest_box(&voxels, &beyond);
+        let shape = ranges.clone().map(|range| range.len());
+        let listed: Vec<String> =
+            ranges[..voxels.dimension].iter().map(|range| format!("{}:{}", range.start, range.end)).collect();
+        let (fills, largest) = (
+            format!("the sample fills {:.1}% of the box", 100.0 * share),
+            format!("{} at {}", describe_shape(&shape), listed.join(",")),
+        );
+        let mut table: Vec<Label> = grid.counts().iter().map(|count| count.0).collect();
+        let (shape, labels) = if self.inside {
+            require!(
+                shape[..voxels.dimension].iter().all(|&size| size > 1),
+                "--inside: no box fits within the sample; check --outside"
+            );
+            record.note("outside", rule, fills);
+            record.note("inside", "", largest);
+            let is_within = |at: &usize| (0..3).all(|axis| ranges[axis].contains(&(voxels.place(*at)[axis] as usize)));
+            (shape, (0..voxels.len()).filter(is_within).map(|at| grid.indices()[at]).collect())
+        } else {
+            let spare = u16::try_from(table.len()).ok().filter(|&spare| spare < u16::MAX);
+            let (spare, label) = (
+                spare.ok_or_else(|| bad_input!("the outside needs a label, and all are taken; segment the image"))?,
+                spare_label(grid),
+            );
+            table.push(label);
+            record.outside = Some(label);
+            record.phases.set(Selector::One(label), Phase::void());
+            record.note(
+                "outside",
+                rule,
+                format!("{fills}, and stresses are means over it. For the whole tensor, --inside keeps {largest}"),
+            );
+            (
+                voxels.shape,
+                grid.indices().iter().zip(beyond).map(|(&own, beyond)| if beyond { spare } else { own }).collect(),
+            )
+        };
+        Grid::from_indices(shape, &table, labels).with_spacing(grid.spacing())
+    }
+
+    fn tidy(&self, mut grid: Grid, record: &mut Record) -> Result<Grid> {
+        type Cleaner = fn(&Grid, &str, Option<Label>) -> Result<(Grid, String)>;
+        let cleaners: [(_, _, Cleaner); 2] =
+            [("despeckle", &self.despeckle, clean::despeckle), ("spanning", &self.spanning, clean::keep_spanning)];
+        for (option, rule, clean) in
+            cleaners.into_iter().filter_map(|(option, rule, clean)| Some((option, rule.as_ref()?, clean)))
+        {
+            let effect;
+            (grid, effect) = clean(&grid, rule, record.outside)?;
+            record.note(option, rule, effect);
+        }
+        if let Some(factor) = self.downsample {
+            grid = grid.downsampled(factor)?;
+            record.note("downsample", factor, describe_shape(grid.shape()));
+        }
+        if let Some(factor) = self.refine {
+            grid = grid.refined(factor)?;
+            record.note("refine", factor, describe_shape(grid.shape()));
+        }
+        if self.grey_law.is_some() {
+            record.phases.retain(|selector| grid.counts().iter().any(|count| selector.covers(count.0)));
+        }
+        Ok(grid)
+    }
+}

@@ -1,0 +1,68 @@
+//! The sizes of the grains, and their contacts.
+
+use std::collections::BTreeMap;
+
+use super::parameters::PARAMETERS;
+use super::surfaces::Surfaces;
+use crate::model::geometry::Shape;
+use crate::model::geometry::body::Image;
+use crate::model::geometry::polytope::Point;
+use crate::model::grid::voxels::Place;
+
+/// In the unit of the spacing. In 2D, a volume is an area and an area a length.
+#[derive(Debug, Clone, Default)]
+pub struct Measures {
+    /// With its smooth surface, after the films were opened.
+    pub volume: f64,
+    /// Of the disk or the sphere with that volume.
+    pub diameter: f64,
+    pub centre: Point,
+    pub contacts: usize,
+    pub contact_area: f64,
+}
+
+pub struct Census {
+    pub grains: Vec<Measures>,
+    /// For two grains, the area over which only the film parts them. A grain may meet its own periodic image.
+    pub contacts: BTreeMap<(u32, u32), f64>,
+}
+
+impl Census {
+    pub fn new(surfaces: &Surfaces) -> Self {
+        let voxels = &surfaces.parted.voxels;
+        let (mut grains, mut contacts) = (vec![Measures::default(); surfaces.parted.grains.len()], BTreeMap::new());
+        let (size, width) = (voxels.centre(voxels.counts()) - 0.5 * voxels.sides, voxels.sides.max());
+        for (place, &owner) in surfaces.parted.owners.iter().enumerate().map(|(at, owner)| (voxels.place(at), owner)) {
+            let near = surfaces.near(place);
+            let deep = (owner != Image::MATRIX && near.iter().all(|own| own.image != owner)).then_some((owner, 1.0));
+            for (image, share) in near.iter().map(|own| (own.image, surfaces.filled(own.distance))).chain(deep) {
+                let (grain, periods) = (&mut grains[image.body as usize], Place::from(image.shift.map(i32::from)));
+                grain.volume += share * voxels.volume();
+                grain.centre +=
+                    voxels.centre(place - periods.component_mul(&voxels.counts())) * share * voxels.volume();
+            }
+            for (one, other) in
+                near.iter().enumerate().flat_map(|(at, one)| near[at + 1..].iter().map(move |other| (one, other)))
+            {
+                let from_middle = 0.5 * f64::from(one.distance - other.distance).abs() * voxels.shortest() / width;
+                if from_middle < 1.0 && f64::from(one.distance + other.distance - surfaces.film) < PARAMETERS.contact {
+                    *contacts.entry((one.image.body, other.image.body)).or_default() +=
+                        (1.0 - from_middle) * voxels.volume() / width;
+                }
+            }
+        }
+        for (&(one, other), area) in &contacts {
+            for grain in [one, other] {
+                grains[grain as usize].contacts += 1;
+                grains[grain as usize].contact_area += area;
+            }
+        }
+        for grain in grains.iter_mut().filter(|grain| grain.volume > 0.0) {
+            grain.diameter =
+                2.0 * (grain.volume / Shape::round(voxels.dimension).volume(1.0)).powf(1.0 / voxels.dimension as f64);
+            grain.centre = (grain.centre / grain.volume)
+                .zip_map(&size, |along, size| if size > 0.0 { along.rem_euclid(size) } else { 0.0 });
+        }
+        Self { grains, contacts }
+    }
+}

@@ -1,0 +1,154 @@
+//! The smooth surface of one grain, as the signed distance from it.
+
+use std::collections::VecDeque;
+
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use super::facets::{Facets, faces};
+use super::parameters::PARAMETERS;
+use super::parting::Parted;
+use super::patches::{Patch, cover};
+use crate::model::geometry::polytope::Point;
+use crate::model::grid::voxels::{Place, Voxels};
+
+pub struct Outline {
+    facets: Facets,
+    patches: Vec<Patch>,
+    /// For each facet, the patches that hold it and its depth in them.
+    holders: Vec<Vec<(u32, f64)>>,
+    /// The picture's shortest side.
+    unit: f64,
+}
+
+/// What some patches say of one point. All but the weight and the depth are sums over that weight.
+#[derive(Clone, Copy, Default)]
+struct Opinion {
+    weight: f64,
+    depth: f64,
+    distance: f64,
+    doubt: f64,
+    normal: Point,
+    /// From the point to the facets that speak.
+    arm: Point,
+}
+
+impl Opinion {
+    fn absorb(&mut self, other: &Self) {
+        *self = Self {
+            weight: self.weight + other.weight,
+            depth: self.depth.max(other.depth),
+            distance: self.distance + other.distance,
+            doubt: self.doubt + other.doubt,
+            normal: self.normal + other.normal,
+            arm: self.arm + other.arm,
+        };
+    }
+}
+
+/// The outline of each grain.
+pub fn outlines(parted: &Parted) -> Vec<Outline> {
+    let (faces, noise) = faces(parted);
+    let outline = |(faces, grain): (Vec<_>, &super::parting::Grain)| {
+        let facets = Facets::new(&parted.voxels, &faces, grain.endless, noise);
+        let (patches, mut holders) = (cover(&facets), vec![Vec::new(); faces.len()]);
+        for (index, patch) in patches.iter().enumerate() {
+            patch
+                .members
+                .iter()
+                .zip(&patch.depths)
+                .for_each(|(&facet, &depth)| holders[facet as usize].push((index as u32, depth)));
+        }
+        Outline { facets, patches, holders, unit: parted.voxels.shortest() }
+    };
+    faces.into_par_iter().zip(&parted.grains).map(outline).collect()
+}
+
+impl Outline {
+    /// The signed distance at a point by the patches on some facets, and its doubt.
+    fn ask(&self, point: &Point, near: &[u32], nearest: f64, opinions: &mut Vec<(u32, Opinion)>) -> Option<(f64, f64)> {
+        opinions.clear();
+        for &facet in near {
+            let arm = self.facets.arm(point, &self.facets.list[facet as usize].middle);
+            let closeness = (1.0 + (arm.norm_squared() - nearest).max(0.0)).powi(-2);
+            for &(index, depth) in &self.holders[facet as usize] {
+                let weight = closeness * depth * depth * self.patches[index as usize].width.powi(3);
+                let own = Opinion { weight, depth, arm: arm * weight, ..Opinion::default() };
+                match opinions.iter_mut().find(|known| known.0 == index) {
+                    Some(known) => known.1.absorb(&own),
+                    None => opinions.push((index, own)),
+                }
+            }
+        }
+        for (index, own) in opinions.iter_mut() {
+            let patch = &self.patches[*index as usize];
+            let (distance, normal) = patch.quadric.distance(&self.facets.arm(&patch.origin, point));
+            (own.distance, own.normal, own.doubt) =
+                (distance * own.weight, normal * own.weight, patch.doubt * own.weight);
+        }
+        opinions.sort_by(|a, b| b.1.weight.total_cmp(&a.1.weight));
+        // Patches that face the same way are averaged. Where all end, those that do not make a corner.
+        let is_smooth = opinions.first()?.1.depth >= PARAMETERS.well_within;
+        let mut sides = 0;
+        for at in 0..opinions.len() {
+            let (own, least) = (opinions[at].1, if is_smooth { 0.5 } else { PARAMETERS.corner });
+            let is_alike = |side: &Opinion| side.normal.dot(&own.normal) >= least * side.normal.norm() * own.weight;
+            match opinions[..sides].iter_mut().find(|side| is_alike(&side.1)) {
+                Some(side) => side.1.absorb(&own),
+                None => (opinions[sides].1, sides) = (own, sides + 1),
+            }
+        }
+        let mean = |(_, own): &(u32, Opinion)| {
+            (own.distance / own.weight, own.doubt / own.weight, own.normal / own.weight, own.arm / own.weight)
+        };
+        let joined = opinions[..sides].iter().map(mean).reduce(|one, other| {
+            let is_convex = (one.2 - other.2).dot(&(one.3 - other.3)) >= 0.0;
+            if is_convex == (other.0 > one.0) { other } else { one }
+        });
+        joined.map(|(distance, doubt, ..)| (distance, doubt))
+    }
+
+    /// The signed distance and its doubt at the centres of the voxels within `reach`, in the grain's frame. Beyond a
+    /// wall, one layer is given.
+    pub fn sample(&self, voxels: &Voxels, reach: f64, is_inside: impl Fn(Place) -> bool) -> Vec<(Place, f64, f64)> {
+        let (facets, counts) = (&self.facets, voxels.counts());
+        let folded = |place: Place| {
+            Place::from_fn(
+                |axis, _| if facets.period[axis] > 0.0 { place[axis].rem_euclid(counts[axis]) } else { place[axis] },
+            )
+        };
+        let seeds = facets.list.iter().zip(0..).flat_map(|(facet, index)| {
+            [-0.25, 0.25].map(|way| (voxels.containing((facet.middle + way * facet.step) * self.unit), index))
+        });
+        let mut queue: VecDeque<(Place, u32)> = seeds.collect();
+        let mut found: FxHashMap<Place, (u32, f64)> = FxHashMap::default();
+        while let Some((place, hint)) = queue.pop_front() {
+            let place = folded(place);
+            let known = found.get(&place).copied();
+            if known.is_some_and(|known| known.0 == hint || facets.linked(known.0).contains(&hint))
+                || (voxels.walled && (0..3).any(|axis| !(-1..=counts[axis]).contains(&place[axis])))
+            {
+                continue;
+            }
+            let (facet, square) = facets.nearest(hint, &(voxels.centre(place) / self.unit));
+            if square < known.map_or((reach / self.unit).powi(2), |known| known.1) {
+                found.insert(place, (facet, square));
+                queue.extend(voxels.faces().map(|step| (place + step, facet)));
+            }
+        }
+        let mut found: Vec<_> = found.into_iter().collect();
+        found.sort_unstable_by_key(|own| own.1.0);
+        let (mut samples, mut opinions) = (Vec::with_capacity(found.len()), Vec::new());
+        let leash = PARAMETERS.leash * facets.list.iter().map(|facet| facet.step.norm()).fold(0.0, f64::max);
+        for same in found.chunk_by(|a, b| a.1.0 == b.1.0) {
+            let near = facets.near(same[0].1.0);
+            samples.extend(same.iter().map(|&(place, (_, square))| {
+                let rough = if is_inside(place) { -square.sqrt() } else { square.sqrt() };
+                let said = self.ask(&(voxels.centre(place) / self.unit), &near, square, &mut opinions);
+                let (distance, doubt) = said.unwrap_or((rough, PARAMETERS.scatter.sqrt()));
+                (place, distance.clamp(rough - leash, rough + leash) * self.unit, doubt * self.unit)
+            }));
+        }
+        samples
+    }
+}

@@ -56,7 +56,9 @@ class Cell:
         for label, row in enumerate(self.rows, 1) if self.polygons else []:
             others = (self.rows[:, None, :-1] + shifts - row[:-1]).reshape(-1, dimension)
             lengths, weights = np.linalg.norm(others, axis=1), np.repeat(self.rows[:, -1] ** 2, len(shifts))
-            heights = (0.5 * (lengths**2 + row[-1] ** 2 - weights) - arms[labels == label] @ others.T)[:, lengths > 1e-9]
+            heights = (0.5 * (lengths**2 + row[-1] ** 2 - weights) - arms[labels == label] @ others.T)[
+                :, lengths > 1e-9
+            ]
             inside[labels == label] = (heights / lengths[lengths > 1e-9]).min(1) > 0.5 * self.film
         if self.holes:
             inside &= np.linalg.norm(arms - 0.02, axis=1) > 0.3 * self.rows[labels - 1, -1]
@@ -68,12 +70,14 @@ def make(kind: str, seed: int, random: Random, path: Path) -> Cell:
     if polygons:
         recipe = f"--shape voronoi --fraction {random.uniform(0.9, 0.98)} --count {random.integers(8, 16)}"
     elif kind == "spheres":
-        recipe = f"--shape spheres --fraction 0.58 --count 6 --gap {2 * gap}"
+        recipe = f"--shape spheres --fraction 0.5 --count 8 --gap {2 * gap}"
     else:
         recipe = f"--shape disks --fraction {random.uniform(0.7, 0.8)} --count {random.integers(12, 24)} --gap {gap}"
     subprocess.run([MODULI, "generate", *recipe.split(), f"--seed={seed}", "-o", path], capture_output=True, check=True)
     lines = path.read_text().splitlines()
-    film = next((float(line.split(":")[1]) for line in lines if line.startswith("# film")), gap * (1 + (kind == "spheres")))
+    film = next(
+        (float(line.split(":")[1]) for line in lines if line.startswith("# film")), gap * (1 + (kind == "spheres"))
+    )
     rows = np.loadtxt([line for line in lines if not line.startswith("#")][1:], delimiter=",")
     # The greatest wave number, and the slope of each wave.
     most, slope = {"ellipses": (1, 0.25), "concave": (4, 0.22), "rough": (9, 0.2), "holed": (3, 0.15)}.get(kind, (0, 0))
@@ -118,7 +122,10 @@ def try_cell(seed: int, cache: Path | None) -> list[Record]:
         results = [solved(size, binary, random if kind == "noisy" else None) for size, binary in pictures]
     return [
         {"seed": seed, "kind": kind, "family": family, "binary": binary, **result["embedded"]["grids"][-1]}
-        | {"error": true_error(tensor(result), truth), "bias": np.trace(np.linalg.solve(truth, tensor(result))) / len(truth) - 1}
+        | {
+            "error": true_error(tensor(result), truth),
+            "bias": np.trace(np.linalg.solve(truth, tensor(result))) / len(truth) - 1,
+        }
         | {"iterations": max(result["iterations"]), "converged": result["converged"]}
         for (_, binary), result in zip(pictures, results)
     ]

@@ -1,7 +1,7 @@
 """Times moduli against its peers and against itself. Runs alternate, and only ratios within one part mean much.
 
-Usage: compare.py [peers] [scaling] [contrast] [conduction] [embedded] [ngsolve] [batch] [device] [release].
-Without arguments, all but the last two run. `release` compares with the build that MODULI_RELEASE names.
+Usage: compare.py [peers] [scaling] [contrast] [conduction] [embedded] [grains] [ngsolve] [batch] [device]
+[release]. Without arguments, all but the last two run. `release` compares with the build that MODULI_RELEASE names.
 """
 
 from __future__ import annotations
@@ -157,6 +157,21 @@ def embedded() -> Ratios:
     return ratios
 
 
+def grains() -> Ratios:
+    """`info` parts the grains and opens their films, and solves nothing."""
+    ratios, seconds = {}, {}
+    for shape, side in (("disks", 350), ("disks", 1400), ("spheres", 64), ("spheres", 128)):
+        options = [cell(shape, side), "--grains=1", "--film=0.2"]
+        seconds[shape, side] = alternate({"info": [MODULI, "info", *options, "--json"]}, 3)["info"].seconds
+        if side in (350, 64):
+            whole = run(solve(*options, moduli=PURE))
+            print(f"{shape} {side} grains {whole.seconds:6.2f} s {whole.peak_bytes >> 20:5} MiB")
+            ratios[f"preparing grains / the whole solve, {shape} {side}"] = seconds[shape, side] / whole.seconds
+    ratios["preparing a voxel, disks 1400 / 350"] = seconds["disks", 1400] / seconds["disks", 350] / 16
+    ratios["preparing a voxel, spheres 128 / 64"] = seconds["spheres", 128] / seconds["spheres", 64] / 8
+    return ratios
+
+
 def ngsolve() -> Ratios:
     """Each program takes the cheapest of its settings from which on every finer one is within 1% too."""
     command = particle_solve("dense-disks", DENSE["disks"])
@@ -223,7 +238,7 @@ def device() -> Ratios:
 def main() -> None:
     parts = {
         part.__name__: part
-        for part in (peers, scaling, contrast, conduction, embedded, ngsolve, batch, device, release)
+        for part in (peers, scaling, contrast, conduction, embedded, grains, ngsolve, batch, device, release)
     }
     chosen = sys.argv[1:] or list(parts)[:-2]
     if not set(chosen) <= set(parts):

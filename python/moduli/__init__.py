@@ -15,7 +15,7 @@ import sys
 if sys.platform == "linux" and not os.environ.get("XDG_RUNTIME_DIR"):
     os.environ.setdefault("NODEVICE_SELECT", "1")
 
-from ._cells import Grid, Particles, generate, read
+from ._cells import Grid, Particles, generate, prepare, read
 from ._native import __version__
 from ._results import ConductionFields, Fields, Result
 from ._solve import estimate, solve
@@ -29,6 +29,7 @@ __all__ = [
     "__version__",
     "estimate",
     "generate",
+    "prepare",
     "read",
     "solve",
 ]

@@ -21,12 +21,15 @@ from ._wire import Phases, encode, named
 class Grid:
     """Labels as (y, x) or (z, y, x), the voxel size x first, and the phases that the file defines.
 
-    The colour #rrggbb is the label 0xrrggbb.
+    The colour #rrggbb is the label 0xrrggbb. `outside` is the label of what is no part of the sample, and `steps`
+    says how the scan was prepared.
     """
 
     labels: npt.NDArray[Any]
     spacing: tuple[float, ...]
     phases: dict[str, str] = field(default_factory=dict)
+    outside: int | None = None
+    steps: list[dict[str, str]] = field(default_factory=list)
 
 
 def _grid(source: _native.Microstructure, columns: int | None) -> Grid:
@@ -35,7 +38,8 @@ def _grid(source: _native.Microstructure, columns: int | None) -> Grid:
     for message in facts["warnings"]:
         warnings.warn(message, stacklevel=3)
     labels = np.frombuffer(data, facts["dtype"]).reshape(facts["shape"][::-1])
-    return Grid(labels, tuple(facts["spacing"]), facts["phases"])
+    phases = {label: phase for label, phase in facts["phases"].items() if label != facts["outside_name"]}
+    return Grid(labels, tuple(facts["spacing"]), phases, facts["outside"], facts["steps"])
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,19 @@ def open_file(path: str | os.PathLike[str], phases: Phases | None, options: dict
     if not os.path.exists(path):
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), os.fspath(path))
     return _native.Microstructure.read(path, encode(options), encode(named(phases)))
+
+
+def open_array(values: npt.ArrayLike, phases: Phases | None, options: dict[str, Any]) -> _native.Microstructure:
+    array = np.asarray(values)
+    if array.dtype.kind not in "buif" or array.ndim not in (2, 3):
+        raise ValueError(f"labels must be numbers as (y, x) or (z, y, x), not {array.dtype} of shape {array.shape}")
+    data, shape = array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes(), list(array.shape[::-1])
+    return _native.Microstructure.from_array(data, shape, array.dtype.name, encode(options), encode(named(phases)))
+
+
+def prepare(scan: npt.ArrayLike, *, phases: Phases | None = None, **options: Any) -> Grid:
+    """Segments an array as `read` does a file: median=1, threshold="otsu", despeckle=20, outside=0, grey_law=..."""
+    return _grid(open_array(scan, phases, options), None)
 
 
 def read(path: str | os.PathLike[str], *, phases: Phases | None = None, **options: Any) -> Grid | Particles:

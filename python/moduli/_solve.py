@@ -8,22 +8,12 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import numpy.typing as npt
 
 from . import _native
-from ._cells import Grid, Particles, open_file
+from ._cells import Grid, Particles, open_array, open_file
 from ._results import Result
 from ._wire import Phases, encode, named
-
-
-def _from_array(labels: npt.ArrayLike, spacing: Sequence[float] | None) -> _native.Microstructure:
-    array = np.asarray(labels)
-    if array.dtype.kind not in "buif" or array.ndim not in (2, 3):
-        raise ValueError(f"labels must be numbers as (y, x) or (z, y, x), not {array.dtype} of shape {array.shape}")
-    data = array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes()
-    sides = None if spacing is None else [float(side) for side in spacing]
-    return _native.Microstructure.from_array(data, list(array.shape[::-1]), array.dtype.name, sides)
 
 
 def solve(
@@ -35,6 +25,9 @@ def solve(
     mesh: str | None = None,
     accuracy: float | None = None,
     refine: int | None = None,
+    grains: int | str | Sequence[int] | None = None,
+    film: float | str | Sequence[float] | None = None,
+    necks: float | None = None,
     dirty_binder: float | None = None,
     fields: bool = False,
     **settings: Any,
@@ -43,11 +36,14 @@ def solve(
 
     `phases` maps each label to {"E": .., "nu": ..}, to other properties as the command takes them, or to "void".
     `spacing` is x first. `grid`, `mesh` and `refine` discretize particles. With neither a grid nor a mesh, their true
-    surfaces are embedded in a grid that is refined to `accuracy`. `fields=True` keeps the displacements
-    for Result.fields. Settings are physics, backend, preconditioner, tol, max_iterations, element, plane, boundary
+    surfaces are embedded in a grid that is refined to `accuracy`. The labels `grains` of an image are parted at their
+    `necks`, get smooth surfaces, and are kept `film` apart; a list of films adds data["films"]. `fields=True` keeps
+    the displacements for Result.fields.
+
+    Settings are physics, backend, preconditioner, tol, max_iterations, element, plane, boundary
     and device. With physics="conduction", a phase is {"k": ..}. A solve that does not converge warns, and says so.
     """
-    given = named(phases)
+    given, sides = named(phases), None if spacing is None else [float(side) for side in spacing]
     if refine is not None and mesh != "conforming":
         raise ValueError("refine is for mesh='conforming'; refine a file with read(path, refine=...)")
     if isinstance(labels, Particles):
@@ -55,15 +51,19 @@ def solve(
             raise ValueError("particles take their spacing from their cell; leave it out")
         source = _native.Microstructure.from_list(labels.text)
     elif isinstance(labels, Grid):
-        source = _from_array(labels.labels, labels.spacing if spacing is None else spacing)
+        source = open_array(labels.labels, None, {"spacing": labels.spacing if sides is None else sides})
         given = {**labels.phases, **given}
     elif isinstance(labels, (str, os.PathLike)):
-        source = open_file(labels, phases, {"spacing": spacing})
+        source = open_file(labels, phases, {"spacing": sides})
     else:
-        source = _from_array(labels, spacing)
-    job = {"phases": given, "grid": grid, "mesh": mesh, "refine": refine, "dirty_binder": dirty_binder}
+        source = open_array(labels, None, {"spacing": sides})
+    job: dict[str, Any] = {"phases": given, "grid": grid, "mesh": mesh, "refine": refine, "dirty_binder": dirty_binder}
+    outside = labels.outside if isinstance(labels, Grid) else None
+    job |= {"grains": {"grains": grains, "film": film, "necks": necks}, "outside": outside}
     text, solved = source.solve(encode({**job, "accuracy": accuracy, "fields": bool(fields), "settings": settings}))
     result = Result(json.loads(text), solved)
+    if isinstance(labels, Grid) and labels.steps:
+        result.data["preparation"] = labels.steps
     for message in result.data["warnings"]:
         warnings.warn(message, stacklevel=2)
     if not result.converged:

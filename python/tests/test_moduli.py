@@ -109,3 +109,29 @@ def test_particles_alone_get_their_true_answer_with_a_bar():
     assert fine.discretization_error <= 0.01 < coarse.discretization_error
     assert coarse.young == pytest.approx(fine.young, rel=coarse.discretization_error)
     assert coarse.fields(sxx=1).stress[..., 0].mean() == pytest.approx(1, rel=0.02)
+
+
+def test_grains_from_a_picture_get_the_answer_of_their_particles():
+    cell = moduli.generate("disks", fraction=0.75, seed=1, count=12, gap=0.003)
+    labels, phases = cell.overlay(128).labels, {0: PBX["matrix"], 1: PBX["particle"]}
+    found = moduli.solve(labels, phases, grains=1, film=[0.003 * 128, 1])
+    assert found.young == pytest.approx(moduli.solve(cell, PBX).young, rel=found.discretization_error)
+    assert found.data["grains"]["count"] == 12
+    assert found.data["films"][0]["young"] == found.young > found.data["films"][1]["young"]
+
+
+def test_a_prepared_scan_keeps_its_outside_and_its_steps():
+    y, x = np.indices((24, 24)) - 11.5
+    scan = np.where(np.hypot(x, y) < 10, 200, -1)[None].repeat(4, 0)
+    sample = moduli.prepare(scan, outside=-1, median=1, threshold=100)
+    with pytest.warns(UserWarning, match="carries no load"):
+        result = moduli.solve(sample, {1: {"E": 70, "nu": 0.3}})
+    assert result.data["directional"]["young"]["z"] == pytest.approx(70, rel=1e-3)
+    assert [step["option"] for step in result.data["preparation"]] == ["--median 1", "--threshold 100", "--outside -1"]
+
+
+def test_only_a_boundary_that_was_not_chosen_is_questioned():
+    quarter = np.hypot(*np.indices((32, 32))) < 20
+    with pytest.warns(UserWarning, match="not periodic"):
+        moduli.solve(quarter, PHASES)
+    assert moduli.solve(quarter, PHASES, boundary="periodic").data["warnings"] == []

@@ -112,12 +112,15 @@ impl Microstructure {
         let grid = cell.grid().ok_or_else(|| bad_input!("a particle list needs a grid"))?;
         let ((dtype, _), bytes) = output::label_bytes(grid, 1);
         let phases: Value = self.0.phases.to_string().lines().filter_map(|line| line.split_once(':')).collect();
-        let facts = json!({ "dtype": dtype, "shape": grid.shape(), "spacing": grid.spacing(), "phases": phases, "warnings": cell.warnings(), "steps": self.0.steps, "outside": self.0.outside.map(|label| label.number(1)) });
+        let facts = json!({ "dtype": dtype, "shape": grid.shape(), "spacing": grid.spacing(), "phases": phases, "warnings": cell.warnings(), "steps": self.0.steps, "outside_name": self.0.outside, "outside": self.0.outside.map(|label| label.number(1)) });
         Ok((PyByteArray::new(py, &bytes), facts.to_string()))
     }
 
     fn solve(&self, py: Python, job: &str) -> PyResult<(String, Option<Solved>)> {
-        let (job, imported) = (parse(job)?, Arc::clone(&self.0));
+        let (job, mut imported) = (parse(job)?, Arc::clone(&self.0));
+        if let Some(outside) = job["outside"].as_i64() {
+            Arc::make_mut(&mut imported).outside = Some(outside.into());
+        }
         let (settings, phases) =
             (keys::merged(Settings::default(), &job["settings"])?, phase_file::from_json(&job["phases"])?);
         let resolution = Resolution {

@@ -41,12 +41,8 @@ pub struct Granular<'a> {
 struct Picture {
     parted: Parted,
     outlines: Vec<Outline>,
-}
-
-impl From<Parted> for Picture {
-    fn from(parted: Parted) -> Self {
-        Self { outlines: outlines(&parted), parted }
-    }
+    /// Their share of the finest picture.
+    fraction: f64,
 }
 
 impl<'a> Granular<'a> {
@@ -79,11 +75,6 @@ impl<'a> Granular<'a> {
         Ok(Self { grid, options, is_grain, medium, films, film_law: film_law as u16, shape: checked_shape(&sizes)? })
     }
 
-    /// The grains' share of the picture.
-    fn fraction(&self) -> f64 {
-        self.grid.fractions().zip(&self.is_grain).filter(|own| *own.1).map(|own| own.0.1).sum()
-    }
-
     /// What fills the rest of each voxel: the picture's own label, or else the film's, or else a neighbour's.
     fn matrix(&self, surfaces: &Surfaces) -> Vec<u16> {
         if (0..).zip(&self.is_grain).all(|(law, &is_grain)| is_grain || law == self.film_law) {
@@ -107,7 +98,7 @@ impl<'a> Granular<'a> {
 
     fn solve_on(&self, picture: &Picture, shape: [usize; 3], film: f64, request: Request) -> Result<Level> {
         let scene = || {
-            let surfaces = Surfaces::new(&picture.parted, &picture.outlines, shape, film, self.fraction());
+            let surfaces = Surfaces::new(&picture.parted, &picture.outlines, shape, film, picture.fraction);
             let matrix = self.matrix(&surfaces);
             Scene::of_grains(surfaces, matrix)
         };
@@ -123,7 +114,8 @@ impl<'a> Granular<'a> {
             .iter()
             .filter(|owner| **owner != Image::MATRIX)
             .for_each(|owner| voxels[owner.body as usize] += 1.0);
-        let lost = || census.grains.iter().zip(&voxels).filter(|own| own.0.volume == 0.0).map(|own| own.1);
+        let lost =
+            || census.grains.iter().zip(&voxels).filter(|own| own.0.volume == 0.0 && *own.1 > 0.0).map(|own| own.1);
         let (vanished, share) = (lost().count(), lost().sum::<f64>() / voxels.iter().sum::<f64>());
         let mut diameters: Vec<f64> =
             census.grains.iter().map(|grain| grain.diameter).filter(|&own| own > 0.0).collect();
@@ -138,7 +130,7 @@ impl<'a> Granular<'a> {
             "vanished": vanished,
             "contacts": census.contacts.len(),
             "diameter": { "least": least, "median": median, "largest": largest },
-            "fraction_in_image": self.fraction(),
+            "fraction_in_image": parted.fraction(),
             "fraction": level.fractions.iter().zip(&self.is_grain).filter(|own| *own.1).map(|own| own.0).sum::<f64>(),
             "fractions_in_image": self.grid.fractions().map(|(label, share)| (label.to_string(), share)).collect::<Value>(),
             "offset": surfaces.offset,
@@ -152,15 +144,12 @@ impl<'a> Granular<'a> {
     /// The solution with the first film, which lists the others.
     pub fn solve(&self, request: Request) -> Result<(Solution, Displacements)> {
         let parted = self.options.part(self.grid, request.settings.boundary != Boundary::Periodic)?;
-        let (thickest, voxels) = (self.films.iter().copied().fold(0.0, f64::max), parted.voxels.resized(self.shape));
-        require!(
-            thickest < 0.5 * parted.widest,
-            "--film {thickest} is over half as thick as the widest grain, which is {:.3}; give it in the unit of the spacing",
-            parted.widest
-        );
+        self.films.iter().try_for_each(|&film| parted.check_film(film))?;
+        let (voxels, fraction) = (parted.voxels.resized(self.shape), parted.fraction());
         let coarse = self.shape.map(|size| size.div_ceil(2));
         let halved = std::array::from_fn(|axis| coarse[axis].min(parted.voxels.shape[axis].div_ceil(2)));
-        let (rough, picture) = (Picture::from(parted.resampled(halved)), Picture::from(parted));
+        let fitted = |parted: Parted| Picture { outlines: outlines(&parted), parted, fraction };
+        let (rough, picture) = (fitted(parted.resampled(halved)), fitted(parted));
         let with_film = |film: f64| -> Result<(Solution, Displacements)> {
             let level = self.solve_on(&picture, self.shape, film, Request { keep_displacements: true, ..request })?;
             let coarser =

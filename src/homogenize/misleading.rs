@@ -24,9 +24,12 @@ struct Signs {
     fewest: usize,
     /// A round sample's rim is at least this share as solid towards the corners as towards the sides.
     round: f64,
+    /// It is at least this many voxels across.
+    across: usize,
 }
 
-const SIGNS: Signs = Signs { bulky: 0.7, crack_ends: 0.03, hinged: 0.75, seam: 1.5, fewest: 8, round: 0.5 };
+const SIGNS: Signs =
+    Signs { bulky: 0.7, crack_ends: 0.015, hinged: 0.75, seam: 1.5, fewest: 8, round: 0.5, across: 12 };
 
 /// A shear modulus or a conductivity.
 pub fn firmness(phase: &Phase) -> f64 {
@@ -69,15 +72,19 @@ fn spans(voxels: &Voxels, set: &[bool], steps: impl Iterator<Item = Place>) -> u
     axes
 }
 
-/// The share of the soft voxels at an interface that end a crack one voxel wide.
+/// The share of the soft voxels at an interface that end a crack one voxel wide. A pit in a pore's wall is no crack.
 fn crack_ends(voxels: &Voxels, stiff: &[bool], is_solid: impl Fn(usize) -> bool + Sync) -> f64 {
+    let beside = |at: usize| {
+        voxels.faces().filter_map(move |step| Some((step.iamax(), voxels.locate(voxels.place(at) + step)?.0)))
+    };
+    let walls = |at: usize| {
+        let mut sides = [0; 3];
+        beside(at).for_each(|(axis, other)| sides[axis] += usize::from(stiff[other]));
+        sides
+    };
     let judge = |at: usize| {
-        let (place, mut sides) = (voxels.place(at), [0; 3]);
-        for step in voxels.faces() {
-            sides[step.iamax()] += usize::from(voxels.locate(place + step).is_some_and(|own| stiff[own.0]));
-        }
-        let all: usize = sides.iter().sum();
-        [usize::from(all > 2 && sides.contains(&2)), usize::from(all > 0)]
+        let (all, is_tight) = (walls(at).iter().sum::<usize>(), |at: usize| stiff[at] || walls(at).contains(&2));
+        [usize::from(all > 2 && is_tight(at) && beside(at).all(|own| is_tight(own.1))), usize::from(all > 0)]
     };
     let soft = (0..stiff.len()).into_par_iter().filter(|&at| !stiff[at] && is_solid(at));
     let [ends, all] = soft.map(judge).reduce(|| [0; 2], |a, b| [a[0] + b[0], a[1] + b[1]]);
@@ -169,7 +176,8 @@ pub fn round_sample(grid: &Grid, solution: &Solution) -> Option<String> {
             .for_each(|[a, b]| rim[usize::from(a.min(b) > (std::f64::consts::SQRT_2 - 1.0) * a.max(b))] += 1.0);
         radius > 0.5 && rim[1] >= SIGNS.round * rim[0] && solution.matrix()[(axis, axis)] > 0.0
     };
-    (0..3).find(is_round).map(|axis| {
+    let is_wide = |&axis: &usize| [1, 2].iter().all(|turn| voxels.shape[(axis + turn) % 3] >= SIGNS.across);
+    (0..3).filter(is_wide).find(is_round).map(|axis| {
         format!(
             "the solid is a round sample along {}, and the void around it counts as pores. To leave that out, add --outside around:{}, \
              with --inside for the largest box within the sample",

@@ -91,6 +91,15 @@ pub fn matrix_of(rows: &Value) -> DMatrix<f64> {
     matrix(&serde_json::from_value::<Vec<Vec<f64>>>(rows.clone()).unwrap())
 }
 
+/// The stiffness or the conductivity in a result.
+pub fn tensor(result: &Value) -> DMatrix<f64> {
+    matrix_of(result.get("conductivity").unwrap_or(&result["stiffness"]))
+}
+
+pub fn bar(result: &Value) -> f64 {
+    result["discretization_error"].as_f64().unwrap()
+}
+
 pub fn stiffness(grid: &Grid, phases: &Phases, settings: &Settings) -> DMatrix<f64> {
     let solution = moduli::solve(grid, phases, settings).unwrap();
     assert!(solution.converged && solution.backend == settings.backend, "{settings:?} {solution:?}");
@@ -171,6 +180,19 @@ impl Folder {
             (0..ny)
                 .map(|y| (0..nx).map(|x| format!("{} ", label([x, y, 0]))).collect::<String>() + "\n")
                 .collect::<String>(),
+        );
+    }
+
+    /// Saves values as a NumPy array. `shape` is x first.
+    pub fn write_array(&self, name: &str, shape: &[usize], mut value: impl FnMut([usize; 3]) -> f64) {
+        let sizes: String = shape.iter().rev().map(|size| format!("{size},")).collect();
+        let header = format!("{:117}\n", format!("{{'descr': '<f4', 'fortran_order': False, 'shape': ({sizes})}}"));
+        let places =
+            (0..shape.iter().product()).map(|at| [at % shape[0], at / shape[0] % shape[1], at / (shape[0] * shape[1])]);
+        let values = places.flat_map(|place| (value(place) as f32).to_le_bytes());
+        self.write(
+            name,
+            b"\x93NUMPY\x01\x00\x76\x00".iter().copied().chain(header.bytes()).chain(values).collect::<Vec<u8>>(),
         );
     }
 

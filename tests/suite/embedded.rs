@@ -29,14 +29,6 @@ fn solve(list: &str, grid: usize, options: &str) -> Value {
     holding(list).json(&format!("solve cell.csv --mesh embedded --grid {grid} {options} {backend}"))
 }
 
-fn tensor(result: &Value) -> DMatrix<f64> {
-    matrix_of(result.get("conductivity").unwrap_or(&result["stiffness"]))
-}
-
-fn bar(result: &Value) -> f64 {
-    result["discretization_error"].as_f64().unwrap()
-}
-
 #[test]
 fn films_thinner_than_a_voxel_give_what_triangles_give_within_the_bar() {
     let soft = "--phase matrix:E=1,nu=0.3 --phase particle:E=0.05,nu=0.4";

@@ -1,6 +1,9 @@
 //! `moduli info` and `moduli convert`
 
+use crate::model::grains::census::Census;
 use crate::model::grains::options::GrainOptions;
+use crate::model::grains::outline::outlines;
+use crate::model::grains::surfaces::Surfaces;
 use std::path::PathBuf;
 
 use serde_json::{Value, json};
@@ -16,7 +19,7 @@ use crate::io::output::save_grid;
 use crate::model::geometry::Particles;
 use crate::model::grid::{Grid, describe_shape};
 use crate::model::settings::{Boundary, Physics, Settings};
-use crate::support::error::Result;
+use crate::support::error::{Result, require};
 use crate::support::memory::readable;
 
 /// Labels that the text lists.
@@ -35,8 +38,13 @@ pub struct Info {
     /// Overlay a particle list on N voxels along x
     #[arg(long, value_name = "N")]
     grid: Option<usize>,
+    /// Whether grains go on across the image's faces, as they do if it is periodic
+    #[arg(long, default_value_t, requires = "grains")]
+    boundary: Boundary,
     #[command(flatten)]
     input: Input,
+    #[command(flatten)]
+    grains: GrainOptions,
 }
 
 /// Write the grid as the solver sees it
@@ -93,6 +101,23 @@ fn grid_facts(grid: &Grid, physics: Physics) -> (Value, String) {
     (facts, format!("{shape}, spacing {:?}\n{}{memory}\n", grid.spacing(), text::table(&rows)))
 }
 
+/// The number of grains, and with each film that of their contacts.
+fn grain_facts(grid: &Grid, options: &GrainOptions, boundary: Boundary) -> Result<(Value, String)> {
+    let parted = options.part(grid, boundary != Boundary::Periodic)?;
+    let (mut contacts, mut text) = (Vec::new(), format!("{} grains\n", parted.grains.len()));
+    if options.film.is_some() {
+        let (films, outlines) = (options.thicknesses(grid)?, outlines(&parted));
+        for film in films {
+            parted.check_film(film)?;
+            let count =
+                Census::new(&Surfaces::new(&parted, &outlines, grid.extent(), film, parted.fraction())).contacts.len();
+            text += &format!("With a film of {film} they have {count} contacts\n");
+            contacts.push(json!({ "film": film, "contacts": count }));
+        }
+    }
+    Ok((json!({ "count": parted.grains.len(), "films": contacts }), text))
+}
+
 fn overlay_line(cell: &Cell) -> String {
     cell.overlay().map_or(String::new(), |overlay| text::overlay_line(&json!(overlay)) + "\n")
 }
@@ -101,7 +126,9 @@ impl Info {
     pub fn run(&self) -> Result<Answer> {
         let imported = self.input.read()?.0;
         let (mut facts, mut text) = (json!({ "schema": SCHEMA }), String::new());
+        let has_grains = self.grains != GrainOptions::default();
         if let Some(particles) = imported.particles() {
+            require!(!has_grains, "--grains, --film and --necks are for images; leave them out");
             (facts["particles"], text) = particle_facts(particles);
         }
         if !imported.thresholds.is_empty() {
@@ -117,6 +144,10 @@ impl Info {
             let (more, lines) = cell.grid().map(|grid| grid_facts(grid, self.physics)).unwrap_or_default();
             more.as_object().into_iter().flatten().for_each(|(name, value)| facts[name] = value.clone());
             (facts["overlay"], text) = (json!(cell.overlay()), text + &overlay_line(&cell) + &lines);
+            if let Some(grid) = cell.grid().filter(|_| has_grains) {
+                let (more, lines) = grain_facts(grid, &self.grains, self.boundary)?;
+                (facts["grains"], text) = (more, text + &lines);
+            }
         }
         Ok(if self.json { facts.into() } else { text.into() })
     }

@@ -67,7 +67,7 @@ fn hot_pixels(raster: &Raster, ignored: &[bool]) -> Vec<usize> {
     if company < 2 * far.len() { far } else { Vec::new() }
 }
 
-/// The level and the voxels of one value that lies all around the rest.
+/// The level and the voxels of one value that lies all around the rest, with the rim of that.
 fn padding(raster: &Raster) -> Option<(f64, Vec<bool>)> {
     let (voxels, [nx, ny, _]) = (raster.voxels(), raster.shape);
     let is_like_corner = |at: usize| raster.value(at) == raster.value(0);
@@ -75,7 +75,20 @@ fn padding(raster: &Raster) -> Option<(f64, Vec<bool>)> {
     let padding = from_the_edge(&voxels, is_like_corner);
     let [count, around] = [&padding, &beyond_the_hull(&voxels, |at| padding[at])]
         .map(|set| set.iter().filter(|&&own| own).count() as f64);
-    (count >= NOTABLE * voxels.len() as f64 && around >= AROUND * count).then(|| (raster.value(0).level(), padding))
+    // A blurred rim would pass for a class of its own.
+    let widened = |set: Vec<bool>, _| {
+        (0..set.len())
+            .map(|at| {
+                set[at]
+                    || voxels
+                        .faces()
+                        .take(4)
+                        .any(|step| voxels.locate(voxels.place(at) + step).is_some_and(|own| set[own.0]))
+            })
+            .collect()
+    };
+    (count >= NOTABLE * voxels.len() as f64 && around >= AROUND * count)
+        .then(|| (raster.value(0).level(), (0..2).fold(padding, widened)))
 }
 
 /// Returns the thresholds, and adds to `notes` and `warnings` what was left out.

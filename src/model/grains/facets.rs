@@ -51,7 +51,8 @@ pub fn faces(parted: &Parted) -> (Vec<Vec<Face>>, f64) {
 }
 
 impl Facets {
-    pub fn new(voxels: &Voxels, faces: &[Face], endless: [bool; 3], noise: f64) -> Self {
+    /// Each face has the first of the `tolerances`, and a cut the second besides.
+    pub fn new(voxels: &Voxels, faces: &[Face], endless: [bool; 3], tolerances: [f64; 2]) -> Self {
         let (dimension, unit) = (voxels.dimension, voxels.shortest());
         let corners = |&(place, step, _): &Face| {
             let normal = step.iamax();
@@ -77,7 +78,7 @@ impl Facets {
         }
         let facet = |&(place, step, is_cut): &Face| {
             let step = step.cast::<f64>().component_mul(&voxels.sides) / unit;
-            let tolerance = PARAMETERS.tolerance.max(noise) + PARAMETERS.cut_tolerance * f64::from(is_cut);
+            let tolerance = tolerances[0] + tolerances[1] * f64::from(is_cut);
             Facet { middle: voxels.centre(place) / unit + 0.5 * step, step, tolerance: tolerance * step.norm() }
         };
         let period =

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::outline::settle_cuts;
 use super::parting::Parted;
 use crate::model::grid::{Grid, Label};
 use crate::model::material::{Phases, Selector};
@@ -56,7 +57,9 @@ impl GrainOptions {
         let (is_grain, voxels) = (self.is_grain(grid)?, grid.indices().len() as u64);
         require!(voxels < 1 << 31, "--grains takes fewer than 2^31 voxels; use --crop or --downsample");
         crate::support::memory::ensure(BYTES_PER_VOXEL * voxels, "parting the grains", "use --crop or --downsample")?;
-        Ok(Parted::new(grid, &is_grain, self.necks, walled))
+        let mut parted = Parted::new(grid, &is_grain, self.necks, walled);
+        settle_cuts(&mut parted);
+        Ok(parted)
     }
 
     fn film(&self) -> Result<(&str, Option<&str>)> {

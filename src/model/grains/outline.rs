@@ -5,12 +5,16 @@ use std::collections::VecDeque;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::facets::{Facets, faces};
+use super::facets::{Face, Facets, faces};
 use super::parameters::PARAMETERS;
-use super::parting::Parted;
+use super::parting::{Grain, Parted};
 use super::patches::{Patch, cover};
+use crate::model::geometry::body::Image;
 use crate::model::geometry::polytope::Point;
 use crate::model::grid::voxels::{Place, Voxels};
+
+/// A cut moves by less than this many voxels.
+const CUT_REACH: f64 = 2.0;
 
 pub struct Outline {
     facets: Facets,
@@ -48,9 +52,39 @@ impl Opinion {
 
 /// The outline of each grain.
 pub fn outlines(parted: &Parted) -> Vec<Outline> {
+    fit(parted, false)
+}
+
+/// Moves the cuts through necks to where the grains' own surfaces, carried on across them, meet.
+pub fn settle_cuts(parted: &mut Parted) {
+    let (voxels, outlines) = (parted.voxels, fit(parted, true));
+    let claims = |(body, outline): (usize, &Outline)| {
+        let (image, grain, parted) = (Image { body: body as u32, shift: [0; 3] }, parted.grains[body], &*parted);
+        let samples =
+            outline.sample(&voxels, CUT_REACH * voxels.sides.max(), |place| parted.owner(place) == Some(image));
+        samples.into_iter().filter_map(move |(place, distance, _)| {
+            let (at, periods) = voxels.locate(place)?;
+            (parted.grains.get(parted.owners[at].body as usize)?.label == grain.label)
+                .then(|| (at, grain.moved(image, -periods), distance))
+        })
+    };
+    let mut claims: Vec<_> = outlines.par_iter().enumerate().flat_map_iter(claims).collect();
+    claims.par_sort_unstable_by(|a, b| a.0.cmp(&b.0).then(a.2.total_cmp(&b.2)).then(a.1.cmp(&b.1)));
+    for rivals in claims.chunk_by(|a, b| a.0 == b.0) {
+        let owner = &mut parted.owners[rivals[0].0];
+        if rivals.iter().any(|own| own.1 == *owner) {
+            *owner = rivals[0].1;
+        }
+    }
+}
+
+/// While the cuts are `unsettled`, the surfaces may stray further from them, and grains without one get no surface.
+fn fit(parted: &Parted, unsettled: bool) -> Vec<Outline> {
     let (faces, noise) = faces(parted);
-    let outline = |(faces, grain): (Vec<_>, &super::parting::Grain)| {
-        let facets = Facets::new(&parted.voxels, &faces, grain.endless, noise);
+    let outline = |(faces, grain): (Vec<Face>, &Grain)| {
+        let faces = if unsettled && !faces.iter().any(|face| face.2) { Vec::new() } else { faces };
+        let tolerances = [PARAMETERS.tolerance.max(noise), PARAMETERS.cut_tolerance * f64::from(unsettled)];
+        let facets = Facets::new(&parted.voxels, &faces, grain.endless, tolerances);
         let (patches, mut holders) = (cover(&facets), vec![Vec::new(); faces.len()]);
         for (index, patch) in patches.iter().enumerate() {
             patch

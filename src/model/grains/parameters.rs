@@ -9,10 +9,12 @@ pub struct Parameters {
     pub prominence: f64,
     /// A surface may pass this far on the wrong side of a voxel's centre.
     pub tolerance: f64,
-    /// It may pass further where the face is only our own cut through a neck.
+    /// It may pass further where the face is only the watershed's first cut through a neck.
     pub cut_tolerance: f64,
     /// And further in a noisy picture: this much times the root of the share of faces on one-voxel spurs, up to a limit.
     pub noise_tolerance: [f64; 2],
+    /// A patch that has stopped growing tries the faces that lie this much further off.
+    pub push: f64,
     /// The variance of a face about the true surface. It keeps a quadric's gradient even.
     pub scatter: f64,
     /// A curved patch replaces a simpler one if it holds so many times more faces.
@@ -30,6 +32,8 @@ pub struct Parameters {
     pub most_offset: f64,
     /// The share of the film that is certain to remain at a sharp corner.
     pub least_film: f64,
+    /// Even a film of known thickness may be tilted or end early. That is worth this times the doubt of its surfaces.
+    pub tilt: f64,
     /// Grains are in contact where their gap exceeds the film by less than this.
     pub contact: f64,
 }
@@ -40,6 +44,7 @@ pub const PARAMETERS: Parameters = Parameters {
     tolerance: 0.2,
     cut_tolerance: 0.5,
     noise_tolerance: [2.5, 0.8],
+    push: 0.5,
     scatter: 1.0 / 12.0,
     gain: [1.35, 1.6],
     well_within: 0.4,
@@ -49,5 +54,6 @@ pub const PARAMETERS: Parameters = Parameters {
     leash: 1.25,
     most_offset: 0.5,
     least_film: 0.5,
+    tilt: 0.25,
     contact: 0.25,
 };

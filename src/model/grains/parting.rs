@@ -30,7 +30,7 @@ pub struct Parted {
     /// In the order of their labels.
     pub grains: Vec<Grain>,
     /// The width of the widest grain.
-    pub widest: f64,
+    widest: f64,
 }
 
 /// A label, with the first and the last number of its grains.
@@ -99,7 +99,7 @@ impl Flood<'_> {
     fn reach(&mut self, at: usize, steps: &[(Place, Vector3<f32>)], met: &mut Vec<Image>) {
         let (place, depth, label) = (self.voxels.place(at), self.depths[at], self.labels[at]);
         let power = |(arm, radius): (Vector3<f32>, f32)| arm.norm_squared() - radius * radius;
-        let mut best: Option<(Image, (Vector3<f32>, f32))> = None;
+        let (mut best, mut rank) = (None, (true, f32::MAX));
         met.clear();
         // A step across an edge or a corner must stay within the label.
         for (step, length) in
@@ -109,7 +109,11 @@ impl Flood<'_> {
             if self.labels[other] == label && self.owners[other] != Image::MATRIX {
                 let image = Grain { label, endless: [false; 3] }.moved(self.owners[other], periods);
                 let ball = (self.balls[other].0 - length, self.balls[other].1);
-                best = best.filter(|best| power(best.1) <= power(ball)).or(Some((image, ball)));
+                // Along a surface, the voxels of one depth would draw out a tail.
+                let own = (self.depths[other] <= depth, power(ball));
+                if own < rank {
+                    (best, rank) = (Some((image, ball)), own);
+                }
                 met.extend((!met.contains(&image)).then_some(image));
             }
         }
@@ -159,6 +163,20 @@ impl Parted {
             *owner = grains[body as usize].moved(Image { body, ..*owner }, shift);
         });
         Self { voxels, owners, grains, widest }
+    }
+
+    /// The grains' share of the picture.
+    pub fn fraction(&self) -> f64 {
+        self.owners.iter().filter(|owner| **owner != Image::MATRIX).count() as f64 / self.owners.len() as f64
+    }
+
+    pub fn check_film(&self, film: f64) -> Result<()> {
+        require!(
+            film < 0.5 * self.widest,
+            "--film {film} is over half as thick as the widest grain, which is {:.3}; give it in the unit of the spacing",
+            self.widest
+        );
+        Ok(())
     }
 
     /// What lies at a place, as it is seen from the grid. Beyond a wall there is nothing.

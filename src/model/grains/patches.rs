@@ -44,25 +44,25 @@ impl Grower<'_> {
         )
     }
 
-    fn agrees(&self, origin: &Point, quadric: &Quadric, facet: u32) -> bool {
+    fn agrees(&self, origin: &Point, quadric: &Quadric, facet: u32, slack: f64) -> bool {
         let facet = &self.facets.list[facet as usize];
         let arm = self.facets.arm(origin, &facet.middle);
         let ((value, gradient), period) = (quadric.at(&arm), self.facets.period);
         let (slope, rise) = (gradient.norm(), gradient.dot(&facet.step));
         (UNEVEN.recip()..UNEVEN).contains(&slope)
-            && value.abs() <= 0.5 * rise + facet.tolerance * slope
+            && value.abs() <= 0.5 * rise + (facet.tolerance + slack) * slope
             && (0..3).all(|axis| period[axis] == 0.0 || arm[axis].abs() <= 0.4 * period[axis])
     }
 
-    /// The seed, and up to `most` facets that hang together with it and agree with the quadric.
-    fn flood(&mut self, seed: u32, origin: &Point, quadric: &Quadric, most: usize) -> Vec<u32> {
+    /// The seed, and up to `most` facets that hang together with it and agree with the quadric, given more `slack`.
+    fn flood(&mut self, seed: u32, origin: &Point, quadric: &Quadric, most: usize, slack: f64) -> Vec<u32> {
         self.searches += 1;
         self.marks[seed as usize] = self.searches;
         let (mut members, mut done) = (vec![seed], 0);
         while done < members.len() && members.len() < most {
             for &next in self.facets.linked(members[done]) {
                 let is_new = std::mem::replace(&mut self.marks[next as usize], self.searches) != self.searches;
-                members.extend((is_new && self.agrees(origin, quadric, next)).then_some(next));
+                members.extend((is_new && self.agrees(origin, quadric, next, slack)).then_some(next));
             }
             done += 1;
         }
@@ -74,9 +74,17 @@ impl Grower<'_> {
         let (mut quadric, mut members) = (self.fit(&origin, order, start)?, Vec::new());
         loop {
             let most = (GROWTH * members.len().max(start.len()) as f64) as usize + 2;
-            let more = self.flood(seed, &origin, &quadric, most);
             // A patch that only creeps would take a time that grows as the square of its size.
-            let has_grown = more.len() > members.len() + members.len() / 64;
+            let (mut more, enough) =
+                (self.flood(seed, &origin, &quadric, most, 0.0), members.len() + members.len() / 64);
+            if more.len() <= enough && more.len() < self.facets.list.len() {
+                // A long, flat run of faces can stop a fit that is only slightly off, so try beyond that.
+                let beyond = self.flood(seed, &origin, &quadric, most, PARAMETERS.push);
+                let pushed =
+                    self.fit(&origin, order, &beyond).map(|quadric| self.flood(seed, &origin, &quadric, most, 0.0));
+                more = pushed.filter(|pushed| pushed.len() > enough).unwrap_or(more);
+            }
+            let has_grown = more.len() > enough;
             if more.len() >= members.len() {
                 (quadric, members) = (self.fit(&origin, order, &more)?, more);
             }

@@ -14,13 +14,15 @@ use crate::model::grid::voxels::{Place, Voxels};
 
 /// Distances are kept for this many voxels beyond the film, which is as far as the elements look.
 const BAND: f64 = 3.2;
+/// In standard deviations.
+const CLEARLY: f32 = 3.0;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Entry {
     pub image: Image,
     /// In the voxel's shortest side.
     pub distance: f32,
-    /// Relative to the gap between the nearest two grains.
+    /// The share of the matrix's stiffness here that the picture leaves open.
     pub doubt: f32,
 }
 
@@ -123,6 +125,14 @@ impl Surfaces {
         self.at(at).iter().find(|own| own.image == image).map(|own| own.distance)
     }
 
+    /// The sum of a distance's second differences.
+    fn bend(&self, place: Place, own: &Entry) -> f32 {
+        let (voxels, beside) =
+            (&self.parted.voxels, |axis: usize, way: i32| self.stored(place + Place::ith(axis, way), own.image));
+        let axes = (0..voxels.dimension).filter(|&axis| (place[axis] as usize) < voxels.shape[axis]);
+        axes.filter_map(|axis| Some(beside(axis, -1)? + beside(axis, 1)? - 2.0 * own.distance)).sum()
+    }
+
     /// The share of a voxel that lies within a grain, on average over the ways that the surface may pass.
     pub fn filled(&self, distance: f32) -> f64 {
         let voxels = &self.parted.voxels;
@@ -136,6 +146,10 @@ impl Surfaces {
             let (near, other) = (self.near(place), others(self.near(place)));
             certain += f64::from(owner != Image::MATRIX && near.iter().all(|own| own.image != owner));
             for own in near {
+                // Averaged over a voxel, a convex surface seems to hold more than it does.
+                if self.filled(own.distance).fract() > 0.0 {
+                    certain -= f64::from(self.bend(place, own)) * voxels.shortest() / voxels.sides.max() / 24.0;
+                }
                 let floor = opened(own.distance, other(own.distance), self.film);
                 let [least, greatest] = [most, -most].map(|step| self.filled((own.distance + step).max(floor)));
                 if least == greatest { certain += least } else { open.push((own.distance, floor)) }
@@ -159,7 +173,9 @@ impl Surfaces {
             let (other, doubt) = (others(entries), entries.iter().map(|own| own.doubt).fold(0.0, f32::max));
             let nearest = other(f32::MAX);
             let (gap, doubt) = (nearest + other(nearest).min(reach) - 2.0 * offset, std::f32::consts::SQRT_2 * doubt);
-            let doubt = (0.5 * ((gap + doubt).max(film) - (gap - doubt).max(film)) / gap.max(film)).min(1.0);
+            // Only a contact that is clearly too narrow is sure to have the film's thickness.
+            let width = (gap + CLEARLY * doubt - film).clamp(0.0, doubt) / gap.max(film);
+            let doubt = width.hypot(PARAMETERS.tilt as f32 * doubt).min(1.0);
             for own in entries {
                 (own.distance, own.doubt) =
                     ((own.distance - offset).max(opened(own.distance, other(own.distance), film)), doubt);
@@ -169,14 +185,7 @@ impl Surfaces {
         let (margin, this) = (Place::new(1, 1, voxels.dimension as i32 - 2), &*self);
         let sharpened = (0..self.padded.len()).into_par_iter().flat_map_iter(|at| {
             let place = this.padded.place(at) - margin;
-            this.at(at).iter().map(move |own| {
-                let bend = |axis: usize| {
-                    let beside = |way: i32| this.stored(place + Place::ith(axis, way), own.image);
-                    ((place[axis] as usize) < voxels.shape[axis])
-                        .then(|| Some(beside(-1)? + beside(1)? - 2.0 * own.distance))?
-                };
-                Entry { distance: own.distance - (0..voxels.dimension).filter_map(bend).sum::<f32>() / 8.0, ..*own }
-            })
+            this.at(at).iter().map(move |own| Entry { distance: own.distance - this.bend(place, own) / 8.0, ..*own })
         });
         self.entries = sharpened.collect();
         self.for_each_voxel(|entries| {

@@ -41,6 +41,8 @@ pub struct OnDevice {
     pub seconds: f64,
     /// The relative difference from the CPU's stiffness, in the worst direction.
     pub difference: f64,
+    /// As the result of the solve has it.
+    pub timing: serde_json::Value,
     pub kernels: Vec<KernelCost>,
     pub read_backs: f64,
     /// Per voxel and load case, if each sweep read and wrote only its own vectors and the matrices cost nothing.
@@ -92,7 +94,13 @@ fn operator_gigaflops(mesh: &Mesh) -> f64 {
 }
 
 /// Runs one burst of iterations with every dispatch timed.
-fn kernel_costs(device: &Device, mesh: &Mesh, seconds: f64, difference: f64) -> Result<OnDevice> {
+fn kernel_costs(
+    device: &Device,
+    mesh: &Mesh,
+    seconds: f64,
+    difference: f64,
+    timing: serde_json::Value,
+) -> Result<OnDevice> {
     let system = System::new(mesh, Supports::default(), Preconditioner::Multigrid, true)?;
     let cycle = system.hierarchy.as_ref().map(|hierarchy| Cycle::new(hierarchy, 1));
     let width = if gpu::runs_together(&mesh.layout) { mesh.space.measures().len() } else { 1 };
@@ -121,6 +129,7 @@ fn kernel_costs(device: &Device, mesh: &Mesh, seconds: f64, difference: f64) -> 
     Ok(OnDevice {
         seconds,
         difference,
+        timing,
         kernels: tally.kernels.iter().map(cost).collect(),
         read_backs: tally.read_backs as f64 / burst,
         least_bytes: (4 * mesh.layout.components * (3 * sweeps - 2 + 4 + 6)) as f64,
@@ -150,12 +159,9 @@ pub fn measure(shape: Shape, columns: usize, device: Option<usize>) -> Result<Me
         // A small solve first, so that compiling the shaders is not timed.
         solve(&cell(shape, 24)?, &phases, &on(Backend::Gpu))?;
         let (solution, seconds) = timed(|| solve(&grid, &phases, &on(Backend::Gpu)));
-        kernel_costs(
-            &Device::shared(index)?,
-            &mesh,
-            seconds,
-            relative_difference(&solution?.matrix(), &on_cpu.matrix()),
-        )
+        let solution = solution?;
+        let difference = relative_difference(&solution.matrix(), &on_cpu.matrix());
+        kernel_costs(&Device::shared(index)?, &mesh, seconds, difference, solution.extras["timing"].clone())
     };
     Ok(Measurement {
         shape: grid.shape().to_vec(),

@@ -22,8 +22,13 @@ pub struct Gpu {
     pub submission_bytes: u64,
     /// No buffer is larger, so that no dispatch runs long.
     pub largest_buffer: u64,
-    /// Uploads go in pieces of this many bytes, which bounds the staging memory.
+    /// The device catches up after this many bytes of uploads, which bounds the staging memory.
     pub upload: usize,
+    /// The percentage of a card's memory from which it counts as full.
+    pub fullest: u8,
+    /// Opening a device and compiling the shaders take some tenths of a second. With fewer unknowns than this over all
+    /// load cases, the CPU is done by then.
+    pub worthwhile: usize,
 }
 
 pub const GPU: Gpu = Gpu {
@@ -33,4 +38,6 @@ pub const GPU: Gpu = Gpu {
     submission_bytes: 1 << 30,
     largest_buffer: 1 << 29,
     upload: 32 << 20,
+    fullest: 95,
+    worthwhile: 2_000_000,
 };

@@ -5,12 +5,12 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
 use crate::backend::cpu::{Cpu, Double, Operator};
-use crate::backend::gpu::{self, Device, Gpu};
+use crate::backend::gpu::{Device, Gpu};
 use crate::backend::reference::{self, Reference, internal_force};
 use crate::backend::{System, VoxelProblem};
 use crate::fem::boundary::{Load, load_groups};
 use crate::fem::mesh::Mesh;
-use crate::homogenize::dispatch::run;
+use crate::homogenize::dispatch::{choose_device, run};
 use crate::homogenize::mesh_of;
 use crate::model::grid::Grid;
 use crate::model::material::Phases;
@@ -29,17 +29,6 @@ const CRYSTALS: [&str; 3] =
 
 const CONDUCTORS: [&str; 3] = ["0:void", "1:k=1", "2:k=100"];
 const LAYERED: [&str; 3] = ["0:k=1", "1:k1=50,k2=3,k3=10,phi1=20,Phi=50", "2:k11=9,k22=2,k33=1,k12=1"];
-
-/// A device of the test's own, which it may limit or destroy.
-fn device() -> Option<Device> {
-    let found = !gpu::adapters().is_empty();
-    assert!(found || std::env::var_os("CI").is_none(), "CI needs a GPU adapter: install mesa-vulkan-drivers");
-    if !found {
-        // Past the harness, which would hide it.
-        std::io::Write::write_all(&mut std::io::stderr(), b"no GPU adapter: a GPU test was skipped\n").unwrap();
-    }
-    found.then(|| Device::open(0).unwrap())
-}
 
 /// Every width of vector that this machine has.
 fn levels() -> Vec<Level> {
@@ -135,7 +124,7 @@ fn assert_agree(found: &[Vec<f64>], exact: &[Vec<f64>], case: &str) {
 
 #[test]
 fn every_kernel_matches_the_reference() {
-    let device = device();
+    let device = Device::for_test();
     let cases = [
         (&[141, 75][..], [1.0; 3], &ISOTROPIC[..], Element::Full, Boundary::Periodic),
         (&[32, 67], [1.0, 1.4, 1.0], &ISOTROPIC, Element::Bbar, Boundary::Mirror),
@@ -278,7 +267,7 @@ fn a_stronger_smoother_that_overshoots_is_taken_back() {
 
 #[test]
 fn a_grid_past_the_binding_limit_solves_in_slabs() {
-    let Some(mut device) = device() else { return };
+    let Some(mut device) = Device::for_test() else { return };
     let settings = Settings { backend: Backend::Gpu, ..Settings::default() };
     let (mesh, request) = (
         mesh(&[16, 10, 30], [1.0; 3], &ISOTROPIC, &settings),
@@ -293,19 +282,55 @@ fn a_grid_past_the_binding_limit_solves_in_slabs() {
 }
 
 #[test]
-fn a_lost_device_is_an_error() {
-    let Some(device) = device() else { return };
-    let settings = Settings { backend: Backend::Gpu, ..Settings::default() };
-    let watcher = |progress: crate::solver::Progress| {
-        if progress.iterations > 0 {
-            device.destroy();
+fn a_failing_device_is_an_error_and_under_auto_the_cpu_takes_over() {
+    type Tamper = fn(String) -> String;
+    let faults: [(&str, Tamper); 3] = [
+        ("lost", |source| source),
+        ("rejected", |source| source + "fn ("),
+        ("not finite", |source| {
+            source.replace("vec2(old.rz, sum)", "vec2(old.rz, bitcast<f32>(0x7fc00000u | job.entry))")
+        }),
+    ];
+    let mesh = mesh(&[40, 30], [1.0; 3], &ISOTROPIC, &Settings::default());
+    for ((fault, tamper), backend) in
+        faults.into_iter().flat_map(|fault| [(fault, Backend::Gpu), (fault, Backend::Auto)])
+    {
+        let Some(mut device) = Device::for_test() else { return };
+        device.tamper = tamper;
+        let watcher = |progress: crate::solver::Progress| {
+            if fault == "lost" && progress.iterations > 0 {
+                device.destroy();
+            }
+            true
+        };
+        let (settings, mut warnings) = (Settings { backend, ..Settings::default() }, Vec::new());
+        let request = Request { settings: &settings, watcher: &watcher, keep_displacements: false };
+        let outcome = run(&mesh, false, Some(device.clone()), request, &mut warnings);
+        if backend == Backend::Gpu {
+            assert!(matches!(outcome, Err(Error::Device(_) | Error::Numerical(_))), "{fault}");
+            continue;
         }
-        true
+        let (found, exact) = (outcome.unwrap().0, run(&mesh, false, None, request, &mut Vec::new()).unwrap().0);
+        assert!(found.backend == Backend::Cpu && found.stiffness == exact.stiffness, "{fault}");
+        assert!(warnings.len() == 1 && warnings[0].starts_with("solving on the CPU"), "{fault}: {warnings:?}");
+    }
+}
+
+#[test]
+fn auto_opens_a_device_only_for_a_cell_that_repays_it() {
+    let choose = |unknowns: usize, device: Option<usize>| {
+        choose_device(&Settings { device, ..Settings::default() }, unknowns, &mut Vec::new()).unwrap().is_some()
     };
-    let request = Request { settings: &settings, watcher: &watcher, keep_displacements: false };
-    let outcome =
-        run(&mesh(&[40, 30], [1.0; 3], &ISOTROPIC, &settings), false, Some(device.clone()), request, &mut Vec::new());
-    assert!(matches!(outcome, Err(Error::Device(_))));
+    if Device::for_test().is_some() {
+        assert!(!choose(1000, None) && choose(1000, Some(0)));
+        assert_eq!(choose(1 << 30, None), crate::backend::gpu::adapters()[0].hardware);
+    }
+}
+
+#[test]
+fn a_grid_that_32_bits_cannot_number_is_refused_by_name() {
+    let refusal = crate::homogenize::check_memory(&[1626; 3], &Settings::default(), false).unwrap_err();
+    assert!(refusal.to_string().contains("1625³"), "{refusal}");
 }
 
 /// The stiff grains among two spheres of radius 8 whose centres are this far apart, across the cell's face.

@@ -10,7 +10,7 @@ use super::refinement::{self, Goal};
 use crate::homogenize::conforming;
 use crate::homogenize::fields::Displacements;
 use crate::homogenize::solution::Solution;
-use crate::homogenize::{assign, check_memory, describe, solve_grid};
+use crate::homogenize::{assign, check_memory, describe, solve_grid, with_timing};
 use crate::model::geometry::Particles;
 use crate::model::geometry::overlay::{Overlay, grid_shape, overlay};
 use crate::model::grid::{Grid, Label};
@@ -241,24 +241,26 @@ impl Cell {
         request: Request,
     ) -> Result<(Solution, Option<Displacements>)> {
         let (phases, dirty) = self.phases(request.settings.physics, given, true_fraction)?;
-        let (mut solution, displacements) = match (self.grid(), self.imported.particles(), &self.body) {
-            (_, Some(particles), Body::Embedded(goal)) => {
-                let (solution, displacements) =
-                    refinement::solve(&Embedding::new(particles, &phases, request.settings)?, *goal, request)?;
-                (solution, Some(displacements))
-            }
-            (Some(grid), _, Body::Grains(options, columns)) => {
-                let granular =
-                    Granular::new(grid, options, *columns, (&phases, self.imported.outside), request.settings)?;
-                granular.solve(request).map(|(solution, displacements)| (solution, Some(displacements)))?
-            }
-            (Some(grid), ..) => solve_grid(grid, &phases, self.imported.outside, request)
-                .map(|(solution, displacements)| (solution, Some(displacements)))?,
-            (None, Some(particles), _) => {
-                (conforming::solve(particles, &phases, request.settings, self.fineness)?, None)
-            }
-            (None, None, _) => unreachable!("a source is a grid or particles"),
-        };
+        let (mut solution, displacements) = with_timing(|| {
+            Ok(match (self.grid(), self.imported.particles(), &self.body) {
+                (_, Some(particles), Body::Embedded(goal)) => {
+                    let (solution, displacements) =
+                        refinement::solve(&Embedding::new(particles, &phases, request.settings)?, *goal, request)?;
+                    (solution, Some(displacements))
+                }
+                (Some(grid), _, Body::Grains(options, columns)) => {
+                    let granular =
+                        Granular::new(grid, options, *columns, (&phases, self.imported.outside), request.settings)?;
+                    granular.solve(request).map(|(solution, displacements)| (solution, Some(displacements)))?
+                }
+                (Some(grid), ..) => solve_grid(grid, &phases, self.imported.outside, request)
+                    .map(|(solution, displacements)| (solution, Some(displacements)))?,
+                (None, Some(particles), _) => {
+                    (conforming::solve(particles, &phases, request.settings, self.fineness)?, None)
+                }
+                (None, None, _) => unreachable!("a source is a grid or particles"),
+            })
+        })?;
         solution.warnings.splice(0..0, self.warnings.iter().cloned());
         if let Some(report) = self.overlay() {
             solution.add("overlay", report);

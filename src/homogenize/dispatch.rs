@@ -1,5 +1,6 @@
 //! Picks a backend, and runs each group of load cases on it.
 
+use crate::support::timing;
 use nalgebra::{DMatrix, DVector};
 
 use super::solution::Found;
@@ -13,7 +14,7 @@ use crate::fem::mesh::Mesh;
 use crate::model::settings::{Backend, Settings};
 use crate::solver::{Outcome, Request, solve_group};
 use crate::support::buffer::Buffer;
-use crate::support::error::Result;
+use crate::support::error::{Error, Result};
 
 type Solved = std::result::Result<Outcome, Failure>;
 
@@ -45,9 +46,13 @@ impl Discretization for Mesh {
             let problem = VoxelProblem { operator: &operator, plain: settings.backend == Backend::Reference };
             let hierarchy = system.hierarchy.as_ref();
             Ok(match (device, settings.backend) {
-                (Some(device), _) => {
-                    solve_group(&mut Gpu::new(device, &system, width)?, &problem, hierarchy, group, request)
-                }
+                (Some(device), _) => solve_group(
+                    &mut timing::stage("uploading", || Gpu::new(device, &system, width))?,
+                    &problem,
+                    hierarchy,
+                    group,
+                    request,
+                ),
                 (None, Backend::Reference) => {
                     solve_group(&mut Reference::new(&system, width), &problem, hierarchy, group, request)
                 }
@@ -69,9 +74,13 @@ impl Discretization for EmbeddedProblem<'_> {
                 RowSystem::new(self.mesh, self.rows, group.supports, settings.preconditioner, device.is_some());
             let hierarchy = system.hierarchy();
             Ok(match (device, settings.backend) {
-                (Some(device), _) => {
-                    solve_group(&mut Gpu::for_rows(device, &system, cases)?, self, hierarchy, group, request)
-                }
+                (Some(device), _) => solve_group(
+                    &mut timing::stage("uploading", || Gpu::for_rows(device, &system, cases))?,
+                    self,
+                    hierarchy,
+                    group,
+                    request,
+                ),
                 (None, Backend::Reference) => {
                     solve_group(&mut Reference::new(&system, cases), self, hierarchy, group, request)
                 }
@@ -84,15 +93,23 @@ impl Discretization for EmbeddedProblem<'_> {
     }
 }
 
-pub fn choose_device(settings: &Settings, warnings: &mut Vec<String>) -> Result<Option<Device>> {
-    let index = settings.device.unwrap_or(0);
-    match settings.backend {
-        Backend::Gpu => Device::shared(index).map(Some),
-        Backend::Auto if settings.device.is_some() => Device::shared(index).map(Some),
-        Backend::Auto if gpu::adapters().first().is_some_and(|adapter| adapter.hardware) => {
-            Ok(Device::shared(index).inspect_err(|error| warnings.push(format!("solving on the CPU: {error}"))).ok())
+/// `unknowns` counts those of all load cases.
+pub fn choose_device(settings: &Settings, unknowns: usize, warnings: &mut Vec<String>) -> Result<Option<Device>> {
+    let wanted = match settings.backend {
+        Backend::Gpu => true,
+        Backend::Auto => {
+            settings.device.is_some()
+                || (gpu::is_worthwhile(unknowns) && gpu::adapters().first().is_some_and(|best| best.hardware))
         }
-        _ => Ok(None),
+        _ => false,
+    };
+    warnings.extend((wanted && settings.device.is_none()).then(gpu::choice_warning).flatten());
+    match wanted.then(|| Device::shared(settings.device.unwrap_or(0))).transpose() {
+        Err(Error::Device(cause)) if settings.backend == Backend::Auto => {
+            warnings.push(format!("solving on the CPU: {cause}"));
+            Ok(None)
+        }
+        outcome => outcome,
     }
 }
 
@@ -111,7 +128,9 @@ pub fn run(
     let mut displacements = Vec::new();
     for group in load_groups(settings.boundary, mesh.space, mesh.axes, heat) {
         let mut outcome = match discretization.solve(&group, device.as_ref(), request) {
-            Err(failure @ Failure::NoRoom { .. }) if settings.backend == Backend::Auto && device.take().is_some() => {
+            Err(failure)
+                if settings.backend == Backend::Auto && failure.is_the_devices() && device.take().is_some() =>
+            {
                 warnings.push(format!("solving on the CPU: {failure}"));
                 discretization.solve(&group, None, request)
             }

@@ -1,5 +1,6 @@
 //! An embedded solve on one grid, with the estimate of its error.
 
+use crate::support::timing;
 use nalgebra::DMatrix;
 use serde::Serialize;
 
@@ -53,7 +54,7 @@ const ESTIMATOR: Estimator = Estimator {
     coarse_share: 0.4,
     loosest: 1e-2,
     picture_change: 1.0,
-    gaps: 0.7,
+    gaps: 1.0,
 };
 /// Voxels along an axis. The error estimate needs a grid half as fine.
 pub const COARSEST: usize = 8;
@@ -126,10 +127,14 @@ impl Medium {
         let mesh = EmbeddedMesh::new(scene(), &self.laws);
         crate::support::memory::ensure(mesh.expected_bytes(), &job, fix)?;
         let mut warnings = Vec::new();
-        let device = choose_device(request.settings, &mut warnings)?;
+        let device = choose_device(
+            request.settings,
+            mesh.numbering.len * mesh.space.unknowns() * mesh.space.measures().len(),
+            &mut warnings,
+        )?;
         let loads = load_groups(Boundary::Periodic, mesh.space, mesh.axes, self.heat).remove(0).loads;
         let going = || (request.watcher)(Progress { load_case: 0, iterations: 0, error: 1.0 });
-        let rows = rayon::scope(|_| assemble(&mesh, loads, &going))?;
+        let rows = timing::stage("integration", || rayon::scope(|_| assemble(&mesh, loads, &going)))?;
         crate::support::memory::release_unused();
         let (found, displacements) =
             run(&EmbeddedProblem { mesh: &mesh, rows: &rows }, self.heat, device, request, &mut warnings)?;

@@ -18,10 +18,11 @@ use crate::backend::footprint;
 use crate::fem::mesh::{Mesh, arrange};
 use crate::model::grid::{Grid, Label, describe_shape};
 use crate::model::material::{Phase, Phases, bounds};
-use crate::model::settings::{Physics, Settings};
+use crate::model::settings::{Backend, Physics, Settings};
 use crate::physics::{Law, Space};
 use crate::solver::{Progress, Request};
-use crate::support::error::{Result, bad_input, require};
+use crate::support::error::{Error, Result, bad_input, require};
+use crate::support::timing;
 use dispatch::{choose_device, run};
 use fields::{Displacements, Elements};
 use solution::{Description, Found, Solution};
@@ -46,7 +47,20 @@ pub fn solve_with_progress(
     settings: &Settings,
     watcher: impl Fn(Progress) -> bool + Sync,
 ) -> Result<Solution> {
-    Ok(solve_grid(grid, phases, None, Request { settings, watcher: &watcher, keep_displacements: false })?.0)
+    Ok(with_timing(|| {
+        solve_grid(grid, phases, None, Request { settings, watcher: &watcher, keep_displacements: false })
+    })?
+    .0)
+}
+
+/// Adds to a solution from a device where its time went.
+fn with_timing<T>(solve: impl FnOnce() -> Result<(Solution, T)>) -> Result<(Solution, T)> {
+    let (outcome, timing) = timing::timed(solve);
+    let (mut solution, rest) = outcome?;
+    if solution.backend == Backend::Gpu {
+        solution.add("timing", timing);
+    }
+    Ok((solution, rest))
 }
 
 /// The phase and the fraction of each label in a grid, and warnings.
@@ -63,9 +77,14 @@ pub fn mesh_of(grid: &Grid, phases: &Phases, settings: &Settings) -> Result<Mesh
 }
 
 pub fn check_memory(shape: &[usize], settings: &Settings, keep_displacements: bool) -> Result<u64> {
-    let bytes =
-        footprint::host_bytes(&arrange(settings.physics, shape, settings.boundary).1, settings, keep_displacements);
-    let job = format!("a solve on {}", describe_shape(shape));
+    let (layout, job) =
+        (arrange(settings.physics, shape, settings.boundary).1, format!("a solve on {}", describe_shape(shape)));
+    if layout.nodes() as u64 >= u64::from(u32::MAX) {
+        return Err(Error::TooLarge(format!(
+            "{job} is past the limit of 2^32 nodes, or about 1625³; use --crop or --downsample"
+        )));
+    }
+    let bytes = footprint::host_bytes(&layout, settings, keep_displacements);
     crate::support::memory::ensure(bytes, &job, "use a smaller grid, by --crop or --downsample").map(|()| bytes)
 }
 
@@ -80,7 +99,11 @@ pub fn solve_grid(
     let (mut cell, laws) = describe(grid.dimension(), parts, request.settings)?;
     (cell.shape, cell.spacing) = (grid.shape().to_vec(), grid.spacing().to_vec());
     check_memory(grid.shape(), request.settings, request.keep_displacements)?;
-    let device = choose_device(request.settings, &mut warnings)?;
+    let device = choose_device(
+        request.settings,
+        grid.indices().len() * cell.space.unknowns() * cell.space.measures().len(),
+        &mut warnings,
+    )?;
     let mesh = Mesh::new(grid, &laws, request.settings.boundary);
     let heat = cell.has_heat();
     let (found, cases) = run(&mesh, heat, device, request, &mut warnings)?;

@@ -3,6 +3,7 @@
 //! A node of the first coarse level has the unknowns of the grid. Later nodes are small bodies with `M`: translations,
 //! then any rotations. The chain runs in double precision, because a grain's stiffness must cancel out of its rigid modes.
 
+use crate::support::timing::stage;
 use bytemuck::Pod;
 use fearless_simd::{Level, dispatch};
 use nalgebra::{SMatrix, SVector};
@@ -87,7 +88,7 @@ impl<T: Pod + Default + Send + Sync + Into<f64>, const B: usize> Bodies<T, B> {
             },
         );
         let firm_share = if is_first { COARSENING.first_firm_share } else { COARSENING.firm_share[dimension - 2] };
-        let aggregates = aggregate(&couplings, &self.grains, firm_share, dimension == 3);
+        let aggregates = stage("aggregation", || aggregate(&couplings, &self.grains, firm_share, dimension == 3));
         drop(couplings);
         let centres = self.aggregate_centres(&aggregates);
         let mut gross = vec![SVector::<f64, M>::zeros(); centres.len()];
@@ -99,8 +100,8 @@ impl<T: Pod + Default + Send + Sync + Into<f64>, const B: usize> Bodies<T, B> {
                     P::free_motions::<B, M>(arms[node]).map(|entry| entry * entry).tr_mul(&self.gross[node]);
             }
         }
-        let interpolation = self.interpolation::<P, M>(&aggregates, &centres, &arms, relax);
-        let matrix = self.project::<M>(&interpolation);
+        let interpolation = stage("interpolation", || self.interpolation::<P, M>(&aggregates, &centres, &arms, relax));
+        let matrix = stage("Galerkin products", || self.project::<M>(&interpolation));
         let diagonal = (0..centres.len())
             .map(|node| matrix.find(node, node).map_or_else(Block::zeros, Block::<M, M>::from_column_slice))
             .collect();

@@ -1,5 +1,6 @@
 //! From the first coarse operator to the whole hierarchy.
 
+use crate::support::timing::stage;
 use nalgebra::SVector;
 use rayon::prelude::*;
 
@@ -35,10 +36,11 @@ impl FirstLevel<'_> {
         let (space, contrast) = (self.layout.space(), self.contrast);
         // Parts that hinge in a void have no binder to hide the couplings that thinning leaves out.
         let binder = if self.has_voids || space.dimension == 2 { 0.0 } else { STRIDE as f64 / contrast };
-        let mut levels = specialize!(space, coarse_levels::<P, C, M>(self.bodies(), binder, compact));
+        let mut levels =
+            stage("lower levels", || specialize!(space, coarse_levels::<P, C, M>(self.bodies(), binder, compact)));
         if compact {
             if contrast <= SMOOTHER.half_contrast {
-                levels[0].smoother = levels[0].smoother.take().map(Smoother::halved);
+                levels[0].smoother = stage("halving", || levels[0].smoother.take().map(Smoother::halved));
             }
             crate::support::memory::release_unused();
         }
@@ -93,7 +95,11 @@ fn coarse_levels<P: Pointwise, const B: usize, const M: usize>(
     let inverses = damp_crowded(&first.matrix, inverses);
     let inverse_diagonal: Vec<f32> = inverses.iter().flatten().map(|&entry| entry as f32).collect();
     // For a scalar, that damping is Gershgorin's bound, and nearly tight.
-    let largest = if B == 1 { 1.0 } else { spectrum::largest_eigenvalue(&first.matrix, &inverse_diagonal) };
+    let largest = if B == 1 {
+        1.0
+    } else {
+        stage("eigenvalues", || spectrum::largest_eigenvalue(&first.matrix, &inverse_diagonal))
+    };
     let relax: Vec<_> =
         inverses.iter().map(|inverse| Block::from_diagonal(inverse) * (COARSENING.damping / largest)).collect();
     let (interpolation, mut bodies) = first.coarsen::<P, M>(&relax, true);
@@ -114,7 +120,7 @@ fn coarse_levels<P: Pointwise, const B: usize, const M: usize>(
             return levels;
         }
         let operator = rescaled::<M, M>(&bodies.matrix, |node| scalings[node].transpose(), &scalings);
-        let largest = spectrum::largest_eigenvalue(&operator, &vec![1.0; operator.unknowns()]);
+        let largest = stage("eigenvalues", || spectrum::largest_eigenvalue(&operator, &vec![1.0; operator.unknowns()]));
         let relax: Vec<_> =
             scalings.iter().map(|scaling| scaling * scaling.transpose() * (COARSENING.damping / largest)).collect();
         let (interpolation, next) = bodies.coarsen::<P, M>(&relax, false);

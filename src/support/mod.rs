@@ -8,4 +8,5 @@ pub mod keys;
 pub mod memory;
 pub mod ring;
 pub mod sync;
+pub mod timing;
 pub mod unroll;

@@ -5,7 +5,7 @@ use serde_json::json;
 use super::{Answer, tell};
 use crate::app::bench::{Measurement, measure};
 use crate::app::report::{row, significant, text};
-use crate::backend::gpu::{AdapterSummary, adapters};
+use crate::backend::gpu::{AdapterSummary, adapters, choice_warning};
 use crate::homogenize::solution::SCHEMA;
 use crate::model::geometry::Shape;
 use crate::model::grid::describe_shape;
@@ -43,6 +43,7 @@ pub struct Bench {
 impl Devices {
     pub fn run(&self) -> Answer {
         let (adapters, threads) = (adapters(), rayon::current_num_threads());
+        super::warn(&choice_warning());
         if self.json {
             return json!({ "schema": SCHEMA, "adapters": adapters, "threads": threads }).into();
         }
@@ -55,7 +56,7 @@ impl Devices {
         };
         let choice = match adapters.first() {
             None => NO_ADAPTER,
-            Some(best) if best.hardware => "--backend auto uses adapter 0.",
+            Some(best) if best.hardware => "--backend auto uses adapter 0, unless the cell is small.",
             Some(_) => "No hardware GPU was found, so --backend auto uses the CPU.",
         };
         format!(
@@ -80,6 +81,21 @@ fn describe(measurement: &Measurement, device: &str) -> String {
         gpu.seconds,
         significant(cpu_seconds / gpu.seconds, 2),
         gpu.difference
+    );
+    let stage = |(name, seconds): (&String, &serde_json::Value)| {
+        let seconds = seconds.as_f64().unwrap_or(0.0);
+        row(name, [format!("{:.1}", 1e3 * seconds), format!("{:.1}%", 100.0 * seconds / cpu_seconds)])
+    };
+    let stages = gpu.timing["stages"]
+        .as_object()
+        .into_iter()
+        .flatten()
+        .map(stage)
+        .chain([stage((&"all".into(), &gpu.timing["host"]))]);
+    lines += &text::table(
+        &std::iter::once(row("on the host, with the device idle", ["ms", "of the CPU's solve"]))
+            .chain(stages)
+            .collect(),
     );
     let mut rows = vec![row("per iteration", ["dispatches", "bytes/voxel", "ms", "GB/s"])];
     rows.extend(gpu.kernels.iter().map(|cost| {

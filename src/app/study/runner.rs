@@ -116,6 +116,12 @@ impl Task<'_> {
                 Request { settings: &settings, watcher: &|_| going.load(Ordering::Relaxed), keep_displacements: false };
             let mut solution = cell.solve(&spec.phases, spec.dirty_binder, request)?.0;
             solution.cell.settings.device = spec.settings.device;
+            solution.warnings.extend(
+                worker
+                    .device
+                    .filter(|_| spec.settings.device.is_none())
+                    .and_then(|_| crate::backend::gpu::choice_warning()),
+            );
             if !spec.has_boundary {
                 cell.question_boundary(&mut solution);
             }

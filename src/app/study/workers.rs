@@ -18,17 +18,14 @@ pub struct Worker {
     pub turn: Option<Arc<Mutex<()>>>,
 }
 
-/// The adapters that share the queue: every card, each through one API, or on request a software adapter.
+/// The adapters that share the queue: every card, or on request a software adapter.
 fn devices(plan: &Plan) -> Vec<usize> {
     let wants = |backend: Backend| plan.study.cells.iter().any(|cell| cell.base.settings.backend == backend);
     if !wants(Backend::Auto) && !wants(Backend::Gpu) {
         return Vec::new();
     }
     let adapters = gpu::adapters();
-    let usable = |&index: &usize| {
-        adapters[index].api == adapters[0].api
-            && (adapters[index].hardware || (!adapters[0].hardware && wants(Backend::Gpu)))
-    };
+    let usable = |&index: &usize| adapters[index].hardware || (!adapters[0].hardware && wants(Backend::Gpu));
     (0..adapters.len()).filter(usable).collect()
 }
 

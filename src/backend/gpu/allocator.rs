@@ -11,6 +11,8 @@ use crate::support::memory::readable;
 pub struct Allocator<'a> {
     pub device: &'a Device,
     used: u64,
+    /// What the host can spare, if the device's memory is the host's.
+    spare: u64,
 }
 
 /// What keeps a grid off an adapter.
@@ -22,11 +24,13 @@ pub enum Shortage {
     Slab,
     #[error("it needs more than the {} allowed", readable(*.0))]
     Allowance(u64),
+    #[error("it shares the host's memory, of which {} can be spared", readable(*.0))]
+    Shared(u64),
     #[error("its memory ran out at {}", readable(*.0))]
     Memory(u64),
 }
 
-/// Why a solve on a device failed. The CPU may take over one that does not fit.
+/// Why a solve on a device failed. The CPU may take over, unless the input is at fault.
 #[derive(Debug, thiserror::Error)]
 pub enum Failure {
     #[error("the grid does not fit {adapter} ({shortage})")]
@@ -46,13 +50,21 @@ impl From<Failure> for Error {
     }
 }
 
+impl Failure {
+    pub fn is_the_devices(&self) -> bool {
+        matches!(self, Self::NoRoom { .. } | Self::Other(Error::Device(_) | Error::Numerical(_)))
+    }
+}
+
 pub fn no_room(device: &Device, shortage: Shortage) -> Failure {
     Failure::NoRoom { adapter: device.name.clone(), shortage }
 }
 
 impl<'a> Allocator<'a> {
-    pub fn new(device: &'a Device) -> Self {
-        Self { device, used: 0 }
+    /// The host will need `reserved` more bytes itself.
+    pub fn new(device: &'a Device, reserved: u64) -> Self {
+        let spare = device.is_integrated.then(crate::support::memory::available).flatten();
+        Self { device, used: 0, spare: spare.map_or(u64::MAX, |free| free.saturating_sub(reserved)) }
     }
 
     fn create(&mut self, bytes: usize, usage: BufferUsages) -> Fitted<wgpu::Buffer> {
@@ -63,6 +75,9 @@ impl<'a> Allocator<'a> {
         }
         if self.used > device.memory_limit {
             return Err(no_room(device, Shortage::Allowance(device.memory_limit)));
+        }
+        if self.used > self.spare {
+            return Err(no_room(device, Shortage::Shared(self.spare)));
         }
         let scope = device.device.push_error_scope(wgpu::ErrorFilter::OutOfMemory);
         let buffer = device.device.create_buffer(&wgpu::BufferDescriptor {
@@ -108,10 +123,29 @@ pub fn upload<T: Pod>(device: &Device, buffer: &wgpu::Buffer, start: usize, valu
         if !tail.is_empty() {
             device.queue.write_buffer(buffer, offset, &[tail, &[0; 3]].concat()[..4]);
         }
-        if piece.len() == GPU.upload {
-            device.queue.submit([]);
-            device.wait()?;
-        }
+        device.stage(piece.len())?;
     }
     device.check()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::Ordering;
+
+    use super::*;
+
+    #[test]
+    fn small_uploads_do_not_pile_up_and_shared_memory_is_the_hosts() {
+        let Some(mut device) = Device::for_test() else { return };
+        let (mut allocator, values) = (Allocator::new(&device, 0), vec![0_u8; GPU.upload / 5]);
+        for _ in 0..12 {
+            allocator.filled(&values).unwrap();
+            assert!(device.staged.load(Ordering::Relaxed) < GPU.upload);
+        }
+        for is_integrated in [false, true] {
+            device.is_integrated = is_integrated;
+            let outcome = Allocator::new(&device, u64::MAX).zeroed(1);
+            assert_eq!(matches!(outcome, Err(Failure::NoRoom { shortage: Shortage::Shared(_), .. })), is_integrated);
+        }
+    }
 }

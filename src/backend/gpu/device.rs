@@ -1,6 +1,9 @@
 //! Adapters, and the devices opened on them. A device and its pipelines last as long as the process.
 
+use super::visible::{self, Card, Environment};
+use crate::support::timing::{self, COMPILING};
 use std::collections::HashMap;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock, Mutex};
 
 use serde::Serialize;
@@ -37,19 +40,43 @@ fn rank(kind: wgpu::DeviceType) -> (u8, &'static str) {
     }
 }
 
-/// The adapters that can run the kernels, best first.
-static ADAPTERS: LazyLock<Vec<wgpu::Adapter>> = LazyLock::new(|| {
+fn descriptor() -> wgpu::InstanceDescriptor {
     let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle();
     descriptor.flags = wgpu::InstanceFlags::empty();
+    // Reading the environment resets the thresholds, so it comes first.
+    let mut descriptor = descriptor.with_env();
     // Turns a nearly full card into an error, where the driver would otherwise page.
-    descriptor.memory_budget_thresholds.for_resource_creation = Some(95);
-    let descriptor = descriptor.with_env();
-    let backends = descriptor.backends;
-    let mut adapters = pollster::block_on(wgpu::Instance::new(descriptor).enumerate_adapters(backends));
+    descriptor.memory_budget_thresholds.for_resource_creation = Some(GPU.fullest);
+    descriptor
+}
+
+/// The adapters that can run the kernels and are ours to use, best first, and a warning about that choice.
+static ADAPTERS: LazyLock<(Vec<wgpu::Adapter>, Option<String>)> = LazyLock::new(|| {
+    let all = || wgpu::Instance::new(descriptor()).enumerate_adapters(descriptor().backends);
+    let mut adapters = timing::stage(COMPILING, || pollster::block_on(all()));
     adapters.retain(|adapter| adapter.limits().max_storage_buffers_per_shader_stage >= STORAGE_BUFFERS);
-    adapters.sort_by_key(|adapter| rank(adapter.get_info().device_type).0);
-    adapters
+    let card = |info: wgpu::AdapterInfo| Card {
+        vendor: info.vendor,
+        model: info.device,
+        api: info.backend.to_str(),
+        bus: info.device_pci_bus_id,
+    };
+    let cards: Vec<Card> = adapters.iter().map(|adapter| card(adapter.get_info())).collect();
+    let [visible, order] = ["CUDA_VISIBLE_DEVICES", "CUDA_DEVICE_ORDER"].map(|name| std::env::var(name).ok());
+    let environment = Environment {
+        visible: visible.as_deref(),
+        by_bus: order.as_deref() == Some("PCI_BUS_ID"),
+        uuid: &visible::uuid,
+    };
+    let (mut usable, warning) = visible::usable(&cards, &environment);
+    usable.sort_by_key(|&at| rank(adapters[at].get_info().device_type).0);
+    (usable.into_iter().map(|at| adapters[at].clone()).collect(), warning)
 });
+
+/// Why the adapters may include cards that belong to other jobs.
+pub fn choice_warning() -> Option<String> {
+    ADAPTERS.1.clone()
+}
 
 pub fn adapters() -> Vec<AdapterSummary> {
     let summary = |adapter: &wgpu::Adapter| {
@@ -66,7 +93,7 @@ pub fn adapters() -> Vec<AdapterSummary> {
             f16: adapter.features().contains(wgpu::Features::SHADER_F16),
         }
     };
-    ADAPTERS.iter().map(summary).collect()
+    ADAPTERS.0.iter().map(summary).collect()
 }
 
 #[derive(Clone)]
@@ -76,7 +103,14 @@ pub struct Device {
     pipelines: Arc<Mutex<HashMap<(Kernel, Variant), wgpu::ComputePipeline>>>,
     /// The first error that the device reported.
     failure: Arc<Mutex<Option<String>>>,
+    /// The bytes that were uploaded since the device last caught up, which wait in staging memory.
+    pub(super) staged: Arc<AtomicUsize>,
+    /// Changes each shader before it is compiled.
+    #[cfg(test)]
+    pub tamper: fn(String) -> String,
     pub name: String,
+    /// Whether its memory is the host's.
+    pub is_integrated: bool,
     /// The most bytes in one buffer.
     pub buffer_limit: u64,
     /// The most bytes for one solve. The API does not tell a card's size, so this is only what the user allows.
@@ -92,14 +126,17 @@ impl Device {
         if let Some(device) = open.get(&index).filter(|device| device.check().is_ok()) {
             return Ok(device.clone());
         }
-        let device = Self::open(index)?;
+        let device = timing::stage(COMPILING, || Self::open(index))?;
         open.insert(index, device.clone());
         Ok(device)
     }
 
     pub fn open(index: usize) -> Result<Self> {
-        let adapter = ADAPTERS.get(index).ok_or_else(|| match ADAPTERS.len() {
-            0 => Error::Device("no GPU adapter was found; install the card's driver, or use --backend cpu".into()),
+        let adapter = ADAPTERS.0.get(index).ok_or_else(|| match ADAPTERS.0.len() {
+            0 => Error::Device(
+                "no GPU adapter was found; install the card's driver, check CUDA_VISIBLE_DEVICES, or use --backend cpu"
+                    .into(),
+            ),
             count => bad_input!("there is no adapter {index}, only {count} from 0 on; see 'moduli devices'"),
         })?;
         let (name, limits) = (adapter.get_info().name, adapter.limits());
@@ -127,7 +164,14 @@ impl Device {
             queue,
             pipelines: Arc::default(),
             failure,
+            staged: Arc::default(),
+            #[cfg(test)]
+            tamper: std::convert::identity,
             name,
+            is_integrated: matches!(
+                adapter.get_info().device_type,
+                wgpu::DeviceType::IntegratedGpu | wgpu::DeviceType::Cpu
+            ),
             buffer_limit: limits.max_storage_buffer_binding_size.min(limits.max_buffer_size).min(GPU.largest_buffer),
             memory_limit: memory_limit.saturating_mul(1 << 20),
             workgroup_limit: limits.max_compute_workgroups_per_dimension,
@@ -136,7 +180,10 @@ impl Device {
 
     pub(super) fn pipeline(&self, kernel: Kernel, variant: Variant) -> wgpu::ComputePipeline {
         let compile = || {
-            let source = wgpu::ShaderSource::Wgsl(shaders::source(kernel, variant).into());
+            let source = shaders::source(kernel, variant);
+            #[cfg(test)]
+            let source = (self.tamper)(source);
+            let source = wgpu::ShaderSource::Wgsl(source.into());
             // A counter in every loop would keep drivers from unrolling.
             let mut checks = wgpu::ShaderRuntimeChecks::checked();
             checks.force_loop_bounding = false;
@@ -157,7 +204,19 @@ impl Device {
                 cache: None,
             })
         };
-        lock(&self.pipelines).entry((kernel, variant)).or_insert_with(compile).clone()
+        timing::stage(COMPILING, || lock(&self.pipelines).entry((kernel, variant)).or_insert_with(compile).clone())
+    }
+
+    /// A device of the test's own, which it may limit or destroy.
+    #[cfg(test)]
+    pub fn for_test() -> Option<Self> {
+        let found = !ADAPTERS.0.is_empty();
+        assert!(found || std::env::var_os("CI").is_none(), "CI needs a GPU adapter: install mesa-vulkan-drivers");
+        if !found {
+            // Past the harness, which would hide it.
+            std::io::Write::write_all(&mut std::io::stderr(), b"no GPU adapter: a GPU test was skipped\n").unwrap();
+        }
+        found.then(|| Self::open(0).unwrap())
     }
 
     #[cfg(test)]
@@ -177,6 +236,28 @@ impl Device {
     pub(super) fn wait(&self) -> Result<()> {
         self.check()?;
         self.device.poll(wgpu::PollType::wait_indefinitely()).map_err(|cause| self.failed(cause))?;
+        timing::set_queued(false);
         self.check()
+    }
+
+    /// Counts an upload, and lets the device catch up once enough has piled up.
+    pub(super) fn stage(&self, bytes: usize) -> Result<()> {
+        if self.staged.fetch_add(bytes, Ordering::Relaxed) + bytes >= GPU.upload {
+            self.staged.store(0, Ordering::Relaxed);
+            self.queue.submit([]);
+            timing::set_queued(true);
+            self.wait()?;
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_guard_against_a_full_card_outlasts_reading_the_environment() {
+        assert_eq!(descriptor().memory_budget_thresholds.for_resource_creation, Some(GPU.fullest));
     }
 }

@@ -9,8 +9,10 @@ mod rows;
 mod shaders;
 mod transfer;
 mod uniforms;
+mod visible;
 mod voxels;
 
+use crate::support::timing;
 use std::collections::HashMap;
 
 use crate::backend::parameters::GPU;
@@ -24,7 +26,7 @@ use crate::support::error::Result;
 pub use allocator::Failure;
 use allocator::{Allocator, Fitted, upload};
 use coarse::Coarse;
-pub use device::{AdapterSummary, Device, adapters};
+pub use device::{AdapterSummary, Device, adapters, choice_warning};
 use fine::{Field, Fine, SCALE, STEP, SUM_PQ, SUM_RZ, Stage, TURN};
 pub use recorder::{Cost, Tally};
 use recorder::{Job, Pass, Recorder};
@@ -35,6 +37,13 @@ use transfer::Transfer;
 use voxels::Voxels;
 
 const JOURNAL: usize = 16 * GPU.burst;
+/// The bytes for each unknown that the host still takes once the device has its buffers.
+const HOST_VECTORS: u64 = 24;
+
+/// Whether a solve of so many unknowns, over all load cases, repays opening a device.
+pub fn is_worthwhile(unknowns: usize) -> bool {
+    unknowns >= GPU.worthwhile
+}
 
 /// Whether a device solves all load cases together, or one after another.
 pub fn runs_together(layout: &Layout) -> bool {
@@ -96,7 +105,11 @@ pub struct Gpu<'a> {
 
 impl<'a> Gpu<'a> {
     pub fn new(device: &Device, system: &'a System<'a>, width: usize) -> Fitted<Self> {
-        let (mesh, scale, mut allocator) = (system.mesh, &system.inverse_diagonal, Allocator::new(device));
+        let (mesh, scale, mut allocator) = (
+            system.mesh,
+            &system.inverse_diagonal,
+            Allocator::new(device, HOST_VECTORS * system.mesh.layout.len() as u64),
+        );
         let slabs = voxels::cut_slabs(device, system, width)?;
         let fine = Fine::new(&mut allocator, mesh.layout, slabs, (&scale.values, scale.layout.components), width)?;
         let transfer = system.pieces.as_ref().map(|pieces| Transfer::new(&mut allocator, pieces)).transpose()?;
@@ -106,7 +119,7 @@ impl<'a> Gpu<'a> {
 
     /// Has as many slots as fit a buffer, up to `cases`.
     pub fn for_rows(device: &Device, system: &'a RowSystem<'a>, cases: usize) -> Fitted<Self> {
-        let (rows, mut allocator) = (system.rows, Allocator::new(device));
+        let (rows, mut allocator) = (system.rows, Allocator::new(device, HOST_VECTORS * system.rows.len() as u64));
         let width = (device.buffer_limit as usize / (4 * rows.len())).clamp(1, cases);
         // The vectors' updates see the points as one line.
         let layout = Layout {
@@ -292,7 +305,7 @@ impl Kernels for Gpu<'_> {
 
     fn load(&mut self, slot: usize, fill: impl FnOnce(&mut [f32], &mut [f32])) -> Result<()> {
         let [x, r] = &mut self.staging;
-        fill(x, r);
+        timing::stage("residuals and energies", || fill(x, r));
         let size = self.fine.layout.layer_len();
         for slab in &self.fine.slabs {
             for (field, values) in [Field::X, Field::R].into_iter().zip(&self.staging) {
@@ -311,7 +324,7 @@ impl Kernels for Gpu<'_> {
     fn inspect(&mut self, slot: usize, look: impl FnOnce(&[f32], &mut [f32])) -> Result<()> {
         self.download_solution(slot)?;
         let [x, spare] = &mut self.staging;
-        look(x, spare);
+        timing::stage("residuals and energies", || look(x, spare));
         Ok(())
     }
 

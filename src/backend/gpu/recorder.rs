@@ -1,5 +1,6 @@
 //! Collects dispatches into submissions, reads results back, and counts both.
 
+use crate::support::timing;
 use std::collections::BTreeMap;
 use std::time::Instant;
 
@@ -153,7 +154,9 @@ impl Recorder {
         drop(compute);
         more(&mut encoder);
         self.waiting_bytes = 0;
-        self.device.queue.submit([encoder.finish()])
+        let submission = self.device.queue.submit([encoder.finish()]);
+        timing::set_queued(true);
+        submission
     }
 
     /// Copies `source`, from word `start` on, to `target`, by way of the mappable buffer `through`.
@@ -179,6 +182,8 @@ impl Recorder {
         let mapped = receiver
             .try_recv()
             .or_else(|_| device.wait().and_then(|()| receiver.recv().map_err(|cause| device.failed(cause))))?;
+        timing::set_queued(false);
+        device.staged.store(0, std::sync::atomic::Ordering::Relaxed);
         device.check()?;
         mapped.map_err(|cause| device.failed(cause))?;
         bytemuck::cast_slice_mut(target)

@@ -67,8 +67,33 @@ mod tests {
         }
     }
 
+    fn assert_within_default_limits(module: &naga::Module) {
+        let (limits, [x, y, z]) = (wgpu::Limits::default(), module.entry_points[0].workgroup_size);
+        assert!(
+            x <= limits.max_compute_workgroup_size_x
+                && y <= limits.max_compute_workgroup_size_y
+                && z <= limits.max_compute_workgroup_size_z
+        );
+        assert!(x * y * z <= limits.max_compute_invocations_per_workgroup);
+        let shared = module.global_variables.iter().filter(|(_, own)| own.space == naga::AddressSpace::WorkGroup);
+        let bytes: u32 =
+            shared.map(|(_, own)| module.types[own.ty].inner.size(module.to_ctx()).next_multiple_of(16)).sum();
+        assert!(bytes <= limits.max_compute_workgroup_storage_size, "{bytes}");
+    }
+
+    fn assert_translates(module: &naga::Module, info: &naga::valid::ModuleInfo) {
+        use naga::back::{hlsl, msl, spv};
+        assert!(!spv::write_vec(module, info, &spv::Options::default(), None).unwrap().is_empty());
+        let metal = msl::Options { lang_version: (2, 0), ..Default::default() };
+        let (_, translated) = msl::write_string(module, info, &metal, &Default::default()).unwrap();
+        translated.entry_point_names[0].as_ref().unwrap();
+        let (mut text, options) = (String::new(), (hlsl::Options::default(), hlsl::PipelineOptions::default()));
+        let translated = hlsl::Writer::new(&mut text, &options.0, &options.1).write(module, info, None).unwrap();
+        translated.entry_point_names[0].as_ref().unwrap();
+    }
+
     #[test]
-    fn every_variant_is_valid_without_optional_features_and_has_the_hosts_uniform() {
+    fn every_variant_suits_every_api_without_optional_features_and_has_the_hosts_uniform() {
         use Kernel::*;
         for kernel in [Apply, Vectors, Reduce, Restrict, Interpolate, Coarse, Rows] {
             for bits in 0..16 {
@@ -88,7 +113,8 @@ mod tests {
                 let capabilities = naga::valid::Capabilities::default();
                 let checked =
                     naga::valid::Validator::new(naga::valid::ValidationFlags::all(), capabilities).validate(&module);
-                assert!(checked.is_ok(), "{kernel:?} {bits}: {checked:?}");
+                assert_translates(&module, &checked.unwrap_or_else(|cause| panic!("{kernel:?} {bits}: {cause:?}")));
+                assert_within_default_limits(&module);
                 let (_, job) =
                     module.global_variables.iter().find(|(_, own)| own.name.as_deref() == Some("job")).unwrap();
                 assert_same_layout(&module, job.ty);

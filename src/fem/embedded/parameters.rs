@@ -22,6 +22,9 @@ pub struct Parameters {
     pub short: f64,
     /// Around a narrow gap, intervals grow by this factor from the gap's own length.
     pub grading: f64,
+    /// The most intervals across the lines, times the particles near the voxel. Without a limit, the cost of a crowded
+    /// voxel grows as the seventh power of their number.
+    pub crowded: [usize; 2],
     /// Surfaces closer than this touch.
     pub contact: f64,
 }
@@ -37,5 +40,6 @@ pub const PARAMETERS: Parameters = Parameters {
     across: [4, 3],
     short: 0.4,
     grading: 4.0,
+    crowded: [1024, 48],
     contact: 1e-7,
 };

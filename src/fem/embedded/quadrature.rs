@@ -28,6 +28,8 @@ const GAUSS: [&[(f64, f64)]; 5] = [
 ];
 /// Shorter intervals hold only rounding.
 const SLIVER: f64 = 1e-10;
+/// The intervals that even the most crowded voxel may have.
+const FEWEST: usize = 4;
 
 /// Working space, kept from one voxel to the next.
 #[derive(Default)]
@@ -79,7 +81,7 @@ impl Quadrature {
                     .for_each(|&at| forms[at].chords(&point, along, |chord| self.chords.push((chord, at))));
                 self.breaks.clear();
                 self.breaks.extend(self.chords.iter().flat_map(|chord| chord.0));
-                for piece in intervals(&mut self.breaks, sides[along]) {
+                for piece in intervals(&mut self.breaks, sides[along], usize::MAX) {
                     let middle = 0.5 * (piece[0] + piece[1]);
                     let owner = self
                         .chords
@@ -137,17 +139,22 @@ impl Quadrature {
         self.cutting.iter().for_each(|&at| forms[at].breaks(bounds, axis, &mut self.breaks));
         let count =
             |[low, high]: [f64; 2]| PARAMETERS.across[dimension - 2] - usize::from(high - low < PARAMETERS.short);
+        let most = (PARAMETERS.crowded[dimension - 2] / forms.len()).max(FEWEST);
         self.rules[which].clear();
         self.rules[which]
-            .extend(intervals(&mut self.breaks, bounds[1][axis]).flat_map(|piece| rule(count(piece), piece)));
+            .extend(intervals(&mut self.breaks, bounds[1][axis], most).flat_map(|piece| rule(count(piece), piece)));
     }
 }
 
-/// The parts into which some places cut the interval from zero to `side`.
-fn intervals(breaks: &mut Vec<f64>, side: f64) -> impl Iterator<Item = [f64; 2]> {
+/// The parts into which some places cut the interval from zero to `side`. The shortest are joined until `most` are left.
+fn intervals(breaks: &mut Vec<f64>, side: f64, most: usize) -> impl Iterator<Item = [f64; 2]> {
     breaks.retain(|place| (SLIVER..side - SLIVER).contains(place));
     breaks.extend([0.0, side]);
     breaks.sort_unstable_by(f64::total_cmp);
     breaks.dedup_by(|next, kept| *next - *kept <= SLIVER);
+    while breaks.len() - 1 > most {
+        let joined = |at: usize| breaks[at + 1] - breaks[at - 1];
+        breaks.remove((1..breaks.len() - 1).min_by(|&a, &b| joined(a).total_cmp(&joined(b))).unwrap_or(1));
+    }
     breaks.windows(2).map(|ends| [ends[0], ends[1]])
 }

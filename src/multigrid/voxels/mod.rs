@@ -10,6 +10,7 @@ use super::levels::FirstLevel;
 use crate::fem::boundary::Supports;
 use crate::fem::mesh::Mesh;
 use crate::support::error::Result;
+use crate::support::timing::stage;
 use pieces::Pieces;
 
 /// The peak of the set-up, for each value of the first coarse operator.
@@ -17,12 +18,12 @@ const SET_UP_BYTES: u64 = 10;
 
 /// With `compact`, the largest matrices take less memory and a little more arithmetic.
 pub fn hierarchy(mesh: &Mesh, supports: Supports, compact: bool) -> Result<(Pieces, Hierarchy)> {
-    let pieces = Pieces::new(mesh, supports.any());
+    let pieces = stage("grains and pieces", || Pieces::new(mesh, supports.any()));
     let bytes = pieces.expected_blocks() * SET_UP_BYTES * mesh.layout.components.pow(2) as u64;
     let fix = "remove specks from the image, or use a smaller grid, by --crop or --downsample";
     crate::support::memory::ensure(bytes, "multigrid on a cell with so many interfaces", fix)?;
     let first = FirstLevel {
-        operator: galerkin::first_operator(mesh, supports, &pieces),
+        operator: stage("first coarse operator", || galerkin::first_operator(mesh, supports, &pieces)),
         layout: &mesh.layout,
         spacing: &mesh.spacing,
         hats: &pieces.hats,

@@ -1,0 +1,98 @@
+//! Where the time of a solve goes while no work is queued on a device.
+//!
+//! A stopwatch belongs to the thread that drives the device. Without one running, nothing here does anything.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::time::Instant;
+
+use serde::Serialize;
+
+/// In seconds.
+#[derive(Debug, Clone, Default, Serialize)]
+pub struct Timing {
+    /// With no work queued on the device, less the time to open it and to compile shaders.
+    pub host: f64,
+    /// With work queued on it.
+    pub device: f64,
+    pub compiling: f64,
+    /// The parts of `host`.
+    pub stages: BTreeMap<&'static str, f64>,
+}
+
+/// The stage that does not count as the host's.
+pub const COMPILING: &str = "compiling";
+
+struct Stopwatch {
+    timing: Timing,
+    since: Instant,
+    stage: &'static str,
+    is_queued: bool,
+}
+
+thread_local! {
+    static STOPWATCH: RefCell<Option<Stopwatch>> = const { RefCell::new(None) };
+}
+
+/// Books the time since the last lap, and then makes a change.
+fn lap<T>(change: impl FnOnce(&mut Stopwatch) -> T) -> Option<T> {
+    STOPWATCH.with_borrow_mut(|own| {
+        let own = own.as_mut()?;
+        let seconds = std::mem::replace(&mut own.since, Instant::now()).elapsed().as_secs_f64();
+        match own.stage {
+            COMPILING => own.timing.compiling += seconds,
+            _ if own.is_queued => own.timing.device += seconds,
+            stage => {
+                own.timing.host += seconds;
+                *own.timing.stages.entry(stage).or_default() += seconds;
+            }
+        }
+        Some(change(own))
+    })
+}
+
+pub fn timed<T>(work: impl FnOnce() -> T) -> (T, Timing) {
+    let outer = STOPWATCH.replace(Some(Stopwatch {
+        timing: Timing::default(),
+        since: Instant::now(),
+        stage: "other",
+        is_queued: false,
+    }));
+    let outcome = work();
+    let timing = lap(|own| std::mem::take(&mut own.timing));
+    STOPWATCH.set(outer);
+    (outcome, timing.unwrap_or_default())
+}
+
+pub fn stage<T>(name: &'static str, work: impl FnOnce() -> T) -> T {
+    let outer = lap(|own| std::mem::replace(&mut own.stage, name));
+    let outcome = work();
+    lap(|own| own.stage = outer.unwrap_or(own.stage));
+    outcome
+}
+
+/// Work was submitted, or was seen to be done. The thread must not leave the device alone for long in between, since
+/// that time would pass for the device's.
+pub fn set_queued(is_queued: bool) {
+    lap(|own| own.is_queued = is_queued);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn time_goes_to_the_innermost_stage_unless_work_is_queued() {
+        let pass = || std::thread::sleep(std::time::Duration::from_millis(1));
+        let ((), timing) = timed(|| {
+            stage("outer", || stage("inner", pass));
+            set_queued(true);
+            stage("hidden", pass);
+            set_queued(false);
+            stage(COMPILING, pass);
+        });
+        assert_eq!(timing.stages.keys().copied().collect::<Vec<_>>(), ["inner", "other", "outer"]);
+        assert!([timing.stages["inner"], timing.device, timing.compiling].iter().all(|&seconds| seconds >= 1e-3));
+        assert!((timing.stages.values().sum::<f64>() - timing.host).abs() < 1e-9);
+    }
+}

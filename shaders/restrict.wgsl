@@ -2,18 +2,6 @@
 
 @group(0) @binding(8) var<storage, read_write> load: array<f32>;
 
-// The weight at index `at` of a window along one axis.
-fn hat_weight(at: u32, below: u32, above: u32) -> f32 {
-    let width = f32(select(above, below, at < 4u));
-    return (width - abs(f32(at) - 4.0)) / width;
-}
-
-// The node at index `at` of a window. A node with weight is less than one period away.
-fn window_node(peak: u32, at: u32, nodes: u32) -> u32 {
-    let ahead = peak + at + select(0u, nodes, peak + at < 4u) - 4u;
-    return ahead - select(0u, nodes, ahead >= nodes);
-}
-
 @compute @workgroup_size(64)
 fn main(
     @builtin(workgroup_id) group: vec3<u32>,
@@ -26,8 +14,7 @@ fn main(
     }
     let slot = slot_of(group);
     let piece = job.first_piece + own;
-    let owner = tables[job.owners_at + piece];
-    let hat = vec3(owner % job.hats.x, owner / job.hats.x % job.hats.y, owner / (job.hats.x * job.hats.y));
+    let hat = hat_of(piece);
     let peak = peak_of(hat);
     let below = width_of((hat + job.hats - 1u) % job.hats);
     let above = width_of(hat);

@@ -18,6 +18,8 @@ struct Transfer {
     // The pieces whose peaks lie in this slab.
     first_piece: u32,
     pieces: u32,
+    // As `fixed_at` takes it.
+    held: u32,
 }
 
 @group(0) @binding(0) var<uniform> job: Transfer;
@@ -40,4 +42,21 @@ fn peak_of(hat: vec3<u32>) -> vec3<u32> {
 // Elements from a hat's peak to the next one's.
 fn width_of(hat: vec3<u32>) -> vec3<u32> {
     return peak_of(hat + 1u) - peak_of(hat);
+}
+
+fn hat_of(piece: u32) -> vec3<u32> {
+    let owner = tables[job.owners_at + piece];
+    return vec3(owner % job.hats.x, owner / job.hats.x % job.hats.y, owner / (job.hats.x * job.hats.y));
+}
+
+// The weight at index `at` of a window along one axis.
+fn hat_weight(at: u32, below: u32, above: u32) -> f32 {
+    let width = f32(select(above, below, at < 4u));
+    return (width - abs(f32(at) - 4.0)) / width;
+}
+
+// The node at index `at` of a window. A node with weight is less than one period away.
+fn window_node(peak: u32, at: u32, nodes: u32) -> u32 {
+    let ahead = peak + at + select(0u, nodes, peak + at < 4u) - 4u;
+    return ahead - select(0u, nodes, ahead >= nodes);
 }

@@ -27,7 +27,7 @@ fn element_forces(law: Law, slopes: vec3<f32>, lower: Face, upper: Face) -> arra
     let even = to_modes(lower) + to_modes(upper);
     let odd = to_modes(upper - lower);
 
-    let mean = stress(law, false, even[1] * slopes.x, even[2] * slopes.y, odd[0] * slopes.z);
+    let mean = mean_stress(law, even[1] * slopes.x, even[2] * slopes.y, odd[0] * slopes.z);
     let by_x = stress(law, true, none, even[3] * slopes.y, odd[1] * slopes.z);
     let by_y = stress(law, true, even[3] * slopes.x, none, odd[2] * slopes.z);
     let by_z = stress(law, true, odd[1] * slopes.x, odd[2] * slopes.y, none);

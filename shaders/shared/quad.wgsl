@@ -11,7 +11,7 @@ fn element_forces(law: Law, slopes: vec3<f32>, lower: Face, upper: Face) -> arra
     let across = ((upper[0] - lower[0]) + (upper[1] - lower[1])) * PRESENT;
     let twist = along - before;
 
-    let mean = stress(law, false, (along + before) * slopes.x, across * slopes.y, none);
+    let mean = mean_stress(law, (along + before) * slopes.x, across * slopes.y, none);
     let x = mean[0] * slopes.x;
     let y = mean[1] * slopes.y;
     let xy = (stress(law, true, twist * slopes.x, none, none)[0] * slopes.x

@@ -2,6 +2,7 @@
 
 alias Value = f32;
 alias Face = vec4<f32>;
+alias Gradient = vec3<f32>;
 
 const PRESENT = 1.0;
 

@@ -3,6 +3,8 @@
 alias Value = vec3<f32>;
 // The values at four corners.
 alias Face = mat4x3<f32>;
+// A value for each axis.
+alias Gradient = mat3x3<f32>;
 
 // Ones in the components that exist.
 const PRESENT = vec3(1.0, 1.0, f32(UNKNOWNS - 2u));

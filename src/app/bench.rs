@@ -5,10 +5,9 @@ use std::time::Instant;
 use fearless_simd::{Level, dispatch, prelude::*};
 use serde::Serialize;
 
-use crate::backend::System;
 use crate::backend::cpu::Operator;
-use crate::backend::gpu::{self, Device, Gpu, Kernel};
-use crate::fem::boundary::Supports;
+use crate::backend::gpu::{self, Device, Gpu, Kernel, Staged};
+use crate::fem::boundary::{Supports, load_groups};
 use crate::fem::mesh::Mesh;
 use crate::homogenize::{mesh_of, solve};
 use crate::io::generator::Generator;
@@ -18,7 +17,7 @@ use crate::model::material::Phases;
 use crate::model::material::constants::relative_difference;
 use crate::model::settings::{Backend, Preconditioner, Settings};
 use crate::multigrid::cycle::Cycle;
-use crate::solver::{Kernels, cg};
+use crate::solver::{Kernels, Purpose, cg};
 use crate::support::buffer::Buffer;
 use crate::support::error::Result;
 
@@ -101,12 +100,15 @@ fn kernel_costs(
     difference: f64,
     timing: serde_json::Value,
 ) -> Result<OnDevice> {
-    let system = System::new(mesh, Supports::default(), Preconditioner::Multigrid, true)?;
-    let cycle = system.hierarchy.as_ref().map(|hierarchy| Cycle::new(hierarchy, 1));
-    let width = if gpu::runs_together(&mesh.layout) { mesh.space.measures().len() } else { 1 };
-    let (mut kernels, operator) = (Gpu::new(device, &system, width)?, Operator::new(mesh));
+    let loads = load_groups(Default::default(), mesh.space, mesh.axes, false).remove(0).loads;
+    let width = if gpu::runs_together(&mesh.layout) { loads.len() } else { 1 };
+    let mut staged =
+        Staged::new(device, mesh, Supports::default(), (Preconditioner::Multigrid, &Default::default()), width)?;
+    let hierarchy = staged.hierarchy()?;
+    let (cycle, mut kernels) =
+        (hierarchy.as_ref().map(|hierarchy| Cycle::new(hierarchy, 1)), Gpu::new(staged, hierarchy.as_ref())?);
     for slot in 0..width {
-        kernels.load(slot, |solution, residual| _ = operator.residual((0, 0), solution, residual))?;
+        kernels.measure(slot, &loads, slot, Purpose::Start)?;
     }
     kernels.select(&(0..width).collect::<Vec<_>>());
     cg::iteration(&mut kernels, cycle.as_ref());

@@ -12,8 +12,11 @@ pub struct Cpu {
 pub const CPU: Cpu = Cpu { together_below: 1 << 20, slab_layers: 12, slab_nodes: 8192 };
 
 pub struct Gpu {
-    /// A grid with fewer nodes cannot fill a card, so all its load cases run together.
+    /// With fewer nodes, all load cases run together if they fit. That takes up to 3 GB, reads the coarse matrices once
+    /// for all, and keeps the solutions on the device.
     pub together_below: usize,
+    /// The first coarse operator comes back in batches of this many bytes.
+    pub batch: usize,
     /// Iterations between read-backs under multigrid. The solver runs up to 16 times as many under Jacobi.
     pub burst: usize,
     /// A coarse row gets a larger team until its product has about this many threads.
@@ -32,7 +35,8 @@ pub struct Gpu {
 }
 
 pub const GPU: Gpu = Gpu {
-    together_below: 1 << 20,
+    together_below: 1 << 23,
+    batch: 4 << 20,
     burst: 4,
     busy_threads: 1 << 14,
     submission_bytes: 1 << 30,

@@ -1,47 +1,50 @@
 //! The operator and the preconditioner of each discretization.
 
 use crate::fem::boundary::Supports;
-use crate::fem::diagonal::InverseDiagonal;
+use crate::fem::diagonal::{InverseDiagonal, Weights};
 use crate::fem::embedded::EmbeddedMesh;
 use crate::fem::embedded::rows::{Line, Rows};
+use crate::fem::layout::Layout;
 use crate::fem::mesh::Mesh;
 use crate::model::settings::Preconditioner;
 use crate::multigrid::Hierarchy;
 use crate::multigrid::embedded::{self, Transfer};
-use crate::multigrid::voxels::{self, pieces::Pieces};
+use crate::multigrid::hats::Hats;
+use crate::multigrid::voxels::{self, Memo, galerkin::first_operator, pieces::Pieces};
 use crate::support::error::Result;
+use std::sync::Arc;
 
-/// Everything a backend needs to apply the operator and the preconditioner of a voxel grid.
+/// Everything the CPU needs to apply the operator and the preconditioner of a voxel grid.
 pub struct System<'a> {
     pub mesh: &'a Mesh,
     /// For multigrid, scaled so that its product with the operator has no eigenvalue above one.
     pub inverse_diagonal: InverseDiagonal,
     /// Both are `None` under Jacobi.
-    pub pieces: Option<Pieces>,
+    pub pieces: Option<Arc<Pieces>>,
     pub hierarchy: Option<Hierarchy>,
 }
 
 impl<'a> System<'a> {
     /// `compact` trades a little set-up time for less memory and traffic.
-    pub fn new(mesh: &'a Mesh, supports: Supports, preconditioner: Preconditioner, compact: bool) -> Result<Self> {
-        Ok(match preconditioner {
-            Preconditioner::Multigrid => {
-                let (pieces, hierarchy) = Some(voxels::hierarchy(mesh, supports, compact)?).unzip();
-                Self { mesh, inverse_diagonal: InverseDiagonal::dominating(mesh, supports), pieces, hierarchy }
-            }
-            Preconditioner::Jacobi => {
-                Self { mesh, inverse_diagonal: InverseDiagonal::exact(mesh, supports), pieces: None, hierarchy: None }
-            }
-        })
+    pub fn new(
+        mesh: &'a Mesh,
+        supports: Supports,
+        preconditioner: Preconditioner,
+        memo: &Memo,
+        compact: bool,
+    ) -> Result<Self> {
+        let pieces = (preconditioner == Preconditioner::Multigrid).then(|| memo.pieces(mesh, supports)).transpose()?;
+        let hierarchy = pieces
+            .as_deref()
+            .map(|pieces| voxels::hierarchy(mesh, supports, pieces, first_operator(mesh, supports, pieces), compact));
+        let inverse_diagonal = InverseDiagonal::new(mesh, supports, &Weights::new(mesh, preconditioner));
+        Ok(Self { mesh, inverse_diagonal, pieces, hierarchy })
     }
+}
 
-    /// The layers at which a backend may cut the grid into slabs, from zero to the number of layers.
-    pub fn slab_bounds(&self) -> Vec<usize> {
-        match &self.pieces {
-            Some(pieces) => pieces.hats.axes[2].peaks.clone(),
-            None => (0..=self.mesh.layout.layers).collect(),
-        }
-    }
+/// The layers at which a backend may cut the grid into slabs, from zero to the number of layers.
+pub fn slab_bounds(layout: &Layout, hats: Option<&Hats>) -> Vec<usize> {
+    hats.map_or_else(|| (0..=layout.layers).collect(), |hats| hats.axes[2].peaks.clone())
 }
 
 /// The same for an embedded mesh.

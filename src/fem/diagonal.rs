@@ -1,5 +1,6 @@
 //! The inverse of an assembled diagonal, for Jacobi and for smoothing.
 
+use crate::model::settings::Preconditioner;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
@@ -18,8 +19,9 @@ pub struct InverseDiagonal {
 }
 
 /// What an element of one law gives each component at its corners.
-#[derive(Clone, Copy, Default)]
-struct Weight {
+#[repr(C)]
+#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
+pub struct Weight {
     /// Summed over the elements at a node.
     summed: f32,
     /// Of these, a node takes only the largest.
@@ -42,22 +44,29 @@ fn are_ordered(matrices: &[DMatrix<f64>]) -> bool {
     sorted.windows(2).all(|pair| (pair[1] - pair[0]).symmetric_eigenvalues().min() >= -1e-9 * pair[1].trace())
 }
 
-impl InverseDiagonal {
-    /// The inverse of the operator's own diagonal.
-    pub fn exact(mesh: &Mesh, supports: Supports) -> Self {
+/// For each law, the weight of each component.
+pub struct Weights(pub Vec<[Weight; 3]>);
+
+impl Weights {
+    pub fn new(mesh: &Mesh, preconditioner: Preconditioner) -> Self {
+        if preconditioner == Preconditioner::Multigrid { Self::dominating(mesh) } else { Self::exact(mesh) }
+    }
+
+    /// Those of the operator's own diagonal.
+    fn exact(mesh: &Mesh) -> Self {
         let weights = |matrix| {
             element::corner_diagonal(matrix, mesh.layout.dimension)
                 .map(|entry| Weight { summed: entry as f32, largest: 0.0 })
         };
-        Self::assemble(mesh, supports, &mesh.matrices.iter().map(weights).collect::<Vec<_>>())
+        Self(mesh.matrices.iter().map(weights).collect())
     }
 
-    /// The inverse of a diagonal that is nowhere softer than the operator, so that smoothing needs no eigenvalue.
+    /// Those of a diagonal that is nowhere softer than the operator, so that smoothing needs no eigenvalue.
     ///
     /// It blends two such bounds. The one per element is tight for a lone voxel and twice too high inside a grain; the
     /// one of a uniform grid is tight inside, and too high on the corners that make up most of a 3D interface. It fails
     /// where one phase is the stiffer in shear and its neighbour in compression.
-    pub fn dominating(mesh: &Mesh, supports: Supports) -> Self {
+    fn dominating(mesh: &Mesh) -> Self {
         let dimension = mesh.layout.dimension;
         let uniform_share = if dimension == 2 && are_ordered(&mesh.matrices) { 0.75 } else { 0.0 };
         let weights = |matrix| {
@@ -68,16 +77,23 @@ impl InverseDiagonal {
                 largest: (uniform_share * uniform * entry) as f32,
             })
         };
-        Self::assemble(mesh, supports, &mesh.matrices.par_iter().map(weights).collect::<Vec<_>>())
+        Self(mesh.matrices.par_iter().map(weights).collect())
     }
 
-    fn assemble(mesh: &Mesh, supports: Supports, weights: &[[Weight; 3]]) -> Self {
-        let dimension = mesh.layout.dimension;
+    /// The values that a node needs: one where all its unknowns are alike.
+    pub fn components(&self, mesh: &Mesh, supports: Supports) -> usize {
         let alike = |weights: &[Weight; 3]| {
             weights[..mesh.layout.components].iter().all(|w| (w.summed - weights[0].summed).abs() <= 1e-6 * w.summed)
         };
-        let shared = weights.iter().all(alike) && supports.0.iter().all(|&bits| bits == 0 || bits == 0b111);
-        let layout = Layout { components: if shared { 1 } else { mesh.layout.components }, ..mesh.layout };
+        let shared = self.0.iter().all(alike) && supports.0.iter().all(|&bits| bits == 0 || bits == 0b111);
+        if shared { 1 } else { mesh.layout.components }
+    }
+}
+
+impl InverseDiagonal {
+    pub fn new(mesh: &Mesh, supports: Supports, weights: &Weights) -> Self {
+        let layout = Layout { components: weights.components(mesh, supports), ..mesh.layout };
+        let (dimension, weights) = (layout.dimension, &weights.0);
         let mut values = Buffer::zeroed(layout.len());
         let columns = layout.columns;
         let fill_line = |gathered: &mut Vec<Weight>, (index, line): (usize, &mut [f32])| {

@@ -1,16 +1,19 @@
 //! Each kernel of the fast backends against the reference, and the parts of the set-up on whole cells.
 
+use crate::multigrid::sparse::Sparse;
+use crate::multigrid::voxels::{Memo, galerkin};
+use crate::support::buffer::dot;
 use fearless_simd::Level;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
 use crate::backend::cpu::{Cpu, Double, Operator};
-use crate::backend::gpu::{Device, Gpu};
+use crate::backend::gpu::{Device, Gpu, Staged};
 use crate::backend::reference::{self, Reference, internal_force};
 use crate::backend::{System, VoxelProblem};
 use crate::fem::boundary::{Load, load_groups};
 use crate::fem::mesh::Mesh;
-use crate::homogenize::dispatch::{choose_device, run};
+use crate::homogenize::dispatch::{VoxelCell, choose_device, run};
 use crate::homogenize::mesh_of;
 use crate::model::grid::Grid;
 use crate::model::material::Phases;
@@ -18,7 +21,7 @@ use crate::model::material::constants::relative_difference;
 use crate::model::settings::{Backend, Boundary, Element, Physics, Preconditioner, Settings};
 use crate::multigrid::cycle::{Cycle, Vector};
 use crate::multigrid::voxels::grains::Grains;
-use crate::solver::{Kernels, Real, Request, solve_group};
+use crate::solver::{Kernels, Problem, Purpose, Real, Request, solve_group};
 use crate::support::error::Error;
 
 const ISOTROPIC: [&str; 3] = ["0:void", "1:E=1,nu=0.45", "2:E=100,nu=0.2"];
@@ -122,6 +125,44 @@ fn assert_agree(found: &[Vec<f64>], exact: &[Vec<f64>], case: &str) {
     }
 }
 
+fn assert_same_rows(found: &Sparse<f32>, exact: &Sparse<f32>, case: &str) {
+    for row in 0..exact.shape.0 {
+        let ((columns, values), (exact_columns, exact)) = (found.row(row), exact.row(row));
+        let largest = exact.iter().fold(0.0, |largest: f32, value| largest.max(value.abs()));
+        assert_eq!(columns, exact_columns, "{case}, row {row}");
+        assert!(
+            values.iter().zip(exact).all(|(found, exact)| (found - exact).abs() <= 1e-5 * largest),
+            "{case}, row {row}"
+        );
+    }
+}
+
+/// Needs a solution in the last slot.
+fn assert_measures_like_the_host(kernels: &mut Gpu, mesh: &Mesh, case: &str) {
+    let (loads, slot) =
+        (load_groups(Boundary::Periodic, mesh.space, mesh.axes, false).remove(0).loads, kernels.width() - 1);
+    let problem = VoxelProblem { operator: &Operator::new(mesh), plain: false };
+    for load in 0..loads.len() {
+        let found = kernels.measure(slot, &loads, load, Purpose::Look).unwrap().unwrap();
+        let mut exact = Vec::new();
+        kernels
+            .inspect(slot, |x, r| exact = vec![problem.single(&loads, load, x, r), vec![dot(x, x)], vec![dot(x, r)]])
+            .unwrap();
+        assert_agree(&[found.stresses, vec![found.square], vec![found.works[slot]]], &exact, case);
+    }
+}
+
+#[test]
+fn pieces_serve_again_while_the_phases_rank_alike() {
+    let memo = Memo::default();
+    let pieces = |phases: &[&str]| {
+        memo.pieces(&mesh(&[40, 30], [1.0; 3], phases, &Settings::default()), Default::default()).unwrap()
+    };
+    let first = pieces(&ISOTROPIC);
+    assert!(std::sync::Arc::ptr_eq(&first, &pieces(&["0:void", "1:E=2,nu=0.3", "2:E=900,nu=0.2"])));
+    assert_ne!(first.masks, pieces(&["0:void", "1:E=900,nu=0.3", "2:E=2,nu=0.2"]).masks);
+}
+
 #[test]
 fn every_kernel_matches_the_reference() {
     let device = Device::for_test();
@@ -143,7 +184,7 @@ fn every_kernel_matches_the_reference() {
         let supports = load_groups(boundary, mesh.space, mesh.axes, false).pop().unwrap().supports;
         for preconditioner in [Preconditioner::Multigrid, Preconditioner::Jacobi] {
             let (system, case) = (
-                System::new(&mesh, supports, preconditioner, index % 3 == 0).unwrap(),
+                System::new(&mesh, supports, preconditioner, &Memo::default(), index % 3 == 0).unwrap(),
                 format!("{shape:?} {preconditioner}"),
             );
             let exact = probe(&mut Reference::new(&system, 1), &system);
@@ -160,11 +201,14 @@ fn every_kernel_matches_the_reference() {
                     (device.buffer_limit, device.workgroup_limit) =
                         (mesh.layout.len() as u64 * 4 * 4 / 5, device.workgroup_limit.min(3));
                 }
-                assert_agree(
-                    &probe(&mut Gpu::new(&device, &system, width).unwrap(), &system),
-                    &exact,
-                    &format!("gpu {width} {case}"),
-                );
+                let mut staged =
+                    Staged::new(&device, &mesh, supports, (preconditioner, &Memo::default()), width).unwrap();
+                if let Some((found, pieces)) = staged.first_operator().unwrap().zip(system.pieces.as_ref()) {
+                    assert_same_rows(&found, &galerkin::first_operator(&mesh, supports, pieces), &case);
+                }
+                let mut kernels = Gpu::new(staged, system.hierarchy.as_ref()).unwrap();
+                assert_agree(&probe(&mut kernels, &system), &exact, &format!("gpu {width} {case}"));
+                assert_measures_like_the_host(&mut kernels, &mesh, &case);
             }
         }
     }
@@ -223,8 +267,9 @@ fn the_smoother_never_overshoots() {
             [ISOTROPIC, CRYSTALS, CONDUCTORS, LAYERED, crossed, ["0:E=1,nu=-0.9", "1:K=10,G=0.01", "2:E=10,nu=0"]]
         {
             let mesh = mesh(shape, spacing, &phases, &Settings::default());
-            let scale =
-                System::new(&mesh, Default::default(), Preconditioner::Multigrid, false).unwrap().inverse_diagonal;
+            let scale = System::new(&mesh, Default::default(), Preconditioner::Multigrid, &Memo::default(), false)
+                .unwrap()
+                .inverse_diagonal;
             let (layout, mut vector, mut force, mut growth) = (mesh.layout, noise(&mesh), noise(&mesh), 0.0);
             for _ in 0..300 {
                 internal_force(&mesh, None, &vector, &mut force);
@@ -249,7 +294,7 @@ fn a_stronger_smoother_that_overshoots_is_taken_back() {
     let mesh = mesh(&[90, 81], [1.0; 3], &["0:E=1,nu=0.3", "1:void", "2:E=1e4,nu=0.2"], &settings);
     let group = load_groups(settings.boundary, mesh.space, mesh.axes, false).remove(0);
     let solve = |excess: f32| {
-        let mut system = System::new(&mesh, group.supports, settings.preconditioner, false).unwrap();
+        let mut system = System::new(&mesh, group.supports, settings.preconditioner, &Memo::default(), false).unwrap();
         let smoother = system.hierarchy.as_mut().unwrap().levels[0].smoother.as_mut().unwrap();
         smoother.scale.iter_mut().for_each(|scale| *scale *= excess);
         let operator = Operator::new(&mesh);
@@ -273,8 +318,10 @@ fn a_grid_past_the_binding_limit_solves_in_slabs() {
         mesh(&[16, 10, 30], [1.0; 3], &ISOTROPIC, &settings),
         Request { settings: &settings, watcher: &|_| true, keep_displacements: false },
     );
-    let solve =
-        |device: Option<Device>| run(&mesh, false, device, request, &mut Vec::new()).map(|(found, _)| found.stiffness);
+    let solve = |device: Option<Device>| {
+        run(&VoxelCell(&mesh, &Memo::default()), false, device, request, &mut Vec::new())
+            .map(|(found, _)| found.stiffness)
+    };
     device.buffer_limit = 100_000;
     assert!(relative_difference(&solve(Some(device.clone())).unwrap(), &solve(None).unwrap()) < 1e-4);
     device.buffer_limit = 10_000;
@@ -305,12 +352,15 @@ fn a_failing_device_is_an_error_and_under_auto_the_cpu_takes_over() {
         };
         let (settings, mut warnings) = (Settings { backend, ..Settings::default() }, Vec::new());
         let request = Request { settings: &settings, watcher: &watcher, keep_displacements: false };
-        let outcome = run(&mesh, false, Some(device.clone()), request, &mut warnings);
+        let outcome = run(&VoxelCell(&mesh, &Memo::default()), false, Some(device.clone()), request, &mut warnings);
         if backend == Backend::Gpu {
             assert!(matches!(outcome, Err(Error::Device(_) | Error::Numerical(_))), "{fault}");
             continue;
         }
-        let (found, exact) = (outcome.unwrap().0, run(&mesh, false, None, request, &mut Vec::new()).unwrap().0);
+        let (found, exact) = (
+            outcome.unwrap().0,
+            run(&VoxelCell(&mesh, &Memo::default()), false, None, request, &mut Vec::new()).unwrap().0,
+        );
         assert!(found.backend == Backend::Cpu && found.stiffness == exact.stiffness, "{fault}");
         assert!(warnings.len() == 1 && warnings[0].starts_with("solving on the CPU"), "{fault}: {warnings:?}");
     }

@@ -3,6 +3,7 @@
 use super::grains::Granular;
 use super::misleading;
 use crate::model::grains::options::GrainOptions;
+use crate::multigrid::voxels::Memo;
 use std::sync::Arc;
 
 use super::embedded::{self, Embedding};
@@ -66,6 +67,7 @@ pub struct Cell {
     imported: Arc<Imported>,
     body: Body,
     fineness: usize,
+    memo: Memo,
     warnings: Vec<String>,
 }
 
@@ -158,7 +160,7 @@ impl Cell {
                 }
                 _ => Body::Conforming,
             };
-        Ok(Self { imported, body, fineness: resolution.refine.unwrap_or(1), warnings })
+        Ok(Self { imported, body, fineness: resolution.refine.unwrap_or(1), memo: Memo::default(), warnings })
     }
 
     pub fn grid(&self) -> Option<&Grid> {
@@ -253,7 +255,7 @@ impl Cell {
                         Granular::new(grid, options, *columns, (&phases, self.imported.outside), request.settings)?;
                     granular.solve(request).map(|(solution, displacements)| (solution, Some(displacements)))?
                 }
-                (Some(grid), ..) => solve_grid(grid, &phases, self.imported.outside, request)
+                (Some(grid), ..) => solve_grid((grid, &self.memo), &phases, self.imported.outside, request)
                     .map(|(solution, displacements)| (solution, Some(displacements)))?,
                 (None, Some(particles), _) => {
                     (conforming::solve(particles, &phases, request.settings, self.fineness)?, None)

@@ -1,11 +1,12 @@
 //! Picks a backend, and runs each group of load cases on it.
 
+use crate::multigrid::voxels::Memo;
 use crate::support::timing;
 use nalgebra::{DMatrix, DVector};
 
 use super::solution::Found;
 use crate::backend::cpu::{self, Cpu, CpuRows};
-use crate::backend::gpu::{self, Device, Failure, Gpu};
+use crate::backend::gpu::{self, Device, Failure, Gpu, Staged};
 use crate::backend::reference::Reference;
 use crate::backend::{EmbeddedProblem, RowSystem, System, VoxelProblem, footprint};
 use crate::fem::boundary::{LoadGroup, load_groups};
@@ -30,33 +31,40 @@ fn in_place(device: Option<&Device>, solve: impl FnOnce() -> Solved + Send) -> S
     if device.is_some() { solve() } else { rayon::scope(|_| solve()) }
 }
 
-impl Discretization for Mesh {
+/// A voxel grid, with what its earlier solves have left.
+pub struct VoxelCell<'a>(pub &'a Mesh, pub &'a Memo);
+
+impl Discretization for VoxelCell<'_> {
     fn materials(&self) -> &Materials {
-        self
+        self.0
     }
 
     fn solve(&self, group: &LoadGroup, device: Option<&Device>, request: Request) -> Solved {
-        let (settings, host_together) = (request.settings, footprint::runs_together(&self.layout));
-        let together = if device.is_some() { gpu::runs_together(&self.layout) } else { host_together };
-        let width = if together { group.loads.len() } else { 1 };
+        let (&Self(mesh, memo), settings, cases) = (self, request.settings, group.loads.len());
         in_place(device, || {
-            let system =
-                System::new(self, group.supports, settings.preconditioner, device.is_some() || !host_together)?;
-            let operator = cpu::Operator::new(self);
+            let operator = cpu::Operator::new(mesh);
             let problem = VoxelProblem { operator: &operator, plain: settings.backend == Backend::Reference };
-            let hierarchy = system.hierarchy.as_ref();
-            Ok(match (device, settings.backend) {
-                (Some(device), _) => solve_group(
-                    &mut timing::stage("uploading", || Gpu::new(device, &system, width))?,
-                    &problem,
-                    hierarchy,
-                    group,
-                    request,
-                ),
-                (None, Backend::Reference) => {
+            if let Some(device) = device {
+                let solve = |width: usize| -> Solved {
+                    let stage = || Staged::new(device, mesh, group.supports, (settings.preconditioner, memo), width);
+                    let mut staged = timing::stage("uploading", stage)?;
+                    let hierarchy = staged.hierarchy()?;
+                    let mut kernels = timing::stage("uploading", || Gpu::new(staged, hierarchy.as_ref()))?;
+                    Ok(solve_group(&mut kernels, &problem, hierarchy.as_ref(), group, request)?)
+                };
+                return match (cases > 1 && gpu::runs_together(&mesh.layout)).then(|| solve(cases)) {
+                    None | Some(Err(Failure::NoRoom { .. })) => solve(1),
+                    Some(outcome) => outcome,
+                };
+            }
+            let together = footprint::runs_together(&mesh.layout);
+            let system = System::new(mesh, group.supports, settings.preconditioner, memo, !together)?;
+            let (hierarchy, width) = (system.hierarchy.as_ref(), if together { cases } else { 1 });
+            Ok(match settings.backend {
+                Backend::Reference => {
                     solve_group(&mut Reference::new(&system, width), &problem, hierarchy, group, request)
                 }
-                (None, _) => solve_group(&mut Cpu::new(&system, &operator, width), &problem, hierarchy, group, request),
+                _ => solve_group(&mut Cpu::new(&system, &operator, width), &problem, hierarchy, group, request),
             }?)
         })
     }

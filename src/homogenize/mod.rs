@@ -19,11 +19,12 @@ use crate::fem::mesh::{Mesh, arrange};
 use crate::model::grid::{Grid, Label, describe_shape};
 use crate::model::material::{Phase, Phases, bounds};
 use crate::model::settings::{Backend, Physics, Settings};
+use crate::multigrid::voxels::Memo;
 use crate::physics::{Law, Space};
 use crate::solver::{Progress, Request};
 use crate::support::error::{Error, Result, bad_input, require};
 use crate::support::timing;
-use dispatch::{choose_device, run};
+use dispatch::{VoxelCell, choose_device, run};
 use fields::{Displacements, Elements};
 use solution::{Description, Found, Solution};
 
@@ -48,7 +49,12 @@ pub fn solve_with_progress(
     watcher: impl Fn(Progress) -> bool + Sync,
 ) -> Result<Solution> {
     Ok(with_timing(|| {
-        solve_grid(grid, phases, None, Request { settings, watcher: &watcher, keep_displacements: false })
+        solve_grid(
+            (grid, &Memo::default()),
+            phases,
+            None,
+            Request { settings, watcher: &watcher, keep_displacements: false },
+        )
     })?
     .0)
 }
@@ -90,7 +96,7 @@ pub fn check_memory(shape: &[usize], settings: &Settings, keep_displacements: bo
 
 /// `outside` is the label of what is no part of the sample.
 pub fn solve_grid(
-    grid: &Grid,
+    (grid, memo): (&Grid, &Memo),
     phases: &Phases,
     outside: Option<Label>,
     request: Request,
@@ -106,7 +112,7 @@ pub fn solve_grid(
     )?;
     let mesh = Mesh::new(grid, &laws, request.settings.boundary);
     let heat = cell.has_heat();
-    let (found, cases) = run(&mesh, heat, device, request, &mut warnings)?;
+    let (found, cases) = run(&VoxelCell(&mesh, memo), heat, device, request, &mut warnings)?;
     let solution = conclude(cell, found, outside, warnings)?;
     Ok((solution, Displacements { elements: Elements::Voxels(Box::new(mesh)), cases }))
 }

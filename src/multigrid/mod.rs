@@ -1,4 +1,4 @@
-//! The multigrid hierarchy, built on the CPU for every backend, and its cycle.
+//! The multigrid hierarchy, and its cycle.
 //!
 //! Level 0 is the first coarse one: hats four elements apart, split between grains. Each discretization makes its own.
 //! Smoothed aggregation makes the rest, and the last is solved directly.

@@ -80,7 +80,19 @@ impl Case {
         scope: Scope,
     ) {
         ledger.measure(index, solution, residual, scope);
-        let mean_square = ledger.mean_square(solution);
+        self.weigh_noise::<R>(ledger, index, ledger.mean_square(solution));
+    }
+
+    /// Takes the case's own stress with the others. The share that exceeds them all is a guess at how much softer the
+    /// cell's softest strain is than this one, which needs no other case.
+    pub fn guess_softness(&mut self, index: usize, mut stresses: Vec<f64>) {
+        let own = std::mem::take(&mut stresses[index]);
+        let coupled = stresses.iter().map(|stress| stress.abs()).fold(0.0, f64::max);
+        self.softness = if own > 0.0 { (1.0 - coupled / own).max(PARAMETERS.least_softness) } else { 1.0 };
+    }
+
+    /// For a solution that has just been entered in the ledger.
+    pub fn weigh_noise<R: Real>(&mut self, ledger: &Ledger, index: usize, mean_square: f64) {
         // Each step rounds the solution, unseen by the residual.
         let steps = (self.history.len() - self.anchor.0 + 1) as f64;
         let drift = R::ROUNDING.powi(2) * steps * mean_square + self.floor::<R>();

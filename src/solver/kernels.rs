@@ -1,5 +1,6 @@
 //! What the solver asks of a backend.
 
+use crate::fem::boundary::Load;
 use bytemuck::Pod;
 
 use crate::multigrid::cycle::{Step, Vector};
@@ -46,6 +47,28 @@ impl Products {
     }
 }
 
+/// Why a solution is measured.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    /// To start from zero, with its residual.
+    Start,
+    /// To go on with the true residual.
+    Renew,
+    /// For the sums alone.
+    Look,
+}
+
+/// Sums over the whole cell.
+#[derive(Debug, Clone)]
+pub struct Measured {
+    /// The stress that goes with each load.
+    pub stresses: Vec<f64>,
+    /// Of the solution.
+    pub square: f64,
+    /// Of the true residual, on each slot's solution.
+    pub works: Vec<f64>,
+}
+
 /// Vectors and kernels. Each slot holds one load case's solution `x`, residual `r`, preconditioned residual `z` and
 /// direction `p`. Kernels act on the selected slots, and may run later than they are called.
 pub trait Kernels {
@@ -63,6 +86,10 @@ pub trait Kernels {
     }
     /// Lends a slot's `x`, and a spare vector.
     fn inspect(&mut self, slot: usize, look: impl FnOnce(&[Self::Real], &mut [Self::Real])) -> Result<()>;
+    /// Measures a slot's `x` under `loads[case]`. A backend that does nothing here leaves that to the [`super::Problem`].
+    fn measure(&mut self, _slot: usize, _loads: &[Load], _case: usize, _purpose: Purpose) -> Result<Option<Measured>> {
+        Ok(None)
+    }
     fn select(&mut self, slots: &[usize]);
     /// Makes a slot's next direction equal `z`.
     fn restart(&mut self, slot: usize);

@@ -6,8 +6,8 @@
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use super::kernels::Real;
-use super::parameters::PARAMETERS;
+use super::kernels::{Measured, Real};
+
 use super::problem::{Problem, Scales};
 use crate::fem::boundary::Load;
 use crate::support::buffer::Buffer;
@@ -27,7 +27,12 @@ pub enum Scope {
 
 enum Field {
     Zero,
-    Short { step: f32, values: Buffer<i16> },
+    /// Only the backend has it.
+    Away,
+    Short {
+        step: f32,
+        values: Buffer<i16>,
+    },
     Single(Buffer<f32>),
     Double(Buffer<f64>),
 }
@@ -62,6 +67,7 @@ impl Field {
     fn dot<R: Real>(&self, other: &[R]) -> f64 {
         match self {
             Self::Zero => 0.0,
+            Self::Away => unreachable!("solutions are fetched before the host measures one"),
             Self::Short { step, values } => f64::from(*step) * dot(values, other),
             Self::Single(values) => dot(values, other),
             Self::Double(values) => dot(values, other),
@@ -70,6 +76,7 @@ impl Field {
 
     fn copy_to<R: Real>(&self, target: &mut [R]) {
         match self {
+            Self::Away => unreachable!("a solution is fetched before it is read"),
             Self::Zero => target.par_chunks_mut(RUN).for_each(|run| run.fill(R::zeroed())),
             Self::Short { step, values } => {
                 combine(target, values, |to, from| *to = R::rounded(f64::from(step * f32::from(from))))
@@ -169,16 +176,34 @@ impl<'a> Ledger<'a> {
         dot(solution, solution) / self.scales.volume
     }
 
-    /// The share of a case's own stress that exceeds every other: a guess at how much softer the cell's softest
-    /// strain is than this one, which needs no other case.
-    pub fn softness<R: Real>(&self, case: usize, solution: &[R], spare: &mut [R]) -> f64 {
-        let mut stress = self.single(case, solution, spare);
-        let own = std::mem::take(&mut stress[case]);
-        let coupled = stress.iter().map(|stress| stress.abs()).fold(0.0, f64::max);
-        if own > 0.0 { (1.0 - coupled / own).max(PARAMETERS.least_softness) } else { 1.0 }
+    /// Whether a case has no displacement yet.
+    pub fn is_new(&self, case: usize) -> bool {
+        matches!(self.fields[case], Field::Zero)
     }
 
-    fn single<R: Real>(&self, case: usize, solution: &[R], residual: &mut [R]) -> Vec<f64> {
+    pub fn is_away(&self, case: usize) -> bool {
+        matches!(self.fields[case], Field::Away)
+    }
+
+    /// Takes a solution that was left with the backend.
+    pub fn fetch<R: Real>(&mut self, case: usize, solution: &[R]) {
+        self.fields[case] = Field::keep(bytemuck::cast_slice(solution), self.exact);
+    }
+
+    /// Takes what a backend measured of the solution in `slot`. For the whole row, each case has the slot of its number.
+    pub fn enter(&mut self, (case, slot): (usize, usize), measured: &Measured, scope: Scope) {
+        self.stiffness[(case, case)] = (measured.stresses[case] - measured.works[slot]) / self.scales.volume;
+        if scope == Scope::Whole {
+            for (other, (stress, work)) in measured.stresses.iter().zip(&measured.works).enumerate() {
+                let entry = (stress - work) / self.scales.volume;
+                (self.stiffness[(case, other)], self.stiffness[(other, case)]) = (entry, entry);
+            }
+            self.fields[case] = Field::Away;
+        }
+    }
+
+    /// Writes the residual of a solution in single precision, and returns its stresses.
+    pub fn single<R: Real>(&self, case: usize, solution: &[R], residual: &mut [R]) -> Vec<f64> {
         self.problem.single(self.loads, case, bytemuck::cast_slice(solution), bytemuck::cast_slice_mut(residual))
     }
 

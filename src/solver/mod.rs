@@ -10,6 +10,7 @@ pub mod cg;
 mod history;
 mod kernels;
 mod ledger;
+mod measurement;
 mod parameters;
 mod problem;
 mod rounds;
@@ -19,6 +20,6 @@ mod tuning;
 
 #[cfg(test)]
 pub use kernels::Real;
-pub use kernels::{Kernels, Products};
+pub use kernels::{Kernels, Measured, Products, Purpose};
 pub use problem::{Problem, Progress, Request, Scales};
 pub use rounds::{Outcome, solve_group};

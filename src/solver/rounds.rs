@@ -8,7 +8,7 @@ use nalgebra::{DMatrix, DVector};
 use super::accuracy::{Accuracy, assess};
 use super::case::Case;
 use super::kernels::{Kernels, Real};
-use super::ledger::Scope;
+
 use super::parameters::PARAMETERS;
 use super::problem::{Problem, Request};
 use super::state::{Solver, breakdown};
@@ -39,6 +39,9 @@ pub fn solve_group(
 ) -> Result<Outcome> {
     let mut solver = Solver::new(kernels, problem, hierarchy, group, request);
     let accuracy = solver.converge()?;
+    if request.keep_displacements {
+        solver.fetch()?;
+    }
     Ok(Outcome {
         stiffness: solver.ledger.stiffness.clone(),
         errors: solver.cases.iter().map(|case| case.history.errors()).collect(),
@@ -77,15 +80,11 @@ impl<K: Kernels> Solver<'_, K> {
                 case.target = Some(target);
             }
             if mixed || pending.iter().any(|&index| self.too_noisy(index)) {
+                self.fetch()?;
                 all.iter().for_each(|&index| self.ledger.refine(index));
                 pending = all.clone();
             }
         }
-    }
-
-    /// Whether every case has a slot of its own, and so keeps its search direction from round to round.
-    fn resident(&self) -> bool {
-        self.kernels.width() >= self.cases.len()
     }
 
     fn run_batch(&mut self, batch: &[usize]) -> Result<()> {
@@ -94,18 +93,15 @@ impl<K: Kernels> Solver<'_, K> {
         for &(index, slot) in &seated {
             let resumed = self.resident() && self.cases[index].target.is_some();
             if !resumed || self.ledger.is_refined(index) {
-                self.kernels.load(slot, |solution, residual| self.ledger.start(index, solution, residual))?;
-                self.cases[index].anchor(&self.ledger, index);
+                self.start((index, slot))?;
             }
         }
         self.iterate(seated.clone())?;
         if !self.resident() {
             // A second round would start anew from a rounded solution, so foresee what it would ask for.
             for &(index, slot) in &seated {
-                let (case, ledger) = (&mut self.cases[index], &self.ledger);
-                if case.target.is_none() && !ledger.is_refined(index) {
-                    self.kernels
-                        .inspect(slot, |solution, spare| case.softness = ledger.softness(index, solution, spare))?;
+                if self.cases[index].target.is_none() && !self.ledger.is_refined(index) {
+                    self.guess_softness((index, slot))?;
                 }
             }
             self.iterate(seated.clone())?;
@@ -114,9 +110,7 @@ impl<K: Kernels> Solver<'_, K> {
             if !self.resident() {
                 self.kernels.restart(slot);
             }
-            self.kernels.inspect(slot, |solution, spare| {
-                self.cases[index].measure(&mut self.ledger, index, solution, spare, Scope::Whole)
-            })?;
+            self.measure_whole((index, slot))?;
         }
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! Residual replacement and restarts, which keep CG sound in single precision.
 
-use super::kernels::{Kernels, Products, Real};
+use super::kernels::{Kernels, Products, Purpose, Real};
 use super::ledger::Scope;
 use super::parameters::PARAMETERS;
 use super::state::{Seat, Solver};
@@ -25,12 +25,21 @@ impl<K: Kernels> Solver<'_, K> {
     }
 
     /// Replaces the recursive residual by the true one, keeping the search direction.
-    fn replace_residual(&mut self, (index, slot): Seat) -> Result<()> {
+    fn replace_residual(&mut self, seat @ (index, slot): Seat) -> Result<()> {
+        let is_renewed = self.measure_in_place(seat, Purpose::Renew, Scope::Energy)?;
+        if is_renewed {
+            self.cases[index].anchor(&self.ledger, index);
+            if !self.too_noisy(index) {
+                return Ok(());
+            }
+        }
         let (share, was_refined) = (self.share(), self.ledger.is_refined(index));
         let (case, ledger) = (&mut self.cases[index], &mut self.ledger);
         self.kernels.revise(slot, |solution, residual| {
-            case.measure(ledger, index, solution, residual, Scope::Energy);
-            case.anchor(ledger, index);
+            if !is_renewed {
+                case.measure(ledger, index, solution, residual, Scope::Energy);
+                case.anchor(ledger, index);
+            }
             if was_refined {
                 solution.fill(K::Real::rounded(0.0));
             } else if case.is_noisy(share) {

@@ -48,6 +48,11 @@ impl<'a, K: Kernels> Solver<'a, K> {
         }
     }
 
+    /// Whether every case has a slot of its own, and so keeps its search direction from round to round.
+    pub fn resident(&self) -> bool {
+        self.kernels.width() >= self.cases.len()
+    }
+
     pub fn is_multigrid(&self) -> bool {
         self.tuning.cycle().is_some()
     }

@@ -16,7 +16,7 @@ mod vectors;
 
 use rayon::prelude::*;
 
-use crate::backend::system::System;
+use crate::backend::system::{System, slab_bounds};
 use crate::multigrid::cycle::{Step, Vector};
 use crate::solver::{Kernels, Products};
 use crate::support::error::Result;
@@ -38,9 +38,9 @@ pub struct Cpu<'a> {
 impl<'a> Cpu<'a> {
     pub fn new(system: &'a System<'a>, operator: &'a Operator<'a>, width: usize) -> Self {
         let layout = &system.mesh.layout;
-        let mut starts = system.slab_bounds();
+        let mut starts = slab_bounds(layout, system.pieces.as_ref().map(|pieces| &pieces.hats));
         starts.pop();
-        let octants = system.pieces.as_ref().map(Octants::new);
+        let octants = system.pieces.as_deref().map(Octants::new);
         // Slabs repeat each other's rims, so there are only as many as the last few load cases need to fill the threads.
         let slabs = operator::slabs(layout, &starts, rayon::current_num_threads().div_ceil(width.div_ceil(3)));
         let shared = Shared { system, operator, octants, slabs };

@@ -8,6 +8,9 @@ use crate::backend::parameters::GPU;
 use crate::support::error::{Error, Result};
 use crate::support::memory::readable;
 
+/// What the host still takes for each unknown once the device has its buffers.
+const HOST_BYTES: u64 = 40;
+
 pub struct Allocator<'a> {
     pub device: &'a Device,
     used: u64,
@@ -61,10 +64,14 @@ pub fn no_room(device: &Device, shortage: Shortage) -> Failure {
 }
 
 impl<'a> Allocator<'a> {
-    /// The host will need `reserved` more bytes itself.
-    pub fn new(device: &'a Device, reserved: u64) -> Self {
+    /// For vectors of so many `unknowns`.
+    pub fn new(device: &'a Device, unknowns: usize) -> Self {
         let spare = device.is_integrated.then(crate::support::memory::available).flatten();
-        Self { device, used: 0, spare: spare.map_or(u64::MAX, |free| free.saturating_sub(reserved)) }
+        Self {
+            device,
+            used: 0,
+            spare: spare.map_or(u64::MAX, |free| free.saturating_sub(HOST_BYTES.saturating_mul(unknowns as u64))),
+        }
     }
 
     fn create(&mut self, bytes: usize, usage: BufferUsages) -> Fitted<wgpu::Buffer> {
@@ -144,7 +151,7 @@ mod tests {
         }
         for is_integrated in [false, true] {
             device.is_integrated = is_integrated;
-            let outcome = Allocator::new(&device, u64::MAX).zeroed(1);
+            let outcome = Allocator::new(&device, usize::MAX).zeroed(1);
             assert_eq!(matches!(outcome, Err(Failure::NoRoom { shortage: Shortage::Shared(_), .. })), is_integrated);
         }
     }

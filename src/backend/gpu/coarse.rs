@@ -45,7 +45,8 @@ fn upload_parts<T: Pod + Default + Send + Sync>(
 ) -> Fitted<Vec<Part>> {
     let (mut parts, mut row) = (Vec::new(), 0);
     while row < matrix.shape.0 {
-        let (first, mut ends, mut columns, mut values) = (row, vec![0], Vec::new(), Vec::new());
+        let room = (matrix.blocks() * matrix.block.0 * matrix.block.1).min(limit / size_of::<T>());
+        let (first, mut ends, mut columns, mut values) = (row, vec![0], Vec::new(), Vec::with_capacity(room));
         while row < matrix.shape.0
             && (row == first || size_of::<T>() * (values.len() + matrix.row(row).1.len()) <= limit)
         {

@@ -71,12 +71,12 @@ pub struct Fine {
 }
 
 impl Fine {
-    /// `scale` has `scale_components` to a node.
+    /// The scale has `scale_components` to a node, and is left zero.
     pub fn new(
         allocator: &mut Allocator,
         layout: Layout,
         slabs: Vec<Range<usize>>,
-        (scale, scale_components): (&[f32], usize),
+        scale_components: usize,
         width: usize,
     ) -> Fitted<Self> {
         let scale_layer = Layout { components: scale_components, ..layout }.layer_len();
@@ -84,7 +84,7 @@ impl Fine {
             let field = |_| allocator.zeroed(width * layers.len() * layout.layer_len());
             Ok(Slab {
                 fields: (0..=Field::Odd as usize).map(field).collect::<Fitted<_>>()?,
-                scale: allocator.filled(&scale[layers.start * scale_layer..layers.end * scale_layer])?,
+                scale: allocator.zeroed(layers.len() * scale_layer)?,
                 layers,
             })
         };

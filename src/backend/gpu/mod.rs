@@ -6,6 +6,7 @@ mod device;
 mod fine;
 mod recorder;
 mod rows;
+mod setup;
 mod shaders;
 mod transfer;
 mod uniforms;
@@ -16,11 +17,12 @@ use crate::support::timing;
 use std::collections::HashMap;
 
 use crate::backend::parameters::GPU;
-use crate::backend::system::{RowSystem, System};
+use crate::backend::system::RowSystem;
+use crate::fem::boundary::Load;
 use crate::fem::layout::Layout;
 use crate::multigrid::Hierarchy;
 use crate::multigrid::cycle::{Operation, Step, Vector};
-use crate::solver::{Kernels, Products};
+use crate::solver::{Kernels, Measured, Products, Purpose};
 use crate::support::buffer::Buffer;
 use crate::support::error::Result;
 pub use allocator::Failure;
@@ -31,14 +33,13 @@ use fine::{Field, Fine, SCALE, STEP, SUM_PQ, SUM_RZ, Stage, TURN};
 pub use recorder::{Cost, Tally};
 use recorder::{Job, Pass, Recorder};
 use rows::Rows;
+pub use setup::Staged;
 pub use shaders::Kernel;
 use shaders::Variant;
 use transfer::Transfer;
 use voxels::Voxels;
 
 const JOURNAL: usize = 16 * GPU.burst;
-/// The bytes for each unknown that the host still takes once the device has its buffers.
-const HOST_VECTORS: u64 = 24;
 
 /// Whether a solve of so many unknowns, over all load cases, repays opening a device.
 pub fn is_worthwhile(unknowns: usize) -> bool {
@@ -72,14 +73,16 @@ enum Work {
     },
     /// The inverse blocks of an embedded mesh, from one vector to another.
     Blocks(u32, [Field; 2]),
+    /// Under a derivative of an unknown along an axis, into a field.
+    Measure([u32; 2], Field),
     Restrict(Field),
     Interpolate(Vector, Field),
     Coarse(std::mem::Discriminant<Operation>, u32, Vector, Vector),
 }
 
 /// A discretization's operator, with its transfers to the first coarse level.
-enum Operator<'a> {
-    Voxels(Voxels, Option<Transfer<'a>>),
+enum Operator {
+    Voxels(Voxels, Option<Transfer>),
     Rows(Rows),
 }
 
@@ -87,7 +90,7 @@ pub struct Gpu<'a> {
     width: usize,
     recorder: Recorder,
     fine: Fine,
-    operator: Operator<'a>,
+    operator: Operator,
     coarse: Option<Coarse<'a>>,
     prepared: HashMap<Work, Vec<Pass>>,
     /// Where `z` is.
@@ -104,22 +107,14 @@ pub struct Gpu<'a> {
 }
 
 impl<'a> Gpu<'a> {
-    pub fn new(device: &Device, system: &'a System<'a>, width: usize) -> Fitted<Self> {
-        let (mesh, scale, mut allocator) = (
-            system.mesh,
-            &system.inverse_diagonal,
-            Allocator::new(device, HOST_VECTORS * system.mesh.layout.len() as u64),
-        );
-        let slabs = voxels::cut_slabs(device, system, width)?;
-        let fine = Fine::new(&mut allocator, mesh.layout, slabs, (&scale.values, scale.layout.components), width)?;
-        let transfer = system.pieces.as_ref().map(|pieces| Transfer::new(&mut allocator, pieces)).transpose()?;
-        let operator = Operator::Voxels(Voxels::new(&mut allocator, mesh, &fine)?, transfer);
-        Self::around(allocator, fine, (operator, mesh.is_isotropic()), system.hierarchy.as_ref(), width)
+    pub fn new(staged: Staged, hierarchy: Option<&'a Hierarchy>) -> Fitted<Self> {
+        let Staged { allocator, recorder, fine, voxels, transfer, width, .. } = staged;
+        Self::around((allocator, recorder), fine, Operator::Voxels(voxels, transfer), hierarchy, width)
     }
 
     /// Has as many slots as fit a buffer, up to `cases`.
     pub fn for_rows(device: &Device, system: &'a RowSystem<'a>, cases: usize) -> Fitted<Self> {
-        let (rows, mut allocator) = (system.rows, Allocator::new(device, HOST_VECTORS * system.rows.len() as u64));
+        let (rows, mut allocator) = (system.rows, Allocator::new(device, system.rows.len()));
         let width = (device.buffer_limit as usize / (4 * rows.len())).clamp(1, cases);
         // The vectors' updates see the points as one line.
         let layout = Layout {
@@ -127,31 +122,31 @@ impl<'a> Gpu<'a> {
             components: rows.space.unknowns(),
             ..Layout::new(rows.space.physics, &[rows.points, 1])
         };
-        let fine = Fine::new(
-            &mut allocator,
-            layout,
-            std::iter::once(0..1).collect(),
-            (&system.free, layout.components),
-            width,
-        )?;
+        let fine = Fine::new(&mut allocator, layout, std::iter::once(0..1).collect(), layout.components, width)?;
         let operator = Operator::Rows(Rows::new(&mut allocator, system, device.buffer_limit)?);
-        Self::around(allocator, fine, (operator, true), system.hierarchy(), width)
+        upload(device, &fine.slabs[0].scale, 0, &system.free)?;
+        let recorder = Recorder::new(
+            device,
+            Variant { space: layout.space(), slabbed: false, isotropic: true },
+            allocator.uniform(8)?,
+        );
+        Self::around((allocator, recorder), fine, operator, system.hierarchy(), width)
     }
 
     fn around(
-        mut allocator: Allocator,
+        (mut allocator, recorder): (Allocator, Recorder),
         fine: Fine,
-        (operator, isotropic): (Operator<'a>, bool),
+        operator: Operator,
         hierarchy: Option<&'a Hierarchy>,
         width: usize,
     ) -> Fitted<Self> {
         let (device, layout) = (allocator.device, fine.layout);
         let coarse = hierarchy.map(|own| Coarse::new(&mut allocator, own, width, device.buffer_limit)).transpose()?;
-        let variant = Variant { space: layout.space(), slabbed: fine.slabs.len() > 1, isotropic };
+        let sums = fine.partial_count(Kernel::Apply) * voxels::terms(&layout, width);
         let largest_slab = fine.slabs.iter().map(|slab| slab.layers.len() * layout.layer_len()).max().unwrap_or(0);
         Ok(Self {
             width,
-            recorder: Recorder::new(device, variant, allocator.uniform(8)?),
+            recorder,
             fine,
             operator,
             coarse,
@@ -161,7 +156,7 @@ impl<'a> Gpu<'a> {
             step_waits: false,
             journal: allocator.zeroed(2 * JOURNAL * width)?,
             unread: 0,
-            mappable: allocator.readable(largest_slab.max(2 * JOURNAL * width))?,
+            mappable: allocator.readable(largest_slab.max(2 * JOURNAL * width).max(sums))?,
             staging: [(); 2].map(|()| Buffer::zeroed(layout.len())),
         })
     }
@@ -194,6 +189,9 @@ impl<'a> Gpu<'a> {
             }
             (Work::Apply { stage, weight, fields, sums }, Operator::Voxels(voxels, _), _) => {
                 voxels.apply(recorder, fine, stage, f32::from_bits(weight), fields, sums)
+            }
+            (Work::Measure(load, output), Operator::Voxels(voxels, _), _) => {
+                voxels.measure(recorder, fine, load, output, self.width)
             }
             (Work::Update { tasks, weight, z, sums }, ..) => {
                 fine.update(recorder, tasks, f32::from_bits(weight), z, sums)
@@ -326,6 +324,37 @@ impl Kernels for Gpu<'_> {
         let [x, spare] = &mut self.staging;
         timing::stage("residuals and energies", || look(x, spare));
         Ok(())
+    }
+
+    fn measure(&mut self, slot: usize, loads: &[Load], case: usize, purpose: Purpose) -> Result<Option<Measured>> {
+        let derivative =
+            |load: &Load| if let Load::Strain(unknown, axis) = *load { Some([unknown, axis]) } else { None };
+        let (Operator::Voxels(voxels, _), Some(loads)) =
+            (&self.operator, loads.iter().map(derivative).collect::<Option<Vec<_>>>())
+        else {
+            return Ok(None);
+        };
+        let (layout, buffer) = (self.fine.layout, voxels.sums.clone());
+        self.recorder.select(&[slot]);
+        // A slot that has held another load case is cleared.
+        for slab in self.fine.slabs.iter().filter(|_| purpose == Purpose::Start && self.width < loads.len()) {
+            let bytes = (4 * slab.layers.len() * layout.layer_len()) as u64;
+            self.recorder
+                .submit(|encoder| encoder.clear_buffer(slab.field(Field::X), slot as u64 * bytes, Some(bytes)));
+        }
+        self.run(
+            Work::Measure(loads[case].map(|own| own as u32), if purpose == Purpose::Look { self.z } else { Field::R }),
+            None,
+        );
+        let count = voxels::terms(&layout, self.width);
+        let (mut partials, mut sums) = (vec![0.0; self.fine.partial_count(Kernel::Apply) * count], vec![0.0; count]);
+        self.recorder.read(&buffer, 0, &self.mappable, &mut partials)?;
+        partials
+            .chunks(count)
+            .for_each(|own| sums.iter_mut().zip(own).for_each(|(sum, &term)| *sum += f64::from(term)));
+        let works = sums.split_off(count - self.width);
+        let stresses = loads.iter().map(|[unknown, axis]| sums[axis * layout.components + unknown]).collect();
+        Ok(Some(Measured { stresses, square: sums[sums.len() - 1], works }))
     }
 
     fn select(&mut self, slots: &[usize]) {

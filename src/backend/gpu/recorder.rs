@@ -82,7 +82,8 @@ impl Recorder {
             mapped_at_creation: false,
         });
         self.device.queue.write_buffer(&uniform, 0, contents);
-        let buffers = [Some(&uniform), Some(&self.selection)].into_iter().chain(job.buffers.iter().copied());
+        let selection = Some(&self.selection).filter(|_| !matches!(job.kernel, Kernel::Diagonal | Kernel::Galerkin));
+        let buffers = [Some(&uniform), selection].into_iter().chain(job.buffers.iter().copied());
         let entries: Vec<_> = (0..)
             .zip(buffers)
             .filter_map(|(binding, buffer)| {
@@ -139,6 +140,17 @@ impl Recorder {
         if !self.waiting.is_empty() {
             self.submit(|_| {});
         }
+    }
+
+    /// Lets the device do what is waiting while the host does a stage of its own.
+    pub fn meanwhile<T: Send>(&mut self, stage: &'static str, work: impl FnOnce() -> T + Send) -> Result<T> {
+        self.flush();
+        std::thread::scope(|scope| {
+            let host = scope.spawn(|| rayon::scope(|_| work()));
+            let waited = self.device.wait();
+            let done = timing::stage(stage, || host.join()).unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+            waited.map(|()| done)
+        })
     }
 
     /// Submits the waiting dispatches, followed by whatever `more` records.

@@ -18,6 +18,9 @@ pub enum Kernel {
     Interpolate,
     Coarse,
     Rows,
+    Measure,
+    Diagonal,
+    Galerkin,
 }
 
 /// What a shader is specialized for. Everything else comes in uniforms, so that cells of any size share pipelines.
@@ -34,6 +37,7 @@ pub fn source(kernel: Kernel, Variant { space, slabbed, isotropic }: Variant) ->
     let value = if space.is_vector() { shader!("shared/vector") } else { shader!("shared/scalar") };
     let (source, scale, sum) = (shader!("shared/source"), shader!("shared/scale"), shader!("shared/sum"));
     let (scalars, hats) = (shader!("shared/scalars"), shader!("shared/hats"));
+    let (phases, march) = (shader!("shared/phases"), shader!("shared/march"));
     let element = if dimension == 2 { shader!("shared/quad") } else { shader!("shared/hexahedron") };
     let law = match (space.physics, isotropic) {
         (Physics::Elasticity, true) => shader!("physics/elasticity"),
@@ -42,7 +46,10 @@ pub fn source(kernel: Kernel, Variant { space, slabbed, isotropic }: Variant) ->
         (Physics::Conduction, false) => shader!("physics/anisotropic_conduction"),
     };
     let parts: &[&str] = match kernel {
-        Kernel::Apply => &[source, scale, sum, law, element, shader!("apply")],
+        Kernel::Apply => &[source, scale, sum, phases, law, element, march, shader!("apply")],
+        Kernel::Measure => &[source, sum, phases, law, element, march, shader!("measure")],
+        Kernel::Diagonal => &[phases, shader!("diagonal")],
+        Kernel::Galerkin => &[phases, hats, shader!("galerkin")],
         Kernel::Vectors => &[scalars, sum, shader!("vectors")],
         Kernel::Reduce => &[scalars, sum, shader!("reduce")],
         Kernel::Restrict => &[source, hats, shader!("restrict")],
@@ -95,7 +102,7 @@ mod tests {
     #[test]
     fn every_variant_suits_every_api_without_optional_features_and_has_the_hosts_uniform() {
         use Kernel::*;
-        for kernel in [Apply, Vectors, Reduce, Restrict, Interpolate, Coarse, Rows] {
+        for kernel in [Apply, Vectors, Reduce, Restrict, Interpolate, Coarse, Rows, Measure, Diagonal, Galerkin] {
             for bits in 0..16 {
                 let source = source(
                     kernel,

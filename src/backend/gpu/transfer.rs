@@ -6,32 +6,33 @@ use super::recorder::{Job, Pass, Recorder};
 use super::shaders::Kernel;
 use super::uniforms;
 use crate::multigrid::voxels::pieces::Pieces;
+use std::sync::Arc;
 
-pub struct Transfer<'a> {
-    pieces: &'a Pieces,
-    tables: wgpu::Buffer,
+pub struct Transfer {
+    pub pieces: Arc<Pieces>,
+    pub tables: wgpu::Buffer,
     /// Where each table starts: the peaks of three axes, their cells, the hats' first pieces and the pieces' hats.
     offsets: [usize; 8],
-    masks: wgpu::Buffer,
+    pub masks: wgpu::Buffer,
 }
 
-impl<'a> Transfer<'a> {
-    pub fn new(allocator: &mut Allocator, pieces: &'a Pieces) -> Fitted<Self> {
+impl Transfer {
+    pub fn new(allocator: &mut Allocator, pieces: Arc<Pieces>) -> Fitted<Self> {
         let axes = &pieces.hats.axes;
         let peaks = axes.iter().map(|axis| axis.peaks.iter().map(|&peak| peak as u32).collect());
         let cells = axes.iter().map(|axis| (0..axis.len()).flat_map(|hat| vec![hat as u32; axis.width(hat)]).collect());
         let tables: Vec<Vec<u32>> = peaks.chain(cells).chain([pieces.starts.clone(), pieces.owners()]).collect();
         let offsets = std::array::from_fn(|table| tables[..table].iter().map(Vec::len).sum());
         Ok(Self {
-            pieces,
             tables: allocator.filled(&tables.concat())?,
             offsets,
             masks: allocator.filled(&pieces.masks)?,
+            pieces,
         })
     }
 
     /// A slab's uniform, the number of its pieces, and the bytes that those take.
-    fn describe(&self, fine: &Fine, index: usize) -> (uniforms::Transfer, usize, usize) {
+    pub fn describe(&self, fine: &Fine, index: usize) -> (uniforms::Transfer, usize, usize) {
         let (hats, at, components) = (&self.pieces.hats, self.offsets, fine.layout.components);
         let layers = &fine.slabs[index].layers;
         let [first, end] = [layers.start, layers.end]
@@ -48,6 +49,7 @@ impl<'a> Transfer<'a> {
             owners_at: at[7],
             first_piece: first as u32,
             pieces: (end - first) as u32,
+            held: 0,
         };
         (uniform, end - first, (end - first) * (8 * hats.window_rows + 4 + 4 * components))
     }

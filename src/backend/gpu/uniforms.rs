@@ -66,7 +66,20 @@ uniforms! {
         owners_at: u32,
         first_piece: u32,
         pieces: u32,
+        held: u32,
     }
+    Measure {
+        grid: Grid,
+        slopes: [f32; 3],
+        unknown: u32,
+        tiles: [u32; 2],
+        march: u32,
+        axis: u32,
+        slots: u32,
+        workgroups: u32,
+        first_partial: u32,
+    }
+    Diagonal { grid: Grid, scale_components: u32, held: u32 }
     Rows { first_row: u32, rows: u32, input_length: u32, output_length: u32, stage: u32, weight: f32 }
     Product {
         height: u32,

@@ -8,23 +8,26 @@ use super::fine::{Field, Fine, Slab, Stage};
 use super::recorder::{Job, Pass, Recorder};
 use super::shaders::Kernel;
 use super::uniforms;
-use crate::backend::system::System;
+use crate::fem::layout::Layout;
 use crate::fem::mesh::Mesh;
+use crate::multigrid::hats::STRIDE;
 use crate::physics::Law;
 use crate::support::ring::wrap;
 
 pub struct Voxels {
     /// For each slab.
-    phases: Vec<wgpu::Buffer>,
+    pub phases: Vec<wgpu::Buffer>,
+    /// `[workgroup][term]`, as `measure.wgsl` leaves them.
+    pub sums: wgpu::Buffer,
     laws: wgpu::Buffer,
     slopes: [f32; 3],
 }
 
 /// The fewest slabs whose vectors each fit a buffer.
-pub fn cut_slabs(device: &Device, system: &System, width: usize) -> Fitted<Vec<Range<usize>>> {
-    let most = device.buffer_limit as usize / (4 * width * system.mesh.layout.layer_len());
+pub fn cut_slabs(device: &Device, layout: &Layout, bounds: &[usize], width: usize) -> Fitted<Vec<Range<usize>>> {
+    let most = device.buffer_limit as usize / (4 * width * layout.layer_len());
     let mut slabs: Vec<Range<usize>> = Vec::new();
-    for band in system.slab_bounds().windows(2) {
+    for band in bounds.windows(2) {
         match slabs.last_mut() {
             Some(slab) if band[1] - slab.start <= most => slab.end = band[1],
             _ if band[1] - band[0] <= most => slabs.push(band[0]..band[1]),
@@ -34,14 +37,21 @@ pub fn cut_slabs(device: &Device, system: &System, width: usize) -> Fitted<Vec<R
     Ok(slabs)
 }
 
+/// The sums that a measurement leaves for each workgroup.
+pub fn terms(layout: &Layout, width: usize) -> usize {
+    layout.dimension * layout.components + 1 + width
+}
+
 impl Voxels {
-    pub fn new(allocator: &mut Allocator, mesh: &Mesh, fine: &Fine) -> Fitted<Self> {
+    pub fn new(allocator: &mut Allocator, mesh: &Mesh, fine: &Fine, width: usize) -> Fitted<Self> {
         let (area, isotropic) = (mesh.layout.columns * mesh.layout.rows, mesh.is_isotropic());
         let phases = |Slab { layers, .. }: &Slab| {
-            let below = wrap(layers.start as isize - 1, mesh.layout.layers);
-            allocator.filled(
-                &[&mesh.phases[below * area..][..area], &mesh.phases[layers.start * area..layers.end * area]].concat(),
-            )
+            let below = |back: usize| {
+                &mesh.phases[wrap(layers.start as isize - back as isize, mesh.layout.layers) * area..][..area]
+            };
+            let parts: Vec<&[u16]> =
+                (1..=STRIDE).rev().map(below).chain([&mesh.phases[layers.start * area..layers.end * area]]).collect();
+            allocator.filled(&parts.concat())
         };
         let constants = |law: &Law| match law.constants.filter(|_| isotropic) {
             Some([first, second]) => vec![first, second, law.varying[(0, 1)], 0.0],
@@ -52,7 +62,53 @@ impl Voxels {
             phases: fine.slabs.iter().map(phases).collect::<Fitted<_>>()?,
             laws: allocator.filled(&laws)?,
             slopes: mesh.slopes(),
+            sums: allocator.zeroed(fine.partial_count(Kernel::Apply) * terms(&mesh.layout, width))?,
         })
+    }
+
+    /// Writes the residual under a unit derivative of an unknown along an axis.
+    pub fn measure(
+        &self,
+        recorder: &Recorder,
+        fine: &Fine,
+        [unknown, axis]: [u32; 2],
+        output: Field,
+        width: usize,
+    ) -> Vec<Pass> {
+        let pass = |(index, (workgroups, before)): (usize, (usize, usize))| {
+            let around @ [slab, ..] = fine.around(index);
+            let [own, below, above] = around.map(|slab| Some(slab.field(Field::X)));
+            let uniform = uniforms::Measure {
+                grid: fine.grid(index),
+                slopes: self.slopes,
+                unknown,
+                tiles: fine.tiles().map(|count| count as u32),
+                march: fine.march as u32,
+                axis,
+                slots: width as u32,
+                workgroups: workgroups as u32,
+                first_partial: before as u32,
+            };
+            let buffers = &[
+                own,
+                below,
+                above,
+                None,
+                Some(&self.phases[index]),
+                Some(&self.laws),
+                None,
+                Some(slab.field(output)),
+                Some(&self.sums),
+            ];
+            recorder.prepare(Job {
+                kernel: Kernel::Measure,
+                uniform,
+                buffers,
+                workgroups,
+                bytes: (width + 1) * fine.bytes(slab).0,
+            })
+        };
+        fine.shares(Kernel::Apply).enumerate().map(pass).collect()
     }
 
     pub fn apply(

@@ -24,7 +24,7 @@ pub fn first_operator(mesh: &Mesh, supports: Supports, pieces: &Pieces) -> Spars
     let components = mesh.layout.components;
     let assembly = Assembly::new(mesh, supports, pieces);
     let level = Level::new();
-    let write_row = |space: &mut Workspace, piece: usize, out: &mut RowWriter<f32>| {
+    let row = |space: &mut Workspace, piece: usize, out: &mut RowWriter<f32>| {
         let hat = pieces.hats.place(assembly.owners[piece] as usize);
         let kind = assembly.plain_kind(hat, &mut space.neighbours);
         if let Some(blocks) = kind.and_then(|kind| space.known.get(&kind)) {
@@ -42,9 +42,9 @@ pub fn first_operator(mesh: &Mesh, supports: Supports, pieces: &Pieces) -> Spars
                 space.known.insert(kind, space.entries.iter().map(|entry| entry.1).collect());
             }
         }
-        space.write(piece, components, out);
+        write_row(&mut space.entries, piece, components, out);
     };
-    Sparse::build((components, components), (pieces.len(), pieces.len()), Workspace::new, write_row)
+    Sparse::build((components, components), (pieces.len(), pieces.len()), Workspace::new, row)
 }
 
 struct Assembly<'a> {
@@ -83,30 +83,31 @@ impl Workspace {
             entries: Vec::new(),
         }
     }
+}
 
-    fn write(&mut self, piece: usize, components: usize, out: &mut RowWriter<f32>) {
-        self.entries.push((piece as u32, [0.0; 9]));
-        self.entries.sort_by_key(|entry| entry.0);
-        self.entries.dedup_by(|repeat, first| {
-            let repeated = repeat.0 == first.0;
-            if repeated {
-                first.1.iter_mut().zip(repeat.1).for_each(|(sum, value)| *sum += value);
-            }
-            repeated
-        });
-        let mut springs = 0.0;
-        let stiffen = |block: &mut [f32; 9], by: f32| (0..components).for_each(|i| block[i * (components + 1)] += by);
-        for (_, block) in self.entries.iter_mut().filter(|entry| entry.0 as usize != piece) {
-            let spring = COARSENING.spring * block.iter().map(|value| value.abs()).fold(0.0, f32::max);
-            stiffen(block, -spring);
-            springs += spring;
+/// Sums the blocks that share a column, adds the springs, and leaves `entries` empty.
+pub fn write_row(entries: &mut Vec<(u32, [f32; 9])>, piece: usize, components: usize, out: &mut RowWriter<f32>) {
+    entries.push((piece as u32, [0.0; 9]));
+    entries.sort_by_key(|entry| entry.0);
+    entries.dedup_by(|repeat, first| {
+        let repeated = repeat.0 == first.0;
+        if repeated {
+            first.1.iter_mut().zip(repeat.1).for_each(|(sum, value)| *sum += value);
         }
-        for (column, mut block) in self.entries.drain(..) {
-            if column as usize == piece {
-                stiffen(&mut block, springs);
-            }
-            out.push(column as usize, &block[..components * components]);
+        repeated
+    });
+    let mut springs = 0.0;
+    let stiffen = |block: &mut [f32; 9], by: f32| (0..components).for_each(|i| block[i * (components + 1)] += by);
+    for (_, block) in entries.iter_mut().filter(|entry| entry.0 as usize != piece) {
+        let spring = COARSENING.spring * block.iter().map(|value| value.abs()).fold(0.0, f32::max);
+        stiffen(block, -spring);
+        springs += spring;
+    }
+    for (column, mut block) in entries.drain(..) {
+        if column as usize == piece {
+            stiffen(&mut block, springs);
         }
+        out.push(column as usize, &block[..components * components]);
     }
 }
 
@@ -133,14 +134,9 @@ impl<'a> Assembly<'a> {
     /// The kind of a hat that lies in one phase among unsplit hats, whose pieces then go into `neighbours`.
     fn plain_kind(&self, hat: [usize; 3], neighbours: &mut Vec<u32>) -> Option<Kind> {
         let hats = &self.pieces.hats;
-        let near = |axis: usize| (-1..=1).map(move |step| wrap(hat[axis] as isize + step, hats.axes[axis].len()));
         neighbours.clear();
-        for layer in near(2) {
-            for row in near(1).take(hats.window_rows) {
-                for pieces in near(0).map(|x| self.pieces.of_hat(hats.index([x, row, layer]))) {
-                    neighbours.push((pieces.len() == 1).then_some(pieces.start as u32)?);
-                }
-            }
+        for pieces in self.pieces.around(hat) {
+            neighbours.push((pieces.len() == 1).then_some(pieces.start as u32)?);
         }
         let start = hats.axes[0].peaks[hat[0]].checked_sub(STRIDE)?;
         let mut law = None;

@@ -50,7 +50,7 @@ impl Grains {
 }
 
 /// The class of each law, stiffest first. Voids belong to none.
-fn classes(mesh: &Mesh) -> Vec<Option<usize>> {
+pub fn classes(mesh: &Mesh) -> Vec<Option<usize>> {
     let stiffness = |law: usize| mesh.matrices[law].trace();
     let mut order: Vec<usize> = (0..mesh.laws.len()).filter(|&law| !mesh.laws[law].is_void()).collect();
     order.sort_by(|&a, &b| stiffness(b).total_cmp(&stiffness(a)));

@@ -1,5 +1,6 @@
 //! Splits each hat into one coarse node per piece of a grain under it, so that two grains never share an unknown.
 
+use crate::support::ring::wrap;
 use std::ops::Range;
 
 use rayon::prelude::*;
@@ -61,6 +62,16 @@ impl Pieces {
     #[inline]
     pub fn of_hat(&self, hat: usize) -> Range<usize> {
         self.starts[hat] as usize..self.starts[hat + 1] as usize
+    }
+
+    /// The pieces of a hat and of each hat around it, x fastest. On a short axis a hat comes more than once.
+    #[inline]
+    pub fn around(&self, hat: [usize; 3]) -> impl Iterator<Item = Range<usize>> {
+        let near = |axis: usize| [-1, 0, 1].map(|step| wrap(hat[axis] as isize + step, self.hats.axes[axis].len()));
+        let ([across, down, through], rows) = ([0, 1, 2].map(near), self.hats.window_rows.min(3));
+        (0..3 * rows).flat_map(move |line| {
+            across.map(|x| self.of_hat(self.hats.index([x, down[line % rows], through[line / rows]])))
+        })
     }
 
     /// The pieces of one layer of hats.

@@ -1,0 +1,140 @@
+// The operator of the first coarse level. A workgroup makes one row: the force that its piece's shape function causes,
+// weighed by each piece of its own hat and the hats around that.
+
+const THREADS = 64u * (DIMENSION - 1u);
+const CORNERS = 1u << DIMENSION;
+// The nodes that may feel the force. In 2D their one row is the window's fourth.
+const REGION = vec3(9u, select(1u, 9u, DIMENSION == 3u), 9u);
+const NODES = REGION.x * REGION.y * REGION.z;
+const ORIGIN = vec3(0u, select(4u, 0u, DIMENSION == 3u), 0u);
+const NEIGHBOURS = select(9u, 27u, DIMENSION == 3u);
+// Stands first in the block of two pieces that share no element.
+const APART = 1e30;
+
+@group(0) @binding(2) var<storage, read> phases: array<u32>;
+// [law][unknown that moves][corner that feels][corner that moves]: the force, then one unless the law is void.
+@group(0) @binding(3) var<storage, read> matrices: array<vec4<f32>>;
+// The first block of each row in `blocks`, and the end of the last.
+@group(0) @binding(4) var<storage, read> starts: array<u32>;
+// [row][piece nearby][unknown that feels][unknown that moves]
+@group(0) @binding(5) var<storage, read_write> blocks: array<f32>;
+
+// Negative where the unknown that moves is fixed.
+var<workgroup> shape: array<f32, NODES>;
+var<workgroup> force: array<vec4<f32>, NODES>;
+
+fn index_of(at: vec3<u32>) -> u32 {
+    let own = at - ORIGIN;
+    return (own.z * REGION.y + own.y) * REGION.x + own.x;
+}
+
+fn place_of(index: u32) -> vec3<u32> {
+    return vec3(index % REGION.x, index / REGION.x % REGION.y, index / (REGION.x * REGION.y)) + ORIGIN;
+}
+
+fn node_of(peak: vec3<u32>, at: vec3<u32>) -> vec3<u32> {
+    let grid = job.grid;
+    return vec3(window_node(peak.x, at.x, grid.columns), window_node(peak.y, at.y, grid.rows), window_node(peak.z, at.z, grid.layers));
+}
+
+fn weight_at(at: vec3<u32>, below: vec3<u32>, above: vec3<u32>) -> f32 {
+    return hat_weight(at.x, below.x, above.x) * (hat_weight(at.y, below.y, above.y) * hat_weight(at.z, below.z, above.z));
+}
+
+// The force on one node from the elements around it.
+fn gather(at: vec3<u32>, peak: vec3<u32>, low: vec3<u32>, high: vec3<u32>, moves: u32) -> vec4<f32> {
+    var total = vec4(0.0);
+    for (var feels = 0u; feels < CORNERS; feels++) {
+        let element = at - corner_step(feels);
+        if any(element < low) || any(element >= high) {
+            continue;
+        }
+        let node = node_of(peak, element);
+        let law = read_phase(job.grid, i32(peak.z + element.z) - 4 - i32(job.grid.first_layer), node.y, node.x);
+        let first = ((law * UNKNOWNS + moves) * CORNERS + feels) * CORNERS;
+        var own = vec4(0.0);
+        for (var corner = 0u; corner < CORNERS; corner++) {
+            let moved = shape[index_of(element + corner_step(corner))];
+            own += vec4(vec3(max(moved, 0.0)), abs(moved)) * matrices[first + corner];
+        }
+        total += own;
+    }
+    let fixed = vec3(fixed_at(job.grid, job.held, node_of(peak, at))) >> vec3(0u, 1u, 2u);
+    return vec4(select(total.xyz, vec3(0.0), (fixed & vec3(1u)) == vec3(1u)), total.w);
+}
+
+// The force weighed by the `rank`-th piece of the hats around one.
+fn weigh(hat: vec3<u32>, rank: u32) -> vec4<f32> {
+    var piece = rank;
+    var side = vec3(1u);
+    var other = hat;
+    for (var neighbour = 0u; neighbour < NEIGHBOURS; neighbour++) {
+        side = vec3(neighbour % 3u, select(1u, neighbour / 3u % 3u, DIMENSION == 3u), neighbour / (NEIGHBOURS / 3u));
+        other = (hat + side + job.hats - 1u) % job.hats;
+        let start = job.starts_at + (other.z * job.hats.y + other.y) * job.hats.x + other.x;
+        let count = tables[start + 1u] - tables[start];
+        if piece < count {
+            piece += tables[start];
+            break;
+        }
+        piece -= count;
+    }
+    let below = width_of((other + job.hats - 1u) % job.hats);
+    let above = width_of(other);
+    // From its window to this one; unsigned, so that a step back wraps.
+    let shift = select(select(vec3(0u), below, side == vec3(2u)), vec3(0u) - above, side == vec3(0u));
+    let first = select(5u - below, vec3(4u), side == vec3(0u));
+    let end = select(4u + above, vec3(5u), side == vec3(2u));
+    let columns = (1u << end.x) - (1u << first.x);
+    var total = vec4(0.0);
+    for (var layer = first.z; layer < end.z; layer++) {
+        for (var row = first.y; row < end.y; row++) {
+            var line = vec4(0.0);
+            for (var bits = mask_byte(piece, layer, row) & columns; bits != 0u; bits &= bits - 1u) {
+                let at = vec3(firstTrailingBit(bits), row, layer);
+                line += weight_at(at, below, above) * force[index_of(at + shift)];
+            }
+            total += line;
+        }
+    }
+    return total;
+}
+
+@compute @workgroup_size(THREADS)
+fn main(
+    @builtin(workgroup_id) group: vec3<u32>,
+    @builtin(num_workgroups) groups: vec3<u32>,
+    @builtin(local_invocation_index) thread: u32,
+) {
+    let row = group_number(group, groups);
+    if row >= job.pieces {
+        return;
+    }
+    let piece = job.first_piece + row;
+    let hat = hat_of(piece);
+    let peak = peak_of(hat);
+    let below = width_of((hat + job.hats - 1u) % job.hats);
+    let above = width_of(hat);
+    for (var moves = 0u; moves < UNKNOWNS; moves++) {
+        for (var index = thread; index < NODES; index += THREADS) {
+            let at = place_of(index);
+            var moved = 0.0;
+            if all(at < vec3(8u)) && ((mask_byte(piece, at.z, at.y) >> at.x) & 1u) == 1u {
+                let is_fixed = ((fixed_at(job.grid, job.held, node_of(peak, at)) >> moves) & 1u) == 1u;
+                moved = select(1.0, -1.0, is_fixed) * weight_at(at, below, above);
+            }
+            shape[index] = moved;
+        }
+        workgroupBarrier();
+        for (var index = thread; index < NODES; index += THREADS) {
+            force[index] = gather(place_of(index), peak, 4u - below, 4u + above, moves);
+        }
+        workgroupBarrier();
+        for (var block = starts[row] + thread; block < starts[row + 1u]; block += THREADS) {
+            let total = weigh(hat, block - starts[row]);
+            for (var feels = 0u; feels < UNKNOWNS; feels++) {
+                blocks[(block * UNKNOWNS + feels) * UNKNOWNS + moves] = select(APART, total[feels], total.w > 0.0);
+            }
+        }
+    }
+}

@@ -1,0 +1,227 @@
+//! The set-up of a voxel grid on the device: its diagonal, and the operator of its first coarse level.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::allocator::{Allocator, Fitted};
+use super::device::Device;
+use super::fine::Fine;
+use super::recorder::{Job, Recorder};
+use super::shaders::{Kernel, Variant};
+use super::transfer::Transfer;
+use super::uniforms;
+use super::voxels::{Voxels, cut_slabs};
+use crate::backend::parameters::GPU;
+use crate::backend::system::slab_bounds;
+use crate::fem::boundary::Supports;
+use crate::fem::diagonal::Weights;
+use crate::fem::mesh::Mesh;
+use crate::model::settings::Preconditioner;
+use crate::multigrid::Hierarchy;
+use crate::multigrid::hats::Hats;
+use crate::multigrid::sparse::{CHUNK, RowWriter, Sparse};
+use crate::multigrid::voxels::galerkin::write_row;
+use crate::multigrid::voxels::pieces::Pieces;
+use crate::multigrid::voxels::{self, Memo};
+use crate::support::timing::stage;
+
+/// As in `galerkin.wgsl`.
+const APART: f32 = 1e30;
+
+/// A voxel grid on a device, with all but its coarse levels.
+pub struct Staged<'a> {
+    pub(super) allocator: Allocator<'a>,
+    pub(super) recorder: Recorder,
+    pub(super) fine: Fine,
+    pub(super) voxels: Voxels,
+    /// Only under multigrid.
+    pub(super) transfer: Option<Transfer>,
+    pub(super) width: usize,
+    mesh: &'a Mesh,
+    supports: Supports,
+}
+
+/// The element matrices, as `galerkin.wgsl` takes them.
+fn element_table(mesh: &Mesh) -> Vec<[f32; 4]> {
+    let (unknowns, corners) = (mesh.layout.components, mesh.layout.corners());
+    let entry = |at: usize| {
+        let (law, moves, feels, corner) = (
+            at / (unknowns * corners * corners),
+            at / (corners * corners) % unknowns,
+            at / corners % corners,
+            at % corners,
+        );
+        let mut entry = [0.0, 0.0, 0.0, f32::from(!mesh.laws[law].is_void())];
+        (0..unknowns).for_each(|own| {
+            entry[own] = mesh.matrices[law][(feels * unknowns + own, corner * unknowns + moves)] as f32
+        });
+        entry
+    };
+    (0..mesh.laws.len() * unknowns * corners * corners).map(entry).collect()
+}
+
+/// Makes rows of the operator from the blocks of every piece near them. `starts` counts those from the first row of all.
+fn compacted(
+    pieces: &Pieces,
+    owners: &[u32],
+    (rows, starts): (Range<usize>, &[usize]),
+    unknowns: usize,
+    values: &[f32],
+) -> Sparse<f32> {
+    let size = unknowns * unknowns;
+    let write = |entries: &mut Vec<(u32, [f32; 9])>, at: usize, out: &mut RowWriter<f32>| {
+        let row = rows.start + at;
+        let blocks = values[(starts[row] - starts[rows.start]) * size..].chunks_exact(size);
+        for (column, own) in
+            pieces.around(pieces.hats.place(owners[row] as usize)).flatten().zip(blocks).filter(|own| own.1[0] != APART)
+        {
+            entries.push((column as u32, std::array::from_fn(|at| own.get(at).copied().unwrap_or(0.0))));
+        }
+        write_row(entries, row, unknowns, out);
+    };
+    Sparse::build((unknowns, unknowns), (rows.len(), pieces.len()), Vec::new, write)
+}
+
+impl<'a> Staged<'a> {
+    pub fn new(
+        device: &'a Device,
+        mesh: &'a Mesh,
+        supports: Supports,
+        (preconditioner, memo): (Preconditioner, &Memo),
+        width: usize,
+    ) -> Fitted<Self> {
+        let (layout, weights, is_multigrid) =
+            (mesh.layout, Weights::new(mesh, preconditioner), preconditioner == Preconditioner::Multigrid);
+        let mut allocator = Allocator::new(device, layout.len());
+        let bounds = slab_bounds(&layout, is_multigrid.then(|| Hats::new(&layout, supports.any())).as_ref());
+        let fine = Fine::new(
+            &mut allocator,
+            layout,
+            cut_slabs(device, &layout, &bounds, width)?,
+            weights.components(mesh, supports),
+            width,
+        )?;
+        let variant = Variant { space: layout.space(), slabbed: fine.slabs.len() > 1, isotropic: mesh.is_isotropic() };
+        let (recorder, voxels) =
+            (Recorder::new(device, variant, allocator.uniform(8)?), Voxels::new(&mut allocator, mesh, &fine, width)?);
+        let mut staged = Self { allocator, recorder, fine, voxels, transfer: None, width, mesh, supports };
+        staged.find_diagonal(&weights)?;
+        if is_multigrid {
+            let pieces = staged.recorder.meanwhile("grains and pieces", || memo.pieces(mesh, supports))??;
+            staged.transfer = Some(Transfer::new(&mut staged.allocator, pieces)?);
+        }
+        Ok(staged)
+    }
+
+    /// The supports, as `fixed_at` in the shaders takes them.
+    fn held(&self) -> u32 {
+        (0..3)
+            .map(|coordinate| {
+                u32::from(self.supports.fixed_along(&self.mesh.layout, coordinate, 0)) << (8 * coordinate)
+            })
+            .sum()
+    }
+
+    fn find_diagonal(&mut self, weights: &Weights) -> Fitted<()> {
+        let (weights, fine) = (self.allocator.filled(&weights.0)?, &self.fine);
+        self.recorder.select(&[0]);
+        for (index, slab) in fine.slabs.iter().enumerate() {
+            let pass = self.recorder.prepare(Job {
+                kernel: Kernel::Diagonal,
+                uniform: uniforms::Diagonal {
+                    grid: fine.grid(index),
+                    scale_components: fine.scale_components as u32,
+                    held: self.held(),
+                },
+                buffers: &[&self.voxels.phases[index], &weights, &slab.scale].map(Some),
+                workgroups: (slab.layers.len() * fine.layout.rows * fine.layout.columns).div_ceil(256),
+                bytes: fine.bytes(slab).1,
+            });
+            self.recorder.run(&[pass]);
+        }
+        Ok(())
+    }
+
+    /// `None` under Jacobi. The device makes the rows in batches, and the host packs each while the next is made.
+    pub fn first_operator(&mut self) -> Fitted<Option<Sparse<f32>>> {
+        let Some(transfer) = &self.transfer else { return Ok(None) };
+        let (pieces, unknowns, held) = (&*transfer.pieces, self.mesh.layout.components, self.held());
+        let (owners, size) = (pieces.owners(), unknowns * unknowns);
+        let near = |hat: usize| pieces.around(pieces.hats.place(hat)).map(|own| own.len()).sum();
+        let (near, mut starts): (Vec<usize>, _) =
+            ((0..pieces.hats.len()).into_par_iter().with_min_len(1024).map(near).collect(), vec![0]);
+        owners.iter().for_each(|&hat| starts.push(starts[starts.len() - 1] + near[hat as usize]));
+        // The row at which a run from `first` has about so many blocks.
+        let end_of = |first: usize, blocks: usize| {
+            (starts.partition_point(|&start| start <= starts[first] + blocks) - 1).max(first + 1)
+        };
+        let widest = near.iter().copied().max().unwrap_or(0);
+        let batch = ((GPU.batch.min(self.allocator.device.buffer_limit as usize) / (4 * size))
+            .min(starts[pieces.len()]))
+        .max(widest);
+        let (matrices, row_starts) = (
+            self.allocator.filled(&element_table(self.mesh))?,
+            self.allocator.zeroed(end_of(0, batch).max(batch / 9) + 1)?,
+        );
+        let (blocks, mappable) = (self.allocator.zeroed(batch * size)?, self.allocator.readable(batch * size)?);
+
+        let (mut operator, mut packed) =
+            (Sparse { block: (unknowns, unknowns), shape: (pieces.len(), pieces.len()), chunks: Vec::new() }, 0);
+        // The blocks from row `packed` to row `made`.
+        let (mut values, mut made) = (Vec::new(), 0);
+        for index in 0..self.fine.slabs.len() {
+            let (uniform, count, _) = transfer.describe(&self.fine, index);
+            let slab_end = made + count;
+            while made < slab_end {
+                let rows = made..end_of(made, batch).min(slab_end).min(made + row_starts.size() as usize / 4 - 1);
+                let own: Vec<u32> =
+                    starts[rows.start..=rows.end].iter().map(|start| (start - starts[made]) as u32).collect();
+                super::allocator::upload(self.allocator.device, &row_starts, 0, &own)?;
+                let pass = self.recorder.prepare(Job {
+                    kernel: Kernel::Galerkin,
+                    uniform: uniforms::Transfer {
+                        first_piece: made as u32,
+                        pieces: rows.len() as u32,
+                        held,
+                        ..uniform
+                    },
+                    buffers: &[
+                        &self.voxels.phases[index],
+                        &matrices,
+                        &row_starts,
+                        &blocks,
+                        &transfer.tables,
+                        &transfer.masks,
+                    ]
+                    .map(Some),
+                    workgroups: rows.len(),
+                    bytes: 4 * size * own[rows.len()] as usize,
+                });
+                self.recorder.run(&[pass]);
+                let (whole, fresh) = (made / CHUNK * CHUNK, size * own[rows.len()] as usize);
+                let pack = || {
+                    operator
+                        .chunks
+                        .extend(compacted(pieces, &owners, (packed..whole, &starts), unknowns, &values).chunks);
+                    values.drain(..size * (starts[whole] - starts[packed]));
+                    values.resize(values.len() + fresh, 0.0);
+                };
+                self.recorder.meanwhile("first coarse operator", pack)?;
+                let known = values.len() - fresh;
+                self.recorder.read(&blocks, 0, &mappable, &mut values[known..])?;
+                (packed, made) = (whole, rows.end);
+            }
+        }
+        operator.chunks.extend(compacted(pieces, &owners, (packed..made, &starts), unknowns, &values).chunks);
+        Ok(Some(operator))
+    }
+
+    /// `None` under Jacobi.
+    pub fn hierarchy(&mut self) -> Fitted<Option<Hierarchy>> {
+        let operator = stage("first coarse operator", || self.first_operator())?;
+        let both = operator.zip(self.transfer.as_ref());
+        Ok(both
+            .map(|(operator, transfer)| voxels::hierarchy(self.mesh, self.supports, &transfer.pieces, operator, true)))
+    }
+}

@@ -23,7 +23,7 @@ from elements import Array
 
 MODULI = os.environ.get("MODULI", str(Path(__file__).parents[1] / "target/release/moduli"))
 Random = np.random.Generator
-# More iterations than this in a load case count as slow, and the solve is stopped at ten times as many.
+# More iterations than this in a load case count as slow. Twice as many fail, and ten times as many are stopped.
 SLOW = 100
 
 
@@ -42,6 +42,8 @@ class Family:
     make: Callable[[Random, bool], Trial]
     most_slow: float
     most_underestimated: float
+    # It has so many times fewer cells than the others.
+    cost: int = 1
 
 
 def blobs(random: Random, shape: list[int], shares: list[float]) -> Array:
@@ -90,7 +92,25 @@ def small(random: Random, conducting: bool) -> Trial:
     return Trial(labels, phases, [*settings(random, conducting), spacing], 10.0 ** -int(random.integers(2, 6)))
 
 
-FAMILIES = {"hard": Family(hard, 0.01, 0.01), "porous": Family(porous, 0.05, 0.02), "small": Family(small, 0.01, 0.01)}
+def large(random: Random, conducting: bool) -> Trial:
+    """Enough voxels for the estimate's least margin: blobs, or overlapping balls of many sizes."""
+    shape = sides(random, (250, 520), (40, 60))
+    labels = blobs(random, shape, [(share := random.uniform(0.15, 0.85)), 1 - share])
+    if random.random() < 0.6:
+        places, largest, labels = np.ogrid[tuple(map(slice, shape))], random.uniform(0.06, 0.2) * min(shape), 0 * labels
+        while labels.mean() < share:
+            arms = ((along - random.uniform(0, side)) % side - side / 2 for along, side in zip(places, shape))
+            labels |= sum(arm**2 for arm in arms) < (largest * random.uniform(0.3, 1)) ** 2
+    phases = [solid(random, conducting, 5) for _ in range(2)]
+    return Trial(labels, phases, settings(random, conducting), 10.0 ** -int(random.integers(2, 5)))
+
+
+FAMILIES = {
+    "hard": Family(hard, 0.01, 0.01),
+    "porous": Family(porous, 0.05, 0.02),
+    "small": Family(small, 0.01, 0.01),
+    "large": Family(large, 0.01, 0.01, 4),
+}
 
 
 def solve(*arguments: str) -> dict[str, Any]:
@@ -137,13 +157,16 @@ def try_cell(name: str, seed: int) -> tuple[int, float]:
 
 
 def run_family(name: str, seeds: range) -> bool:
+    seeds = seeds[: max(1, len(seeds) // FAMILIES[name].cost)]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         iterations, excess = np.array(list(pool.map(lambda seed: try_cell(name, seed), seeds))).T
     slow, under = (np.array(seeds)[failed].tolist() for failed in (iterations > SLOW, excess > 1))
     family = FAMILIES[name]
     holds = len(slow) <= family.most_slow * len(seeds) and len(under) <= family.most_underestimated * len(seeds)
+    holds &= iterations.max() < 2 * SLOW
     print(
-        f"{'ok  ' if holds else 'FAIL'} {name}: {len(seeds)} cells, median {np.median(iterations):.0f} iterations; "
+        f"{'ok  ' if holds else 'FAIL'} {name}: {len(seeds)} cells, median {np.median(iterations):.0f} iterations, "
+        f"most {iterations.max():.0f}; "
         f"over {SLOW}: seeds {slow}; error above its estimate: seeds {under}; largest ratio {excess.max():.2f}"
     )
     return holds

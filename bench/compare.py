@@ -1,7 +1,7 @@
 """Times moduli against its peers and against itself. Runs alternate, and only ratios within one part mean much.
 
-Usage: compare.py [peers] [scaling] [contrast] [conduction] [embedded] [grains] [ngsolve] [batch] [device]
-[release]. Without arguments, all but the last two run. `release` compares with the build that MODULI_RELEASE names.
+Usage: compare.py [peers] [scaling] [contrast] [conduction] [embedded] [grains] [ngsolve] [batch] [host]
+[device] [release]. Without arguments, all but the last two run. `release` compares with the build that MODULI_RELEASE names.
 """
 
 from __future__ import annotations
@@ -218,6 +218,19 @@ def batch() -> Ratios:
     return {"batch / 100 solves, disks 256": together.seconds / separate}
 
 
+def host() -> Ratios:
+    """The set-up is the same after one iteration, and a software adapter then takes one minute, not several."""
+    ratios = {}
+    for shape, side in (("spheres", 64), ("disks", 1024)):
+        grid = cell(shape, side)
+        whole = alternate({"cpu": solve(grid)}, 3)["cpu"].seconds
+        brief = subprocess.run(solve(grid, "--max-iterations=1", backend="gpu"), capture_output=True, text=True)
+        timing = json.loads(brief.stdout)["timing"]
+        print(f"{shape} {side}", *(f"{name} {1e3 * seconds:.0f} ms;" for name, seconds in timing["stages"].items()))
+        ratios[f"host's part of a gpu solve / cpu solve, {shape} {side}"] = timing["host"] / whole
+    return ratios
+
+
 def device() -> Ratios:
     """Jacobi takes hours on a software adapter, so it gets `patience` times multigrid's time."""
     ratios = {}
@@ -238,7 +251,7 @@ def device() -> Ratios:
 def main() -> None:
     parts = {
         part.__name__: part
-        for part in (peers, scaling, contrast, conduction, embedded, grains, ngsolve, batch, device, release)
+        for part in (peers, scaling, contrast, conduction, embedded, grains, ngsolve, batch, host, device, release)
     }
     chosen = sys.argv[1:] or list(parts)[:-2]
     if not set(chosen) <= set(parts):

@@ -28,6 +28,8 @@ struct Product {
     weight: f32,
     // Whether the values are f16. Unpacking them needs no shader feature.
     halved: u32,
+    // Unless this is zero, the input is first multiplied by it and the scale.
+    scaled: f32,
 }
 
 @group(0) @binding(0) var<uniform> job: Product;
@@ -51,25 +53,32 @@ fn read_value(at: u32) -> f32 {
     return unpack2x16float(values[at / 2u] >> (16u * (at % 2u))).x;
 }
 
+fn read_input(slot: u32, unknown: u32) -> f32 {
+    let value = input[slot * job.input_length + unknown];
+    if job.scaled == 0.0 {
+        return value;
+    }
+    return job.scaled * scale[unknown] * value;
+}
+
 fn row_share(slot: u32, row: u32, member: u32) -> f32 {
     let node = row / job.height;
     let size = job.height * job.width;
-    let vector = slot * job.input_length;
     let origin = pattern[0];
     let end = pattern[node + 1u];
     var sum = 0.0;
     for (var block = pattern[node] + member; block < end; block += job.team) {
-        let column = vector + pattern[block] * job.width;
+        let column = pattern[block] * job.width;
         let first = (block - origin) * size + row % job.height;
         for (var j = 0u; j < job.width; j++) {
-            sum += read_value(first + j * job.height) * input[column + j];
+            sum += read_value(first + j * job.height) * read_input(slot, column + j);
         }
     }
     if job.halved != 0u {
         let rest = node * (size + 1u);
         sum *= rests[rest];
         for (var j = member; j < job.width; j += job.team) {
-            sum += rests[rest + 1u + j * job.height + row % job.height] * input[vector + job.first_row + node * job.width + j];
+            sum += rests[rest + 1u + j * job.height + row % job.height] * read_input(slot, job.first_row + node * job.width + j);
         }
     }
     return sum;
@@ -101,7 +110,7 @@ fn main(
     let at = slot * job.output_length + unknown;
     switch job.operation {
         case SCALE: { output[at] = job.weight * scale[unknown] * input[at]; }
-        case RELAX: { output[at] = input[at] + job.weight * scale[unknown] * (load[at] - product); }
+        case RELAX: { output[at] = read_input(slot, unknown) + job.weight * scale[unknown] * (load[at] - product); }
         case RESIDUAL: { output[at] = load[at] - product; }
         case CORRECT: { output[at] += product; }
         default: { output[at] = product; }

@@ -19,6 +19,8 @@ const APART = 1e30;
 // [row][piece nearby][unknown that feels][unknown that moves]
 @group(0) @binding(5) var<storage, read_write> blocks: array<f32>;
 
+// By the index of a line of elements over nine: a bit for each that the piece has a corner of.
+var<workgroup> touched: array<u32, NODES / 9u>;
 // Negative where the unknown that moves is fixed.
 var<workgroup> shape: array<f32, NODES>;
 var<workgroup> force: array<vec4<f32>, NODES>;
@@ -42,11 +44,11 @@ fn weight_at(at: vec3<u32>, below: vec3<u32>, above: vec3<u32>) -> f32 {
 }
 
 // The force on one node from the elements around it.
-fn gather(at: vec3<u32>, peak: vec3<u32>, low: vec3<u32>, high: vec3<u32>, moves: u32) -> vec4<f32> {
+fn gather(at: vec3<u32>, peak: vec3<u32>, moves: u32) -> vec4<f32> {
     var total = vec4(0.0);
     for (var feels = 0u; feels < CORNERS; feels++) {
         let element = at - corner_step(feels);
-        if any(element < low) || any(element >= high) {
+        if any(element > vec3(7u)) || ((touched[index_of(element) / 9u] >> element.x) & 1u) == 0u {
             continue;
         }
         let node = node_of(peak, element);
@@ -55,7 +57,9 @@ fn gather(at: vec3<u32>, peak: vec3<u32>, low: vec3<u32>, high: vec3<u32>, moves
         var own = vec4(0.0);
         for (var corner = 0u; corner < CORNERS; corner++) {
             let moved = shape[index_of(element + corner_step(corner))];
-            own += vec4(vec3(max(moved, 0.0)), abs(moved)) * matrices[first + corner];
+            if moved != 0.0 {
+                own += vec4(vec3(max(moved, 0.0)), abs(moved)) * matrices[first + corner];
+            }
         }
         total += own;
     }
@@ -91,10 +95,10 @@ fn weigh(hat: vec3<u32>, rank: u32) -> vec4<f32> {
         for (var row = first.y; row < end.y; row++) {
             var line = vec4(0.0);
             for (var bits = mask_byte(piece, layer, row) & columns; bits != 0u; bits &= bits - 1u) {
-                let at = vec3(firstTrailingBit(bits), row, layer);
-                line += weight_at(at, below, above) * force[index_of(at + shift)];
+                let x = firstTrailingBit(bits);
+                line += hat_weight(x, below.x, above.x) * force[index_of(vec3(x, row, layer) + shift)];
             }
-            total += line;
+            total += weight_at(vec3(4u, row, layer), below, above) * line;
         }
     }
     return total;
@@ -115,6 +119,14 @@ fn main(
     let peak = peak_of(hat);
     let below = width_of((hat + job.hats - 1u) % job.hats);
     let above = width_of(hat);
+    if thread < NODES / 9u {
+        var bits = 0u;
+        for (var corner = 0u; corner < CORNERS; corner += 2u) {
+            let at = place_of(9u * thread) + corner_step(corner);
+            bits |= select(0u, mask_byte(piece, at.z % 8u, at.y), all(at < vec3(8u)));
+        }
+        touched[thread] = bits | (bits >> 1u);
+    }
     for (var moves = 0u; moves < UNKNOWNS; moves++) {
         for (var index = thread; index < NODES; index += THREADS) {
             let at = place_of(index);
@@ -127,7 +139,7 @@ fn main(
         }
         workgroupBarrier();
         for (var index = thread; index < NODES; index += THREADS) {
-            force[index] = gather(place_of(index), peak, 4u - below, 4u + above, moves);
+            force[index] = gather(place_of(index), peak, moves);
         }
         workgroupBarrier();
         for (var block = starts[row] + thread; block < starts[row + 1u]; block += THREADS) {

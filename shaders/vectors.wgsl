@@ -5,10 +5,11 @@ const THREADS = 256u;
 const RUN = 4u;
 
 const TURN = 1u; // p = z + beta p
-const STEP = 2u; // x += alpha p and r -= alpha q
+const STEP = 2u; // r -= alpha q
 const SCALE = 4u; // z = weight S r, summing (r, z)
 const SUM_RZ = 8u; // only sums (r, z)
 const SUM_PQ = 16u; // only sums (p, q)
+const MOVE = 32u; // x += alpha p, before any turn
 
 struct Update {
     // Vectors of four in a line, and in one slot of the slab.
@@ -48,7 +49,10 @@ fn main(
     let end = min((number + 1u) * RUN * THREADS, job.length);
     for (var own = number * RUN * THREADS + thread; own < end; own += THREADS) {
         let at = slot * job.length + own;
-        if job.tasks == TURN {
+        if (job.tasks & MOVE) != 0u {
+            x[at] += state.alpha * p[at];
+        }
+        if (job.tasks & TURN) != 0u {
             p[at] = z[at] + state.beta * p[at];
             continue;
         }
@@ -62,7 +66,6 @@ fn main(
         }
         var residual = r[at];
         if (job.tasks & STEP) != 0u {
-            x[at] += state.alpha * p[at];
             residual -= state.alpha * q[at];
             r[at] = residual;
         }

@@ -1,6 +1,7 @@
 //! Vectors and kernels.
 
 pub mod cpu;
+pub mod factored;
 pub mod footprint;
 pub mod gpu;
 mod parameters;

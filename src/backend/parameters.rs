@@ -45,3 +45,14 @@ pub const GPU: Gpu = Gpu {
     fullest: 95,
     worthwhile: 2_000_000,
 };
+
+/// The porous cells of `bench/campaign.py` guard these.
+pub struct Factored {
+    /// The iterations of multigrid after which a factorization takes over, in cells up to this size in 2D and in 3D.
+    pub patience: usize,
+    pub most_unknowns: [usize; 2],
+    /// The share of its diagonal that holds each unknown, so that free parts and hinges can be factored.
+    pub spring: f64,
+}
+
+pub const FACTORED: Factored = Factored { patience: 120, most_unknowns: [400_000, 40_000], spring: 1e-13 };

@@ -1,5 +1,6 @@
 //! Picks a backend, and runs each group of load cases on it.
 
+use crate::backend::factored::{self, Factored};
 use crate::multigrid::voxels::Memo;
 use crate::support::timing;
 use nalgebra::{DMatrix, DVector};
@@ -12,7 +13,7 @@ use crate::backend::{EmbeddedProblem, RowSystem, System, VoxelProblem, footprint
 use crate::fem::boundary::{LoadGroup, load_groups};
 use crate::fem::materials::Materials;
 use crate::fem::mesh::Mesh;
-use crate::model::settings::{Backend, Settings};
+use crate::model::settings::{Backend, Preconditioner, Settings};
 use crate::solver::{Outcome, Request, solve_group};
 use crate::support::buffer::Buffer;
 use crate::support::error::{Error, Result};
@@ -40,6 +41,40 @@ impl Discretization for VoxelCell<'_> {
     }
 
     fn solve(&self, group: &LoadGroup, device: Option<&Device>, request: Request) -> Solved {
+        let (&Self(mesh, memo), settings) = (self, request.settings);
+        let is_early = |&patience: &usize| {
+            settings.preconditioner == Preconditioner::Multigrid && patience < settings.max_iterations
+        };
+        let Some(patience) = factored::patience(&mesh.layout).filter(is_early) else {
+            return self.iterate(group, device, request);
+        };
+        let [brief, rest] = [patience, settings.max_iterations - patience]
+            .map(|max_iterations| Settings { max_iterations, ..settings.clone() });
+        let first = self.iterate(group, device, Request { settings: &brief, ..request })?;
+        if first.error <= settings.tolerance || first.errors.iter().all(|errors| errors.len() <= patience) {
+            return Ok(first);
+        }
+        let Ok(factored) =
+            System::new(mesh, group.supports, Preconditioner::Jacobi, memo, false).and_then(Factored::new)
+        else {
+            return self.iterate(group, device, request);
+        };
+        let (problem, mut kernels) = (
+            VoxelProblem { operator: &cpu::Operator::new(mesh), plain: true },
+            Reference::new(&factored, group.loads.len()),
+        );
+        let mut outcome = solve_group(&mut kernels, &problem, None, group, Request { settings: &rest, ..request })?;
+        outcome
+            .errors
+            .iter_mut()
+            .zip(first.errors)
+            .for_each(|(errors, before)| drop(errors.splice(..0, before[1..].iter().copied())));
+        Ok(outcome)
+    }
+}
+
+impl VoxelCell<'_> {
+    fn iterate(&self, group: &LoadGroup, device: Option<&Device>, request: Request) -> Solved {
         let (&Self(mesh, memo), settings, cases) = (self, request.settings, group.loads.len());
         in_place(device, || {
             let operator = cpu::Operator::new(mesh);

@@ -136,21 +136,21 @@ impl<T: Pod + Default + Send + Sync + Into<f64>, const B: usize> Bodies<T, B> {
         relax: &[Block<B, B>],
     ) -> Sparse<f64> {
         let (dimension, components) = (self.space.dimension, self.space.unknowns());
-        let negligible = COARSENING.negligible_weight[dimension - 2];
+        let (negligible, level) = (COARSENING.negligible_weight[dimension - 2], Level::new());
         let write_row = |forces: &mut RowSum<Block<B, M>>, row: usize, out: &mut RowWriter<f64>| {
             let Some(home) = aggregates.of_node[row].map(|index| index as usize) else { return };
-            for (column, block) in self.entries(row) {
+            dispatch!(level, _ => for (column, block) in self.entries(row) {
                 if let Some(aggregate) = aggregates.of_node[column] {
-                    forces.add(aggregate as usize, block * P::free_motions::<B, M>(arms[column]));
+                    forces.add(aggregate as usize, times(&block, &P::free_motions::<B, M>(arms[column])));
                 }
-            }
+            });
             let mut own = P::free_motions::<B, M>(arms[row]);
             for (aggregate, force) in forces.drain() {
-                let weight = -(relax[row] * force);
+                let weight = -times(&relax[row], &force);
                 if aggregate != home && translation_size(&weight, components) >= negligible {
                     out.push(aggregate, weight.as_slice());
                 } else {
-                    own += weight * P::free_motions::<M, M>(self.offset(centres[home], centres[aggregate]));
+                    own += times(&weight, &P::free_motions::<M, M>(self.offset(centres[home], centres[aggregate])));
                 }
             }
             out.push(home, own.as_slice());

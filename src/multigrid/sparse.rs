@@ -154,7 +154,11 @@ impl<T: Pod + Default + Send + Sync> Sparse<T> {
     }
 
     pub fn transposed(&self) -> Self {
-        let places = self.places_by_column();
+        self.transposed_by(&self.places_by_column())
+    }
+
+    /// `places` are those of [`Sparse::places_by_column`].
+    pub fn transposed_by(&self, places: &Sparse<u32>) -> Self {
         let write_row = |(): &mut (), row: usize, RowWriter(chunk): &mut RowWriter<T>| {
             chunk.columns.extend_from_slice(places.row(row).0);
             self.append_flipped(places.row(row), &mut chunk.values);

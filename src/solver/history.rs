@@ -9,7 +9,8 @@ use super::parameters::{PARAMETERS, Windows};
 #[derive(Debug, Clone, Copy)]
 pub struct Caution {
     windows: Windows,
-    /// The estimate is at least this many times the last window's decrement, and `hidden` times `(r, z)`.
+    /// The estimate is at least this many times the last window's decrement, and `hidden` times `(r, z)`. Above one,
+    /// it multiplies the tail too.
     margin: f64,
     hidden: f64,
 }
@@ -17,7 +18,7 @@ pub struct Caution {
 impl Caution {
     /// A step that rounding cut short sheds less than `(r, z)`, and must not pass for convergence.
     pub fn multigrid(voxels: f64) -> Self {
-        let margin = (PARAMETERS.margin_voxels / voxels).clamp(1.0, PARAMETERS.largest_margin);
+        let margin = (PARAMETERS.margin_voxels / voxels).clamp(PARAMETERS.least_margin, PARAMETERS.largest_margin);
         Self { windows: PARAMETERS.multigrid_windows, margin, hidden: 1.0 }
     }
 
@@ -74,11 +75,11 @@ impl History {
         Some((length, decrement, decrement / earlier.iter().sum::<f64>()))
     }
 
-    /// Twice the geometric tail of the last two windows, and never less than the last window.
+    /// Twice the geometric tail of the last two windows, and never less than a share of the last window.
     pub fn remaining(&self) -> f64 {
         let Caution { margin, hidden, .. } = self.caution;
         let tail = |(_, decrement, ratio): (usize, f64, f64)| {
-            margin * decrement * (2.0 * ratio / (1.0 - ratio).max(0.0)).max(1.0)
+            decrement * (margin.max(1.0) * 2.0 * ratio / (1.0 - ratio).max(0.0)).max(margin)
         };
         self.latest_window()
             .map_or(f64::INFINITY, tail)

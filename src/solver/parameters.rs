@@ -12,6 +12,7 @@ pub struct Parameters {
     pub multigrid_windows: Windows,
     /// Such a motion weighs more the smaller the cell is: the margin is this many voxels over the cell's.
     pub margin_voxels: f64,
+    pub least_margin: f64,
     pub largest_margin: f64,
     /// The error estimate under Jacobi, whose plateaus are longer.
     pub jacobi_windows: Windows,
@@ -57,6 +58,7 @@ pub const PARAMETERS: Parameters = Parameters {
     least_softness: 0.01,
     multigrid_windows: Windows { part: 6, shortest: 2 },
     margin_voxels: 5e4,
+    least_margin: 0.2,
     largest_margin: 30.0,
     jacobi_windows: Windows { part: 4, shortest: 8 },
     jacobi_margin: 2.0,

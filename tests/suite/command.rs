@@ -36,6 +36,21 @@ fn the_readme_example_runs() {
 }
 
 #[test]
+fn a_solve_on_a_device_says_where_the_hosts_time_went() {
+    let folder = folder();
+    assert!(folder.json(&format!("solve cell.txt {TWO} --backend cpu"))["timing"].is_null());
+    if has_adapter() {
+        let timing = folder.json(&format!("solve cell.txt {TWO} --backend gpu"))["timing"].clone();
+        let stages = timing["stages"].as_object().unwrap();
+        assert!(
+            stages.contains_key("first coarse operator") && !stages.contains_key("residuals and energies"),
+            "{timing}"
+        );
+        assert_near(timing["host"].clone(), stages.values().map(|seconds| seconds.as_f64().unwrap()).sum(), 1e-9);
+    }
+}
+
+#[test]
 fn the_json_holds_the_result_and_repeats_the_run() {
     let folder = folder();
     let first = folder.json(&format!("solve cell.txt {TWO} --element bbar --spacing 1,2 --backend cpu"));

@@ -110,6 +110,23 @@ impl<'a> Allocator<'a> {
         Ok(buffer)
     }
 
+    /// Like [`Allocator::filled`] for values that lie in pieces, which it does not join first.
+    pub fn gathered<'v, T: Pod>(&mut self, pieces: impl Iterator<Item = &'v [T]> + Clone) -> Fitted<wgpu::Buffer> {
+        let words = pieces.clone().map(size_of_val).sum::<usize>().div_ceil(4);
+        let buffer = self.zeroed(words)?;
+        let size = wgpu::BufferSize::new(4 * words as u64);
+        if let Some(mut view) = size.and_then(|size| self.device.queue.write_buffer_with(&buffer, 0, size)) {
+            let mut start = 0;
+            for piece in pieces {
+                view.slice(start..start + size_of_val(piece)).copy_from_slice(bytemuck::cast_slice(piece));
+                start += size_of_val(piece);
+            }
+            view.slice(start..).copy_from_slice(&[0; 3][..4 * words - start]);
+        }
+        self.device.stage(4 * words)?;
+        Ok(self.device.check().map(|()| buffer)?)
+    }
+
     pub fn uniform(&mut self, count: usize) -> Fitted<wgpu::Buffer> {
         self.create(4 * count, BufferUsages::UNIFORM | BufferUsages::COPY_DST)
     }

@@ -37,31 +37,29 @@ pub struct Coarse<'a> {
     unused: wgpu::Buffer,
 }
 
-fn upload_parts<T: Pod + Default + Send + Sync>(
+fn upload_parts<'r, T: Pod + Default + Send + Sync, R: IntoIterator<Item = &'r f32>>(
     allocator: &mut Allocator,
     matrix: &Sparse<T>,
     limit: usize,
-    rest: impl Fn(usize) -> Vec<f32>,
+    rest: impl Fn(usize) -> R,
 ) -> Fitted<Vec<Part>> {
     let (mut parts, mut row) = (Vec::new(), 0);
     while row < matrix.shape.0 {
-        let room = (matrix.blocks() * matrix.block.0 * matrix.block.1).min(limit / size_of::<T>());
-        let (first, mut ends, mut columns, mut values) = (row, vec![0], Vec::new(), Vec::with_capacity(room));
-        while row < matrix.shape.0
-            && (row == first || size_of::<T>() * (values.len() + matrix.row(row).1.len()) <= limit)
-        {
-            columns.extend_from_slice(matrix.row(row).0);
-            values.extend_from_slice(matrix.row(row).1);
-            ends.push(columns.len() as u32);
+        let (first, mut ends) = (row, vec![0]);
+        let end = |row: usize, ends: &[u32]| ends[ends.len() - 1] + matrix.row(row).0.len() as u32;
+        let bytes = |blocks: u32| size_of::<T>() * matrix.block.0 * matrix.block.1 * blocks as usize;
+        while row < matrix.shape.0 && (row == first || bytes(end(row, &ends)) <= limit) {
+            ends.push(end(row, &ends));
             row += 1;
         }
-        let pattern: Vec<u32> = ends.iter().map(|end| end + ends.len() as u32).chain(columns.iter().copied()).collect();
+        let (header, rows): (Vec<u32>, _) =
+            (ends.iter().map(|end| end + ends.len() as u32).collect(), (first..row).map(|row| matrix.row(row)));
         parts.push(Part {
             rows: first..row,
-            blocks: columns.len(),
-            pattern: allocator.filled(&pattern)?,
-            values: allocator.filled(&values)?,
-            rests: allocator.filled(&(first..row).flat_map(&rest).collect::<Vec<f32>>())?,
+            blocks: ends[ends.len() - 1] as usize,
+            pattern: allocator.gathered(std::iter::once(&header[..]).chain(rows.clone().map(|row| row.0)))?,
+            values: allocator.gathered(rows.map(|row| row.1))?,
+            rests: allocator.filled(&(first..row).flat_map(&rest).copied().collect::<Vec<f32>>())?,
         });
     }
     Ok(parts)
@@ -70,7 +68,7 @@ fn upload_parts<T: Pod + Default + Send + Sync>(
 impl<'a> Coarse<'a> {
     pub fn new(allocator: &mut Allocator, hierarchy: &'a Hierarchy, width: usize, buffer_limit: u64) -> Fitted<Self> {
         // A third of the limit leaves room for a part's pattern and rests, even with one block to a row.
-        let limit = (buffer_limit as usize / 3).min(64 << 20);
+        let limit = (buffer_limit as usize / 3).min(GPU.upload);
         let (mut matrices, mut scales) = (Vec::new(), Vec::new());
         for level in &hierarchy.levels {
             let smoother = level.smoother.as_ref();
@@ -81,12 +79,12 @@ impl<'a> Coarse<'a> {
                 .chain([&level.restriction, &level.interpolation])
             {
                 let parts = match matrix {
-                    Matrix::Single(single) => upload_parts(allocator, single, limit, |_| Vec::new())?,
+                    Matrix::Single(single) => upload_parts(allocator, single, limit, |_| [])?,
                     Matrix::Transposed(shared) => {
-                        upload_parts(allocator, &shared.source.transposed(), limit, |_| Vec::new())?
+                        upload_parts(allocator, &shared.source.transposed_by(&shared.places), limit, |_| [])?
                     }
                     Matrix::Half(half) => upload_parts(allocator, &half.blocks, limit, |row| {
-                        [&[half.factors[row]], half.rest(row)].concat()
+                        std::iter::once(&half.factors[row]).chain(half.rest(row))
                     })?,
                 };
                 matrices.push((matrix, parts));
@@ -101,7 +99,8 @@ impl<'a> Coarse<'a> {
         &self.vectors[vector.index()]
     }
 
-    pub fn passes(&self, recorder: &Recorder, step: &Step) -> Vec<Pass> {
+    /// Unless `scaled` is zero, the step first multiplies its input by that and the scale.
+    pub fn passes(&self, recorder: &Recorder, step: &Step, scaled: f32) -> Vec<Pass> {
         let sizes = self.hierarchy.sizes();
         let (input_length, output_length) = (sizes[step.input.level], sizes[step.output.level]);
         // The code in the shader, the weight, and how many vectors of the output's length it moves.
@@ -137,6 +136,7 @@ impl<'a> Coarse<'a> {
                 operation,
                 weight,
                 halved: halved.into(),
+                scaled,
             };
             let buffers = [pattern, values, rests, scale, self.vector(step.input), load, self.vector(step.output)];
             let matrix = blocks * (4 + height * width * if halved { 2 } else { 4 })

@@ -44,6 +44,7 @@ pub const STEP: u32 = 2;
 pub const SCALE: u32 = 4;
 pub const SUM_RZ: u32 = 8;
 pub const SUM_PQ: u32 = 16;
+pub const MOVE: u32 = 32;
 
 pub struct Slab {
     pub layers: Range<usize>,
@@ -163,13 +164,14 @@ impl Fine {
             let [x, r, p, z, q] = [Field::X, Field::R, Field::P, field, field.other()].map(|field| slab.field(field));
             let buffers = [x, r, p, z, q, &slab.scale, &self.scalars, &self.partials];
             let (vector, scale) = self.bytes(slab);
-            let bytes = match tasks {
-                TURN => 3 * vector,
-                STEP => 6 * vector,
-                SUM_RZ | SUM_PQ => 2 * vector,
-                SCALE => 2 * vector + scale,
-                _ => 7 * vector + scale,
-            };
+            // A vector that one task has read is there for the next.
+            let (has, moved) = (
+                |task: u32| tasks & task != 0,
+                [(TURN, 3), (STEP, 3), (MOVE, 3), (SCALE, 2), (SUM_RZ, 2), (SUM_PQ, 2)],
+            );
+            let shared = usize::from(has(TURN) && has(MOVE)) + usize::from(has(STEP) && has(SCALE));
+            let vectors = moved.into_iter().filter(|own| has(own.0)).map(|own| own.1).sum::<usize>() - shared;
+            let bytes = vectors * vector + usize::from(has(SCALE)) * scale;
             recorder.prepare(Job { kernel: Kernel::Vectors, uniform, buffers: &buffers.map(Some), workgroups, bytes })
         };
         self.slabs.iter().zip(self.shares(Kernel::Vectors)).map(pass).collect()

@@ -29,7 +29,7 @@ pub use allocator::Failure;
 use allocator::{Allocator, Fitted, upload};
 use coarse::Coarse;
 pub use device::{AdapterSummary, Device, adapters, choice_warning};
-use fine::{Field, Fine, SCALE, STEP, SUM_PQ, SUM_RZ, Stage, TURN};
+use fine::{Field, Fine, MOVE, SCALE, STEP, SUM_PQ, SUM_RZ, Stage, TURN};
 pub use recorder::{Cost, Tally};
 use recorder::{Job, Pass, Recorder};
 use rows::Rows;
@@ -77,7 +77,8 @@ enum Work {
     Measure([u32; 2], Field),
     Restrict(Field),
     Interpolate(Vector, Field),
-    Coarse(std::mem::Discriminant<Operation>, u32, Vector, Vector),
+    /// With its own weight, and that of a scaling before it.
+    Coarse(std::mem::Discriminant<Operation>, [u32; 2], Vector, Vector),
 }
 
 /// A discretization's operator, with its transfers to the first coarse level.
@@ -97,8 +98,8 @@ pub struct Gpu<'a> {
     z: Field,
     /// Which kernel left the partial sums of `(r, z)`.
     summed_by: Kernel,
-    /// The update of `x` and `r` waits, to share a pass with the next scaling.
-    step_waits: bool,
+    /// The updates of `r` and `x` wait, to share a pass with the next scaling and the next turn.
+    waiting: u32,
     journal: wgpu::Buffer,
     unread: usize,
     mappable: wgpu::Buffer,
@@ -153,7 +154,7 @@ impl<'a> Gpu<'a> {
             prepared: HashMap::new(),
             z: Field::Even,
             summed_by: Kernel::Apply,
-            step_waits: false,
+            waiting: 0,
             journal: allocator.zeroed(2 * JOURNAL * width)?,
             unread: 0,
             mappable: allocator.readable(largest_slab.max(2 * JOURNAL * width).max(sums))?,
@@ -226,16 +227,19 @@ impl<'a> Gpu<'a> {
             (Work::Interpolate(from, to), Operator::Voxels(_, Some(transfer)), Some(coarse)) => {
                 transfer.interpolate(recorder, fine, coarse.vector(from), to)
             }
-            (Work::Coarse(..), _, Some(coarse)) => step.map(|step| coarse.passes(recorder, step)).unwrap_or_default(),
+            (Work::Coarse(_, [_, scaled], ..), _, Some(coarse)) => {
+                step.map(|step| coarse.passes(recorder, step, f32::from_bits(scaled))).unwrap_or_default()
+            }
             _ => Vec::new(),
         };
         let passes = self.prepared.entry(work).or_insert_with(prepare);
         self.recorder.run(passes);
     }
 
-    /// Does `tasks`, and the waiting step with them.
+    /// Does `tasks`, and with them the waiting one that uses the same vectors.
     fn update(&mut self, tasks: u32, weight: f32, sums: bool) {
-        let tasks = tasks | if std::mem::take(&mut self.step_waits) { STEP } else { 0 };
+        let tasks = tasks | self.waiting & if tasks == TURN { MOVE } else { STEP };
+        self.waiting &= !tasks;
         if tasks != 0 {
             self.run(Work::Update { tasks, weight: weight.to_bits(), z: self.z, sums }, None);
         }
@@ -379,12 +383,25 @@ impl Kernels for Gpu<'_> {
     }
 
     fn coarse(&mut self, steps: &[Step]) {
-        for step in steps {
+        let mut steps = steps.iter().peekable();
+        while let Some(first) = steps.next() {
+            // A relaxation scales its own input, which saves a dispatch on each level.
+            let (step, scaled) = match first.operation {
+                Operation::Scale(weight) => steps
+                    .next_if(|next| matches!(next.operation, Operation::Relax(_)))
+                    .map_or((*first, 0.0), |next| (Step { input: first.input, ..*next }, weight)),
+                _ => (*first, 0.0),
+            };
             let weight =
                 if let Operation::Scale(weight) | Operation::Relax(weight) = step.operation { weight } else { 0.0 };
             self.run(
-                Work::Coarse(std::mem::discriminant(&step.operation), weight.to_bits(), step.input, step.output),
-                Some(step),
+                Work::Coarse(
+                    std::mem::discriminant(&step.operation),
+                    [weight, scaled].map(f32::to_bits),
+                    step.input,
+                    step.output,
+                ),
+                Some(&step),
             );
         }
     }
@@ -413,11 +430,11 @@ impl Kernels for Gpu<'_> {
     }
 
     fn step(&mut self) {
-        self.step_waits = true;
+        self.waiting = STEP | MOVE;
     }
 
     fn take_products(&mut self) -> Result<Vec<Vec<Products>>> {
-        self.update(0, 0.0, false);
+        self.update(self.waiting, 0.0, false);
         let mut journal = vec![[0.0_f32; 2]; JOURNAL * self.width];
         self.recorder.read(&self.journal, 0, &self.mappable, journal.as_flattened_mut())?;
         let count = std::mem::take(&mut self.unread);

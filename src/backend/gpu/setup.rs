@@ -157,7 +157,7 @@ impl<'a> Staged<'a> {
             (starts.partition_point(|&start| start <= starts[first] + blocks) - 1).max(first + 1)
         };
         let widest = near.iter().copied().max().unwrap_or(0);
-        let batch = ((GPU.batch.min(self.allocator.device.buffer_limit as usize) / (4 * size))
+        let batch = ((GPU.batch.min(self.allocator.device.buffer_limit as usize / 2) / (4 * size))
             .min(starts[pieces.len()]))
         .max(widest);
         let (matrices, row_starts) = (

@@ -92,5 +92,6 @@ uniforms! {
         operation: u32,
         weight: f32,
         halved: u32,
+        scaled: f32,
     }
 }

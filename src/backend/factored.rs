@@ -1,0 +1,74 @@
+//! A last resort for small cells that multigrid cannot hold: a sparse factorization in place of the diagonal.
+//!
+//! Parts that barely hang together have motions too soft for the coarse levels' single precision.
+
+use nalgebra::DMatrix;
+
+use super::parameters::FACTORED;
+use super::reference::Plain;
+use super::system::System;
+use crate::fem::direct::{Factor, HELD, SparseSystem, number_free};
+use crate::fem::layout::Layout;
+use crate::multigrid::Hierarchy;
+use crate::support::error::Result;
+
+pub struct Factored<'a> {
+    system: System<'a>,
+    /// The place of each unknown in the factor.
+    numbers: Vec<usize>,
+    size: usize,
+    factor: Factor,
+}
+
+/// The iterations to allow multigrid, if the factorization takes no more than seconds and some hundred MiB.
+pub fn patience(layout: &Layout) -> Option<usize> {
+    (layout.nodes() * layout.components <= FACTORED.most_unknowns[layout.dimension - 2]).then_some(FACTORED.patience)
+}
+
+impl<'a> Factored<'a> {
+    /// `system` has the exact diagonal.
+    pub fn new(system: System<'a>) -> Result<Self> {
+        let (mesh, layout, scale) = (system.mesh, system.mesh.layout, system.scale());
+        let (numbers, size) = number_free(scale.len(), |unknown| scale[unknown] != 0.0);
+        let (mut matrix, mut unknowns) = (SparseSystem::new(size), Vec::new());
+        for (place, law) in layout
+            .places()
+            .zip(mesh.phases.iter().map(|&law| usize::from(law)))
+            .filter(|own| !mesh.laws[own.1].is_void())
+        {
+            let at_corner =
+                |corner: usize| (0..layout.components).map(move |own| layout.index(layout.corner(place, corner), own));
+            unknowns.clear();
+            unknowns.extend((0..layout.corners()).flat_map(at_corner).map(|unknown| numbers[unknown]));
+            matrix.add(&unknowns, mesh.matrices[law].as_slice());
+        }
+        numbers
+            .iter()
+            .zip(&scale)
+            .filter(|own| *own.0 != HELD)
+            .for_each(|(&number, scale)| matrix.add(&[number], &[FACTORED.spring / scale]));
+        Ok(Self { factor: matrix.factor("try --backend reference")?, system, numbers, size })
+    }
+}
+
+impl Plain for Factored<'_> {
+    fn apply(&self, input: &[f64]) -> Vec<f64> {
+        self.system.apply(input)
+    }
+
+    fn scale(&self) -> Vec<f64> {
+        self.system.scale()
+    }
+
+    fn scaled(&self, _: &[f64], input: &[f64]) -> Vec<f64> {
+        let free = input.iter().zip(&self.numbers).filter(|own| *own.1 != HELD).map(|own| *own.0);
+        let solution = self.factor.solve(DMatrix::from_iterator(self.size, 1, free));
+        self.numbers.iter().map(|&number| solution.get(number).copied().unwrap_or(0.0)).collect()
+    }
+
+    fn hierarchy(&self) -> Option<&Hierarchy> {
+        None
+    }
+
+    fn for_each_weight(&self, _: &mut dyn FnMut(usize, usize, f64)) {}
+}

@@ -20,9 +20,10 @@ pub struct Factored<'a> {
     factor: Factor,
 }
 
-/// The iterations to allow multigrid, if the factorization takes no more than seconds and some hundred MiB.
-pub fn patience(layout: &Layout) -> Option<usize> {
-    (layout.nodes() * layout.components <= FACTORED.most_unknowns[layout.dimension - 2]).then_some(FACTORED.patience)
+/// The iterations to allow multigrid and then the factorization, if that takes seconds and some hundred MiB at most.
+pub fn allowances(layout: &Layout) -> Option<[usize; 2]> {
+    (layout.nodes() * layout.components <= FACTORED.most_unknowns[layout.dimension - 2])
+        .then_some([FACTORED.patience, FACTORED.most_iterations])
 }
 
 impl<'a> Factored<'a> {
@@ -64,6 +65,10 @@ impl Plain for Factored<'_> {
         let free = input.iter().zip(&self.numbers).filter(|own| *own.1 != HELD).map(|own| *own.0);
         let solution = self.factor.solve(DMatrix::from_iterator(self.size, 1, free));
         self.numbers.iter().map(|&number| solution.get(number).copied().unwrap_or(0.0)).collect()
+    }
+
+    fn is_factored(&self) -> bool {
+        true
     }
 
     fn hierarchy(&self) -> Option<&Hierarchy> {

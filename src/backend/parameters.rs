@@ -51,8 +51,11 @@ pub struct Factored {
     /// The iterations of multigrid after which a factorization takes over, in cells up to this size in 2D and in 3D.
     pub patience: usize,
     pub most_unknowns: [usize; 2],
+    /// If it has not converged by then, multigrid starts over.
+    pub most_iterations: usize,
     /// The share of its diagonal that holds each unknown, so that free parts and hinges can be factored.
     pub spring: f64,
 }
 
-pub const FACTORED: Factored = Factored { patience: 120, most_unknowns: [400_000, 40_000], spring: 1e-13 };
+pub const FACTORED: Factored =
+    Factored { patience: 120, most_unknowns: [400_000, 40_000], most_iterations: 40, spring: 1e-11 };

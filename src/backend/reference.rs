@@ -88,6 +88,10 @@ pub trait Plain {
     fn scaled(&self, scale: &[f64], input: &[f64]) -> Vec<f64> {
         input.iter().zip(scale).map(|(value, scale)| value * scale).collect()
     }
+    /// Whether that product all but inverts the operator.
+    fn is_factored(&self) -> bool {
+        false
+    }
     fn hierarchy(&self) -> Option<&Hierarchy>;
     /// Calls `visit` with the fine unknown, the coarse unknown and the weight of each entry of the interpolation.
     fn for_each_weight(&self, visit: &mut dyn FnMut(usize, usize, f64));
@@ -220,6 +224,10 @@ impl Kernels for Reference<'_> {
 
     fn width(&self) -> usize {
         self.slots.len()
+    }
+
+    fn is_factored(&self) -> bool {
+        self.system.is_factored()
     }
 
     fn burst(&self) -> usize {

@@ -42,28 +42,34 @@ impl Discretization for VoxelCell<'_> {
 
     fn solve(&self, group: &LoadGroup, device: Option<&Device>, request: Request) -> Solved {
         let (&Self(mesh, memo), settings) = (self, request.settings);
-        let is_early = |&patience: &usize| {
-            settings.preconditioner == Preconditioner::Multigrid && patience < settings.max_iterations
+        let fits = |allowances: &[usize; 2]| {
+            settings.preconditioner == Preconditioner::Multigrid
+                && allowances[0] + allowances[1] <= settings.max_iterations
         };
-        let Some(patience) = factored::patience(&mesh.layout).filter(is_early) else {
+        let Some(allowances @ [patience, _]) = factored::allowances(&mesh.layout).filter(fits) else {
             return self.iterate(group, device, request);
         };
-        let [brief, rest] = [patience, settings.max_iterations - patience]
-            .map(|max_iterations| Settings { max_iterations, ..settings.clone() });
+        let [brief, rest] = allowances.map(|max_iterations| Settings { max_iterations, ..settings.clone() });
         let first = self.iterate(group, device, Request { settings: &brief, ..request })?;
         if first.error <= settings.tolerance || first.errors.iter().all(|errors| errors.len() <= patience) {
             return Ok(first);
         }
-        let Ok(factored) =
-            System::new(mesh, group.supports, Preconditioner::Jacobi, memo, false).and_then(Factored::new)
-        else {
-            return self.iterate(group, device, request);
+        let problem = VoxelProblem { operator: &cpu::Operator::new(mesh), plain: true };
+        let factored = System::new(mesh, group.supports, Preconditioner::Jacobi, memo, false).and_then(Factored::new);
+        let solve = |own: Factored| {
+            solve_group(
+                &mut Reference::new(&own, group.loads.len()),
+                &problem,
+                None,
+                group,
+                Request { settings: &rest, ..request },
+            )
         };
-        let (problem, mut kernels) = (
-            VoxelProblem { operator: &cpu::Operator::new(mesh), plain: true },
-            Reference::new(&factored, group.loads.len()),
-        );
-        let mut outcome = solve_group(&mut kernels, &problem, None, group, Request { settings: &rest, ..request })?;
+        let mut outcome = match factored.and_then(solve) {
+            Ok(outcome) if outcome.error <= settings.tolerance => outcome,
+            Err(Error::Interrupted) => return Err(Error::Interrupted.into()),
+            _ => return self.iterate(group, device, request),
+        };
         outcome
             .errors
             .iter_mut()

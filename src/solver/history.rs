@@ -22,6 +22,11 @@ impl Caution {
         Self { windows: PARAMETERS.multigrid_windows, margin, hidden: 1.0 }
     }
 
+    /// A factorization needs a step or two, and further ones would only magnify rounding.
+    pub fn factored() -> Self {
+        Self { windows: Windows { part: usize::MAX, shortest: 1 }, margin: 1.0, hidden: 1.0 }
+    }
+
     /// Under Jacobi the rigid motions of grains hardly show in the residual, the less so the higher the contrast.
     pub fn jacobi(contrast: f64) -> Self {
         let hidden = contrast.min(PARAMETERS.most_hidden);

@@ -78,6 +78,10 @@ pub trait Kernels {
     fn width(&self) -> usize;
     /// The most iterations worth running between two looks at their products.
     fn burst(&self) -> usize;
+    /// Whether `scale` all but inverts the operator.
+    fn is_factored(&self) -> bool {
+        false
+    }
     /// Lets `fill` write a slot's `x` and `r`.
     fn load(&mut self, slot: usize, fill: impl FnOnce(&mut [Self::Real], &mut [Self::Real])) -> Result<()>;
     /// Like `load`, but `fill` finds the present `x` there.

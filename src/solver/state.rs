@@ -34,8 +34,11 @@ impl<'a, K: Kernels> Solver<'a, K> {
         request: Request<'a>,
     ) -> Self {
         let scales = problem.scales();
-        let caution =
-            if hierarchy.is_some() { Caution::multigrid(scales.volume) } else { Caution::jacobi(scales.contrast) };
+        let caution = match hierarchy {
+            Some(_) => Caution::multigrid(scales.volume),
+            None if kernels.is_factored() => Caution::factored(),
+            None => Caution::jacobi(scales.contrast),
+        };
         Self {
             kernels,
             scales,

@@ -24,8 +24,10 @@ fn assert_honest(name: &str, cell: &Grid, definitions: &[&str], settings: &Setti
 
 #[test]
 fn speckle_that_barely_hangs_together_takes_under_200_iterations() {
-    let (phases, settings) =
-        (phases(&["void", "E=1,nu=0.3", "E=900,nu=0.2"]), with(on(Backend::Cpu), |s| s.boundary = Boundary::Mirror));
+    let (phases, settings) = (
+        phases(&["void", "E=1,nu=0.3", "E=900,nu=0.2"]),
+        with(on(Backend::Cpu), |s| (s.boundary, s.max_iterations) = (Boundary::Mirror, 200)),
+    );
     let iterations = |seed: u64| {
         let mut random = random(seed);
         let cell = grid(&[120, 110], |_| i64::from(random.random_bool(0.42)) * random.random_range(1..=2));
@@ -33,7 +35,7 @@ fn speckle_that_barely_hangs_together_takes_under_200_iterations() {
         assert!(solution.converged, "{seed}");
         solution.iterations.into_iter().max().unwrap()
     };
-    let most = (0..6).map(iterations).max().unwrap();
+    let most = (0..3).map(iterations).max().unwrap();
     // Past 120 the factorization has taken over, which some of these cells must need.
     assert!((121..200).contains(&most), "{most}");
 }

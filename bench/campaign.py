@@ -163,7 +163,7 @@ def run_family(name: str, seeds: range) -> bool:
     slow, under = (np.array(seeds)[failed].tolist() for failed in (iterations > SLOW, excess > 1))
     family = FAMILIES[name]
     holds = len(slow) <= family.most_slow * len(seeds) and len(under) <= family.most_underestimated * len(seeds)
-    holds &= iterations.max() < 2 * SLOW
+    holds = holds and bool(iterations.max() < 2 * SLOW)
     print(
         f"{'ok  ' if holds else 'FAIL'} {name}: {len(seeds)} cells, median {np.median(iterations):.0f} iterations, "
         f"most {iterations.max():.0f}; "

@@ -1,7 +1,8 @@
 """Times moduli against its peers and against itself. Runs alternate, and only ratios within one part mean much.
 
 Usage: compare.py [peers] [scaling] [contrast] [conduction] [embedded] [grains] [ngsolve] [batch] [host]
-[device] [release]. Without arguments, all but the last two run. `release` compares with the build that MODULI_RELEASE names.
+[device] [release]. Without arguments, all but the last two run.
+`release` compares with the build that MODULI_RELEASE names.
 """
 
 from __future__ import annotations

@@ -161,6 +161,8 @@ fn moduli_follow_the_grey_level() {
         assert_near(along("law.csv"), mean(|grey| grey / 200.0), 2e-4);
         assert_near(along("k=2,from=0,to=100,power=1 --physics conduction"), mean(|grey| grey / 50.0), 2e-4);
     }
+    folder.write_array("bright.npy", &[40, 40], |[x, _, _]| 2000.0 * f64::from(x > 3));
+    folder.ok("info bright.npy --smooth 1.3 --grey-law law.csv");
     folder.refuses("info scan.npy --grey-law E=1,nu=0.3", &["from=0,to=1000,power=1.5"]);
     folder.refuses("info scan.npy --grey-law law.csv --threshold 3", &["give one of them"]);
     for (table, words) in [

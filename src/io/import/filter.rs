@@ -65,8 +65,16 @@ pub fn smooth(raster: Raster, deviation: f64, outside: &[bool]) -> Result<Raster
         };
         (0..voxels.len()).into_par_iter().map(blurred).collect()
     });
+    // Rounding must not take a mean beyond what it is the mean of.
+    let (low, high) = raster
+        .values()
+        .map(|value| value.level() as f32)
+        .fold((f32::MAX, f32::MIN), |(low, high), own| (low.min(own), high.max(own)));
     let levels = sums.iter().zip(raster.values().zip(outside));
-    let levels =
-        levels.map(|([sum, weight], (value, &outside))| if outside { value.level() as f32 } else { sum / weight });
+    let levels = levels.map(
+        |([sum, weight], (value, &outside))| {
+            if outside { value.level() as f32 } else { (sum / weight).max(low).min(high) }
+        },
+    );
     Ok(Raster { sample: Sample::Float(4), bytes: levels.flat_map(f32::to_le_bytes).collect(), ..raster })
 }

@@ -81,9 +81,9 @@ def open_file(path: str | os.PathLike[str], phases: Phases | None, options: dict
 
 def open_array(values: npt.ArrayLike, phases: Phases | None, options: dict[str, Any]) -> _native.Microstructure:
     array = np.asarray(values)
-    if array.dtype.kind not in "buif" or array.ndim not in (2, 3):
+    if array.dtype.kind not in "buif" or array.ndim < 2:
         raise ValueError(f"labels must be numbers as (y, x) or (z, y, x), not {array.dtype} of shape {array.shape}")
-    data, shape = array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes(), list(array.shape[::-1])
+    data, shape = array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes(), list(array.shape)
     return _native.Microstructure.from_array(data, shape, array.dtype.name, encode(options), encode(named(phases)))
 
 
@@ -108,4 +108,7 @@ def generate(shape: str = "disks", fraction: float = 0.5, seed: int = 0, **optio
     Options are the command's: sizes, count, width, gap, packing, lattice and dimension.
     """
     text, summary = _native.generate(encode({"shape": shape, "fraction": fraction, "seed": seed, **options}))
-    return Particles(text, json.loads(summary))
+    facts = json.loads(summary)
+    for warning in facts["warnings"]:
+        warnings.warn(warning, stacklevel=2)
+    return Particles(text, facts)

@@ -1,13 +1,18 @@
 //! A seeded mutation fuzzer over the sample files. `MODULI_FUZZ_ROUNDS` makes it run longer.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
-use crate::io::formats::{Contents, Hints, read_file};
+use crate::io::formats::{Contents, Hints, quiet_decoders, read, read_unguarded};
 use crate::io::import::Import;
 use crate::io::{phase_file, sieve};
+
+const KIBIBYTES: u64 = 1 << 20;
+/// Of processor time, for each round over all samples. One takes a fiftieth of it.
+const SECONDS: u64 = 4;
+const CAPPED: &str = "MODULI_FUZZ_CAPPED";
 
 const TRICKY: [&[u8]; 12] = [
     b"0",
@@ -35,36 +40,64 @@ fn mutate(bytes: &mut Vec<u8>, random: &mut Xoshiro256PlusPlus) {
     }
 }
 
-/// Calls the parsers without the guard that turns a panic into an error.
-#[test]
-fn no_damaged_file_makes_a_parser_panic() {
-    let rounds = std::env::var("MODULI_FUZZ_ROUNDS").map_or(150, |rounds| rounds.parse().unwrap());
-    let (root, scratch) = (Path::new(env!("CARGO_MANIFEST_DIR")), tempfile::tempdir().unwrap());
-    let folders =
-        ["tests/data/formats", "tests/data", "assets/studies"].map(|folder| root.join(folder).read_dir().unwrap());
-    let samples: Vec<_> =
-        folders.into_iter().flatten().map(|entry| entry.unwrap().path()).filter(|path| path.is_file()).collect();
-    let copy_of = |sample: &Path| scratch.path().join(sample.file_name().unwrap());
-    samples.iter().for_each(|sample| _ = std::fs::copy(sample, copy_of(sample)).unwrap());
-    let mut panics = Vec::new();
-    // HDF5 is parsed by its own crate alone.
-    for sample in samples.iter().filter(|sample| sample.extension().is_none_or(|extension| extension != "h5")) {
-        let (whole, path) = (std::fs::read(sample).unwrap(), copy_of(sample));
-        for seed in 0..rounds {
-            let (mut bytes, mut random) = (whole.clone(), Xoshiro256PlusPlus::seed_from_u64(seed));
-            (0..=seed % 3).for_each(|_| mutate(&mut bytes, &mut random));
-            std::fs::write(&path, bytes).unwrap();
-            let attempt = std::panic::catch_unwind(|| {
-                if let Ok(Contents::Raster(raster)) = read_file(&path, &Hints::default()) {
-                    drop(Import::default().prepare(raster, &Default::default(), std::path::Path::new("")));
-                }
-                if path.extension().is_some_and(|extension| extension == "csv" || extension == "json") {
-                    drop((sieve::read(&path), phase_file::read(&path), crate::app::study::Study::read(&path)));
-                }
-            });
-            panics.extend(attempt.is_err().then(|| (sample.file_name().unwrap().to_owned(), seed)));
-        }
-        std::fs::write(&path, whole).unwrap();
+/// Copies a file or a folder, and lists the files made.
+fn copy(from: &Path, to: &Path) -> Vec<PathBuf> {
+    if from.is_file() {
+        return std::fs::copy(from, to).map(|_| vec![to.into()]).unwrap();
     }
-    assert!(samples.len() > 50 && panics.is_empty(), "{panics:?}");
+    std::fs::create_dir(to).unwrap();
+    let mut names: Vec<_> = from.read_dir().unwrap().map(|entry| entry.unwrap().file_name()).collect();
+    names.sort();
+    names.iter().flat_map(|name| copy(&from.join(name), &to.join(name))).collect()
+}
+
+/// Our own parsers are called without the guard that turns a panic into an error.
+fn parse(path: &Path) {
+    let name = path.file_name().unwrap().to_str().unwrap();
+    let mut hints = Hints::default();
+    (hints.choice.channel, hints.choice.frame) = (name.contains("channel1").then_some(1), name.contains("frame2").then_some(2));
+    let is_foreign = [".h5", "v73", ".dcm", "dicom"].iter().any(|part| name.contains(part));
+    if let Ok(Contents::Raster(raster)) = if is_foreign { read(path, &hints) } else { read_unguarded(path, &hints) } {
+        drop(Import::default().prepare(raster, &Default::default(), Path::new("")));
+    }
+    if name.ends_with(".csv") || name.ends_with(".json") {
+        drop((sieve::read(path), phase_file::read(path), crate::app::study::Study::read(path)));
+    }
+}
+
+/// Runs again as a process of its own, which the system stops at the caps.
+#[test]
+fn no_damaged_file_makes_a_parser_panic_hang_or_run_out_of_memory() {
+    let rounds = std::env::var("MODULI_FUZZ_ROUNDS").map_or(150, |rounds| rounds.parse().unwrap());
+    if cfg!(target_os = "linux") && std::env::var_os(CAPPED).is_none() {
+        let script = format!("ulimit -v {KIBIBYTES} && ulimit -t {} && exec \"$0\" --nocapture app::fuzz", SECONDS * rounds);
+        let mut shell = std::process::Command::new("sh");
+        shell.arg("-c").arg(script).arg(std::env::current_exe().unwrap()).env(CAPPED, "1").env("RAYON_NUM_THREADS", "1");
+        let output = shell.output().unwrap();
+        let errors = String::from_utf8_lossy(&output.stderr);
+        let last: Vec<&str> = errors.lines().filter(|line| !line.starts_with("sample ")).chain(errors.lines().rfind(|line| line.starts_with("sample "))).collect();
+        return assert!(output.status.success() && errors.contains("sample "), "{}\n{}", output.status, last.join("\n"));
+    }
+    quiet_decoders();
+    let (root, scratch) = (Path::new(env!("CARGO_MANIFEST_DIR")), tempfile::tempdir().unwrap());
+    let folders = ["tests/data/formats", "tests/data", "assets/studies"].map(|folder| root.join(folder).read_dir().unwrap());
+    let samples = folders.into_iter().flatten().map(|entry| entry.unwrap().path());
+    let copied = |sample: PathBuf| {
+        let path = scratch.path().join(sample.file_name().unwrap());
+        (copy(&sample, &path), path)
+    };
+    let samples: Vec<_> = samples.filter(|path| path.is_file() || path.parent().unwrap().ends_with("formats")).map(copied).collect();
+    let mut panics = Vec::new();
+    for ((files, path), seed) in samples.iter().flat_map(|sample| (0..rounds).map(move |seed| (sample, seed))) {
+        eprintln!("sample {}, seed {seed}", path.display());
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let file = &files[random.random_range(0..files.len())];
+        let whole = std::fs::read(file).unwrap();
+        let mut bytes = whole.clone();
+        (0..=seed % 3).for_each(|_| mutate(&mut bytes, &mut random));
+        std::fs::write(file, bytes).unwrap();
+        panics.extend(std::panic::catch_unwind(|| parse(path)).is_err().then(|| (path.file_name().unwrap(), seed)));
+        std::fs::write(file, whole).unwrap();
+    }
+    assert!(samples.len() > 100 && panics.is_empty(), "{panics:?}");
 }

@@ -1,6 +1,7 @@
 //! The native part of the Python package. Options and results cross as JSON, arrays as bytes, and
 //! `python/moduli` gives them their Python form.
 
+use crate::io::formats::axes;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -81,9 +82,12 @@ impl Microstructure {
     ) -> PyResult<Self> {
         let (import, sample) = (keys::merged(Import::default(), &parse(options)?)?, dtype.parse()?);
         let phases = phase_file::from_json(&parse(phases)?)?;
-        import.hints()?;
-        let prepare =
-            || import.prepare(Raster::new(&shape, sample, Endian::Little, data.to_vec())?, &phases, "".as_ref());
+        let mut choice = import.hints()?.choice;
+        let prepare = || {
+            let stored = Raster::new(&axes::folded(&shape), sample, Endian::Little, data.to_vec())?;
+            let volume = axes::unnamed(&shape, false, stored, &mut choice)?;
+            import.prepare(choice.settle(volume)?, &phases, "".as_ref())
+        };
         Ok(Self(Arc::new(py.detach(prepare)?)))
     }
 

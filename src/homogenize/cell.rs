@@ -12,8 +12,8 @@ use crate::homogenize::conforming;
 use crate::homogenize::fields::Displacements;
 use crate::homogenize::solution::Solution;
 use crate::homogenize::{assign, check_memory, describe, solve_grid, with_timing};
-use crate::model::geometry::Particles;
 use crate::model::geometry::overlay::{Overlay, grid_shape, overlay};
+use crate::model::geometry::{Particles, Shape};
 use crate::model::grid::{Grid, Label};
 use crate::model::material::estimates::DirtyBinder;
 use crate::model::material::{Phase, Phases, Selector};
@@ -143,23 +143,30 @@ impl Cell {
     pub fn new(imported: Arc<Imported>, resolution: Resolution) -> Result<Self> {
         resolution.check(imported.particles())?;
         let mut warnings = imported.warnings.clone();
-        let body =
-            match (imported.particles(), resolution.grid, resolution.meshing()) {
-                (None, grid, _) if resolution.grains.grains.is_some() => Body::Grains(resolution.grains, grid),
-                (None, ..) => Body::Image,
-                (Some(particles), Some(columns), Meshing::Grid) => {
-                    let (grid, report) = overlay(particles, columns)?;
-                    let overlaps = particles.close_pairs(-1e-9 * particles.cell[0]).len();
-                    warnings.extend((overlaps > 0).then(|| {
+        let body = match (imported.particles(), resolution.grid, resolution.meshing()) {
+            (None, grid, _) if resolution.grains.grains.is_some() => Body::Grains(resolution.grains, grid),
+            (None, ..) => Body::Image,
+            (Some(particles), Some(columns), Meshing::Grid) => {
+                let (grid, report) = overlay(particles, columns)?;
+                let overlaps = particles.close_pairs(-1e-9 * particles.cell[0]).len();
+                warnings.extend(
+                    (overlaps > 0).then(|| {
                         format!("{overlaps} pairs of particles overlap, and their common volume counts twice")
-                    }));
-                    Body::Overlay(grid, report)
-                }
-                (_, grid, Meshing::Embedded) => {
-                    Body::Embedded(grid.map_or(Goal::Accuracy(resolution.accuracy.unwrap_or(ACCURACY)), Goal::Grid))
-                }
-                _ => Body::Conforming,
-            };
+                    }),
+                );
+                let shortest = particles.cell[..particles.dimension].iter().copied().fold(f64::MAX, f64::min);
+                let wide = particles
+                    .list
+                    .iter()
+                    .position(|own| 2.0 * own.radius > shortest * (1.0 + 1e-9) && particles.shape != Shape::Voronoi);
+                warnings.extend(wide.map(|at| format!("{} is wider than the cell, and overlaps its own image; is r a diameter, or is '# cell:' missing?", particles.describe(at))));
+                Body::Overlay(grid, report)
+            }
+            (_, grid, Meshing::Embedded) => {
+                Body::Embedded(grid.map_or(Goal::Accuracy(resolution.accuracy.unwrap_or(ACCURACY)), Goal::Grid))
+            }
+            _ => Body::Conforming,
+        };
         Ok(Self { imported, body, fineness: resolution.refine.unwrap_or(1), memo: Memo::default(), warnings })
     }
 

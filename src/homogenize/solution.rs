@@ -4,8 +4,8 @@ use nalgebra::{DMatrix, DVector};
 use serde_json::{Map, Value, json};
 
 use crate::model::grid::Label;
-use crate::model::material::Phase;
 use crate::model::material::constants::Constants;
+use crate::model::material::{Phase, RIGID_CONTRAST};
 use crate::model::settings::{Backend, Physics, Plane, Settings};
 use crate::physics::Space;
 
@@ -74,6 +74,11 @@ impl Description {
         self.phases.iter().any(|(_, _, phase)| phase.expansion().is_some())
     }
 
+    /// That of all moduli, if the phases came with one.
+    pub fn unit(&self) -> Option<&'static str> {
+        self.phases.iter().find_map(|part| part.2.unit()).map(|unit| unit.name)
+    }
+
     pub fn plane(&self) -> Option<Plane> {
         (self.space.dimension == 2).then_some(self.settings.plane)
     }
@@ -116,6 +121,17 @@ fn tortuosity(cell: &Description, found: &Found) -> Option<Vec<Option<f64>>> {
     (is_one && cell.phases.iter().any(|part| part.2.is_void())).then(|| (0..cell.space.dimension).map(along).collect())
 }
 
+/// A rigid phase is only very stiff, which shows where it carries the load across the cell.
+fn rigid_warning(cell: &Description, found: &Found) -> Option<String> {
+    let (label, _, phase) = cell.phases.iter().find(|part| part.2.is_rigid())?;
+    (found.stiffness.diagonal().max() > phase.stiffness()[0] / RIGID_CONTRAST.sqrt()).then(|| {
+        format!(
+            "the rigid phase {label} spans the cell, or nearly, so the true stiffness has no bound and this one \
+             means nothing; give the phase its moduli"
+        )
+    })
+}
+
 /// The mean of a conductivity over all directions.
 pub(crate) fn mean_conductivity(tensor: &DMatrix<f64>) -> f64 {
     tensor.diagonal().mean()
@@ -137,6 +153,7 @@ impl Solution {
                 ),
             });
         }
+        warnings.extend(rigid_warning(&cell, &found));
         let tortuosity = tortuosity(&cell, &found).filter(|_| !elastic);
         let factor = found.stiffness.clone().cholesky().filter(|_| found.unloaded.is_empty());
         let relative = |(case, errors): (usize, &Vec<f64>)| {
@@ -238,7 +255,8 @@ impl Solution {
             "warnings": self.warnings,
             "shape": cell.shape,
             "spacing": cell.spacing,
-            "phases": cell.phases.iter().map(|(label, _, phase)| (label.to_string(), phase.to_string())).collect::<Value>(),
+            "phases": cell.phases.iter().map(|(label, _, phase)| (label.to_string(), phase.bare().to_string())).collect::<Value>(),
+            "unit": cell.unit(),
             "settings": cell.settings,
         });
         let objects = [head, own, tail].into_iter().filter_map(|part| part.as_object().cloned());

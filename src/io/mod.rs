@@ -10,9 +10,13 @@ pub mod generator;
 pub mod import;
 pub mod output;
 #[cfg(feature = "readers")]
+pub mod particle_dump;
+#[cfg(feature = "readers")]
 pub mod particle_list;
 #[cfg(feature = "readers")]
 pub mod phase_file;
+#[cfg(feature = "readers")]
+pub mod property_columns;
 #[cfg(feature = "readers")]
 pub mod raster;
 #[cfg(feature = "readers")]

@@ -14,16 +14,22 @@ fn is_radius(key: &str) -> bool {
     matches!(key, "r" | "radius")
 }
 
+pub fn is_size(key: &str) -> bool {
+    is_radius(key) || matches!(key, "d" | "diameter")
+}
+
 fn header(table: &Table) -> Option<(&Row, &[Row])> {
     table.under_header(|keys| ["x", "y"].iter().all(|axis| keys.iter().any(|key| key == axis)))
 }
 
-/// A list has a header, or three or four columns that are not all whole numbers.
+/// A list has a header, or three or four columns with a stated cell or with numbers that are not whole.
 pub fn matches(table: &Table) -> bool {
     let fractional =
         |row: &Row| row.cells.iter().filter_map(|cell| table.parse_number(cell)).any(|value| value.fract() != 0.0);
+    let is_marked = || table.comment("cell").is_some() || table.rows.iter().any(fractional);
     header(table).is_some()
-        || (table.rows.iter().all(|row| (3..=4).contains(&row.cells.len())) && table.rows.iter().any(fractional))
+        || table.commented_header().is_some_and(|header| header.keys().iter().any(|key| is_size(key)))
+        || (table.rows.iter().all(|row| (3..=4).contains(&row.cells.len())) && is_marked())
 }
 
 pub fn read(table: &Table) -> Result<Particles> {
@@ -41,12 +47,13 @@ pub fn read(table: &Table) -> Result<Particles> {
             .map(String::from)
             .collect(),
     };
-    let implied = implied(table.rows.first().map_or(3, |row| row.cells.len()));
+    let commented = table.commented_header().filter(|header| header.keys().iter().any(|key| is_size(key)));
+    let implied = commented.unwrap_or_else(|| implied(table.rows.first().map_or(3, |row| row.cells.len())));
     let (header, rows) = header(table).unwrap_or((&implied, &table.rows));
     let keys = header.keys();
     let axes: Vec<usize> = ["x", "y", "z"].iter().filter_map(|axis| keys.iter().position(|key| key == axis)).collect();
     let radius = keys.iter().position(|key| is_radius(key)).map(|column| (column, 1.0));
-    let diameter = keys.iter().position(|key| matches!(key.as_str(), "d" | "diameter")).map(|column| (column, 0.5));
+    let diameter = keys.iter().position(|key| is_size(key)).map(|column| (column, 0.5));
     let (size, phase) = (radius.or(diameter), keys.iter().position(|key| key == "phase"));
 
     let shape: Shape = match table.comment("shape") {

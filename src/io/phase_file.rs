@@ -4,9 +4,11 @@ use std::path::Path;
 
 use serde_json::Value;
 
+use super::property_columns::Columns;
 use super::table::Table;
 use super::text;
-use crate::model::material::{PROPERTIES, Phase, Phases};
+use crate::model::material::units::{Quantity, check_convertible, is_modulus};
+use crate::model::material::{Phase, Phases};
 use crate::support::error::{Result, bad_input, require};
 
 pub fn read(path: &Path) -> Result<Phases> {
@@ -17,7 +19,7 @@ pub fn read(path: &Path) -> Result<Phases> {
 
 fn parse(text: &str) -> Result<Phases> {
     if text.trim_start().starts_with('{') {
-        let value: Value = serde_json::from_str(text).map_err(|cause| bad_input!("it is not valid JSON ({cause})"))?;
+        let value = crate::support::json::parse(text)?;
         // A result's phases can be used again.
         return from_json(value.get("phases").unwrap_or(&value));
     }
@@ -30,23 +32,32 @@ fn parse(text: &str) -> Result<Phases> {
         };
         return Phases::parse(text.lines().map(str::trim).filter(|line| !line.is_empty()).filter(is_phase));
     };
+    require!(!rows.is_empty(), "there are no phases under the header; add a row per label");
     let keys = header.keys();
     let label_column = keys.iter().position(|key| key == "label").or(keys.iter().position(is_label)).unwrap_or(0);
-    let mut phases = Phases::new();
+    let columns = Columns::new(header)?;
+    let (mut phases, mut units) = (Phases::new(), Vec::new());
     for row in rows {
         row.check_width(header)?;
-        let given = |column: &usize| PROPERTIES.contains(&keys[*column].as_str()) && !row.cell(*column).is_empty();
-        let phase = if row.cells.iter().any(|cell| cell.eq_ignore_ascii_case("void")) {
-            Ok(Phase::void())
-        } else {
-            let value = |column: usize| Ok((keys[column].clone(), table.number(row, column, header.cell(column))?));
-            Phase::from_properties((0..keys.len()).filter(given).map(value).collect::<Result<_>>()?)
+        let word = row.cells.iter().find(|cell| ["void", "rigid"].iter().any(|word| cell.eq_ignore_ascii_case(word)));
+        let given = columns.read(&table, row);
+        let phase = match (word, given) {
+            // A material may be called rigid and still have its moduli.
+            (Some(word), given)
+                if word.eq_ignore_ascii_case("void") || !given.as_ref().is_ok_and(|given| !given.is_empty()) =>
+            {
+                word.parse()
+            }
+            (_, given) => {
+                let given = given?;
+                units.extend(given.iter().filter(|own| is_modulus(&own.name)).map(|own| own.unit.clone()));
+                Phase::from_quantities(given)
+            }
         };
         let added = phase.and_then(|phase| phases.add(row.cell(label_column).parse()?, phase));
         added.map_err(|error| error.within(format_args!("line {}", row.line)))?;
     }
-    require!(!rows.is_empty(), "there are no phases under the header; add a row per label");
-    Ok(phases)
+    check_convertible(units.iter().map(String::as_str)).map(|()| phases)
 }
 
 /// Reads `{"0": "void", "1": {"E": 70, "nu": 0.3}, "2": "K=2,G=1"}`.
@@ -59,16 +70,18 @@ pub fn from_json(value: &Value) -> Result<Phases> {
         let mut add = || phases.add(label.parse()?, phase_from_json(phase)?);
         add().map_err(|error| error.within(format_args!("phase '{label}'")))?;
     }
-    Ok(phases)
+    phases.check_all_have_units().map(|()| phases)
 }
 
 fn phase_from_json(value: &Value) -> Result<Phase> {
-    let number = |(name, value): (&String, &Value)| {
-        Ok((name.clone(), value.as_f64().ok_or_else(|| bad_input!("{name} is {value}, which is not a finite number"))?))
+    let quantity = |(name, value): (&String, &Value)| match (value.as_f64(), value.as_str()) {
+        (Some(number), _) => Ok(Quantity::new(name, number, "")),
+        (_, Some(text)) => Quantity::parse(name, text).map_err(|error| error.within(name)),
+        _ => Err(bad_input!("{name} is {value}, which is not a finite number")),
     };
     match value {
         Value::String(text) => text.parse(),
-        Value::Object(values) => Phase::from_properties(values.iter().map(number).collect::<Result<_>>()?),
+        Value::Object(values) => Phase::from_quantities(values.iter().map(quantity).collect::<Result<_>>()?),
         other => Err(bad_input!("{other} is not a phase; write {{\"E\": 70, \"nu\": 0.3}} or \"void\"")),
     }
 }

@@ -6,7 +6,7 @@ use std::io::Read;
 use super::sample::{Sample, Value};
 use crate::model::grid::{checked_shape, describe_shape};
 use crate::model::material::Phases;
-use crate::support::error::{Result, bad_input, require};
+use crate::support::error::{Error, Result, bad_input, require};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Endian {
@@ -35,6 +35,10 @@ pub struct Raster {
     /// `[z][y][x]`, little-endian.
     pub bytes: Vec<u8>,
     pub spacing: Option<[f64; 3]>,
+    /// Why the file's voxel size cannot be used. This counts unless the user gives one.
+    pub spacing_fault: Option<Error>,
+    /// The colours of bytes that are indices.
+    pub palette: Vec<[u8; 3]>,
     /// Phases that the file itself defines.
     pub phases: Phases,
     pub warnings: Vec<String>,
@@ -66,7 +70,8 @@ impl Raster {
         if endian == Endian::Big && sample != Sample::Colour {
             bytes.chunks_exact_mut(sample.bytes()).for_each(<[u8]>::reverse);
         }
-        Ok(Self { shape, sample, bytes, spacing: None, phases: Phases::new(), warnings: Vec::new() })
+        let (palette, phases, warnings) = Default::default();
+        Ok(Self { shape, sample, bytes, spacing: None, spacing_fault: None, palette, phases, warnings })
     }
 
     /// Reads just as much as the shape needs. Memory grows only with what the source really delivers.
@@ -140,40 +145,18 @@ impl Raster {
         Ok(raster)
     }
 
-    /// Joins slices or slabs along z. `fix` says what to do about unequal sizes.
-    pub fn stack(parts: impl IntoIterator<Item = Result<(String, Self)>>, fix: &str) -> Result<Self> {
-        let mut parts = parts.into_iter();
-        let (first_name, mut whole) = parts.next().ok_or_else(|| bad_input!("there are no images in it"))??;
-        for part in parts {
-            let (name, mut part) = part?;
-            require!(
-                part.shape[..2] == whole.shape[..2],
-                "{name} is {} but {first_name} is {}; the slices of a volume must be of one size, so {fix}",
-                describe_shape(&part.shape[..2]),
-                describe_shape(&whole.shape[..2])
-            );
-            // A colour volume may have slices that are all grey.
-            let coloured = part.sample == Sample::Colour || whole.sample == Sample::Colour;
-            for grey in [&mut whole, &mut part] {
-                if coloured && grey.sample == Sample::BYTE {
-                    (grey.sample, grey.bytes) =
-                        (Sample::Colour, grey.bytes.iter().flat_map(|&level| [level; 3]).collect());
-                }
-            }
-            require!(part.sample == whole.sample, "{name} and {first_name} differ in bit depth; save all slices alike");
-            whole.shape[2] += part.shape[2];
-            if whole.bytes.len() + part.bytes.len() > whole.bytes.capacity() {
-                checked_bytes(&whole.shape, whole.sample.bytes())?;
-            }
-            whole.bytes.append(&mut part.bytes);
-            whole.warnings.append(&mut part.warnings);
-            whole.warnings.dedup();
-        }
-        Ok(whole)
-    }
-
     pub fn with_spacing(mut self, spacing: Option<[f64; 3]>) -> Self {
         self.spacing = spacing;
+        self
+    }
+
+    pub fn with_checked_spacing(mut self, spacing: Result<Option<[f64; 3]>>) -> Self {
+        self.spacing_fault = spacing.as_ref().err().cloned();
+        self.with_spacing(spacing.unwrap_or_default())
+    }
+
+    pub fn with_palette(mut self, palette: Vec<[u8; 3]>) -> Self {
+        self.palette = if self.sample == Sample::BYTE { palette } else { Vec::new() };
         self
     }
 
@@ -209,12 +192,6 @@ impl Raster {
             }
         }
         Self { shape, bytes, ..self }
-    }
-
-    /// For data that was stored with z fastest and x slowest.
-    pub fn stored_in_reverse(self) -> Self {
-        let shape @ [_, ny, nz] = self.shape;
-        self.gather(shape, |[x, y, z]| (x * ny + y) * nz + z)
     }
 }
 

@@ -48,6 +48,11 @@ pub fn key(name: &str) -> String {
         .join("_")
 }
 
+/// What a column's name has in brackets.
+pub fn unit(name: &str) -> &str {
+    name.split_once(['(', '[']).map_or("", |(_, rest)| rest.trim().trim_end_matches([')', ']']).trim())
+}
+
 /// Lines with their numbers. A quoted cell may span lines.
 fn records(text: &str) -> Vec<(usize, String)> {
     let mut records: Vec<(usize, String)> = Vec::new();
@@ -99,7 +104,10 @@ impl Table {
         let margin =
             rows.iter().map(|row| row.cells.iter().take_while(|cell| cell.is_empty()).count()).min().unwrap_or(0);
         rows.iter_mut().for_each(|row| drop(row.cells.drain(..margin)));
-        let numeric = |cell: &&String| cell.bytes().all(|byte| b"0123456789.,+-eE% ".contains(&byte));
+        // A column's name such as `0.E` is no number.
+        let numeric = |cell: &&String| {
+            cell.bytes().all(|byte| b"0123456789.,+-eE% ".contains(&byte)) && !cell.ends_with(['e', 'E'])
+        };
         let decimal_comma = !rows.iter().flat_map(|row| &row.cells).filter(numeric).any(|cell| cell.contains('.'));
         let clean = |(_, line): &(usize, String)| {
             line.trim().trim_matches(['"', ',', ';', '\t']).trim_start_matches('#').trim().to_string()
@@ -120,6 +128,15 @@ impl Table {
     pub fn under_header(&self, accept: impl Fn(&[String]) -> bool) -> Option<(&Row, &[Row])> {
         let at = self.rows.iter().position(|row| accept(&row.keys()))?;
         Some((&self.rows[at], &self.rows[at + 1..]))
+    }
+
+    /// A comment that names every column, x and y among them, as NumPy writes a header.
+    pub fn commented_header(&self) -> Option<Row> {
+        let names = |line: &String| [Some(b';'), Some(b'\t'), Some(b','), None].map(|delimiter| split(line, delimiter));
+        let width = self.rows.first()?.cells.len();
+        let rows = self.comments.iter().rev().flat_map(names).map(|cells| Row { line: 0, cells });
+        rows.filter(|row| row.cells.len() == width)
+            .find(|row| ["x", "y"].iter().all(|axis| row.keys().iter().any(|key| key == axis)))
     }
 
     /// A cell's finite number, if it is one.

@@ -41,8 +41,9 @@ impl Pointwise for Elasticity {
         let solid = phase.stiffness();
         let mean = if plane == Some(Plane::Stress) { set_free(solid, &OUT_OF_PLANE) } else { solid };
         let varying = match element {
-            Element::Full => mean,
-            Element::Bbar => {
+            // Full integration would let a fluid resist shear.
+            Element::Full if !phase.is_fluid() => mean,
+            _ => {
                 let deviator = Matrix6::identity() - isotropic_stiffness(1.0 / 3.0, 0.0);
                 deviator * solid * deviator
             }

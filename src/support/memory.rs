@@ -1,6 +1,7 @@
 //! What the machine can hold, and how to say it.
 
 use crate::support::error::{Error, Result};
+use crate::support::quota;
 
 /// Jobs below this size start without asking the system.
 const ALWAYS_FITS: u64 = 128 << 20;
@@ -12,12 +13,12 @@ pub fn available() -> Option<u64> {
     let machine = system.available_memory() + system.free_swap();
     // A container's free memory counts its page cache as used, so its total is the better limit.
     let container = system.cgroup_limits().map_or(u64::MAX, |limits| limits.total_memory);
-    (machine > 0).then_some(machine.min(container))
+    (machine > 0).then_some(machine.min(container)).into_iter().chain(quota::room()).min()
 }
 
 /// Fails if `job` needs more bytes than are free; `fix` ends the message.
 pub fn ensure(bytes: u64, job: &str, fix: &str) -> Result<()> {
-    match (bytes > ALWAYS_FITS).then(available).flatten() {
+    match (bytes > ALWAYS_FITS || (bytes > ALWAYS_FITS / 32 && quota::is_limited())).then(available).flatten() {
         Some(free) if bytes > free => Err(Error::TooLarge(format!(
             "{job} needs about {} of memory and {} is free; {fix}",
             readable(bytes),
@@ -52,5 +53,9 @@ pub fn return_freed_promptly() {
     unsafe {
         libc::mallopt(libc::M_TRIM_THRESHOLD, 2 << 20);
         libc::mallopt(libc::M_MMAP_THRESHOLD, 4 << 20);
+        // Each thread's own heap reserves 64 MiB of address space.
+        if quota::is_limited() {
+            libc::mallopt(libc::M_ARENA_MAX, 1);
+        }
     }
 }

@@ -4,8 +4,10 @@ pub mod buffer;
 pub mod choice;
 pub mod error;
 #[cfg(feature = "readers")]
+pub mod json;
 pub mod keys;
 pub mod memory;
+mod quota;
 pub mod ring;
 pub mod sync;
 pub mod timing;

@@ -2,7 +2,7 @@
 
 Each holds zeros and one marked voxel at x = 3, y = 1 and z = 2 of a 21 x 4 x 3 grid, or of its last slice. A name
 starts with the dimension and the mark's label; "spaced" means sides of 1, 1.5 and 3.
-Needs numpy, pillow, tifffile, imagecodecs, h5py, nibabel, pynrrd, SimpleITK and vtk.
+Needs numpy, pillow, tifffile, imagecodecs, h5py, nibabel, pynrrd, SimpleITK and vtk. make_scans.py writes the rest.
 """
 
 import os

@@ -194,3 +194,21 @@ fn bench_compares_the_device_with_the_cpu() {
 fn completions_know_the_options() {
     assert!(Folder::new().ok("completions bash").out.contains("--dirty-binder"));
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn under_a_limit_on_address_space_a_solve_runs_or_is_refused() {
+    let folder = Folder::new();
+    folder.write("cell.csv", "x,y,r\n0.5,0.5,0.3\n");
+    let status = |options: &str| {
+        let script = format!("ulimit -v 300000 && exec \"$0\" solve cell.csv {PBX} --backend cpu {options}");
+        let mut shell = std::process::Command::new("sh");
+        shell.args(["-c", &script, env!("CARGO_BIN_EXE_moduli")]).current_dir(folder.path("")).env("RAYON_NUM_THREADS", "2");
+        let output = shell.output().unwrap();
+        (output.status.success(), String::from_utf8_lossy(&output.stderr).contains("of memory and"))
+    };
+    assert_eq!(status("--grid 200"), (true, false));
+    for options in ["--grid 3000", "--grid 20000", "--grid 2000 --mesh embedded"] {
+        assert_eq!(status(options), (false, true), "{options}");
+    }
+}

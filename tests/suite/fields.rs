@@ -83,8 +83,9 @@ fn the_tensor_comes_in_other_orders() {
     }
     assert_near(tensors["mandel"]["stiffness"][0][3].clone(), 2_f64.sqrt(), 1e-9);
     let card = folder.text("run/material.inp");
-    let constants: Vec<f64> = card
-        .lines()
+    assert!(card.contains("*ORIENTATION,NAME=CELL\n1.,0.,0.,0.,1.,0.\n*MATERIAL"));
+let constants: Vec<f64> = card
+        .lines().skip_while(|line| !line.starts_with("*ELASTIC"))
         .filter(|line| !line.starts_with('*'))
         .flat_map(|line| line.split(','))
         .map(|value| value.parse().unwrap())
@@ -106,4 +107,44 @@ fn a_name_stays_text_in_the_report() {
             && page.contains("data:image/png")
             && page.contains("<svg")
     );
+}
+
+/// Runs the card in one unit cube, first heated with its faces free and then strained.
+#[test]
+fn calculix_finds_the_cells_expansion_and_stiffness_from_the_card() {
+    let folder = Folder::new();
+    folder.write("cell.raw", [0; 8]);
+    let crystal = "0:C11=168,C12=121,C44=75,alpha1=1e-5,alpha2=3e-5,alpha3=8e-5,phi1=30,Phi=50,phi2=70";
+    let result = folder.json(&format!("solve cell.raw --size 2,2,2 --phase {crystal} --backend reference --out run"));
+    let corners = [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]];
+    let numbered = || (1..).zip(corners);
+    let nodes: String = numbered().map(|(node, [x, y, z])| format!("{node},{x},{y},{z}\n")).collect();
+    // A shear of 0.001 in yz.
+    let sheared: String = numbered().map(|(node, [_, _, z])| format!("{node},1,1,0\n{node},2,2,{}\n{node},3,3,0\n", 1e-3 * f64::from(z))).collect();
+    let step = |held: &str, heat: u8, output: char| {
+        format!("*STEP\n*STATIC\n*BOUNDARY\n{held}*TEMPERATURE\nALL,{heat}\n*EL PRINT,ELSET=CUBE\n{output}\n*END STEP\n")
+    };
+    let model = format!(
+        "*NODE,NSET=ALL\n{nodes}*ELEMENT,TYPE=C3D8,ELSET=CUBE\n1,1,2,3,4,5,6,7,8\n*INCLUDE,INPUT=run/material-calculix.inp\n\
+         *SOLID SECTION,ELSET=CUBE,MATERIAL=EFFECTIVE\n*INITIAL CONDITIONS,TYPE=TEMPERATURE\nALL,0\n{}{}",
+        step("1,1,3\n2,2,3\n4,3,3\n", 1, 'E'),
+        step(&sheared, 0, 'S')
+    );
+    folder.write("job.inp", model);
+    if std::process::Command::new("ccx").arg("job").current_dir(folder.path("")).output().is_err() {
+        assert!(std::env::var_os("CI").is_none(), "CI needs CalculiX: install calculix-ccx");
+        return std::io::Write::write_all(&mut std::io::stderr(), b"no CalculiX: its test was skipped\n").unwrap();
+    }
+    let printed = folder.text("job.dat");
+    // The first point's xx, yy, zz, xy, xz and yz, in Voigt order.
+    let first_point = |title: &str| {
+        let line = printed.lines().skip_while(|line| !line.contains(title)).nth(2).unwrap();
+        let values: Vec<f64> = line.split_whitespace().skip(2).map(|value| value.parse().unwrap()).collect();
+        [0, 1, 2, 5, 4, 3].map(|at| values[at])
+    };
+    let (strain, stress) = (first_point("strains"), first_point("stresses"));
+    for at in 0..6 {
+        assert_near(result["expansion"][at].clone(), strain[at] * if at < 3 { 1.0 } else { 2.0 }, 1e-4);
+        assert_near(result["stiffness"][at][3].clone(), 1e3 * stress[at], 1e-4);
+    }
 }

@@ -14,4 +14,5 @@ mod particles;
 mod physics;
 mod robustness;
 mod scans;
+mod tables;
 mod warnings;

@@ -1,5 +1,6 @@
 //! `moduli batch`
 
+use crate::app::study::slurm;
 use std::path::PathBuf;
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -52,12 +53,13 @@ impl Arguments {
     pub fn run(&self) -> Result<Answer> {
         let study = Study::read(&self.study)?;
         let plan = Plan::new(&study).map_err(|error| error.within(self.study.display()))?;
+        warn(&plan.warnings());
         let Some(folder) = self.out.as_deref().filter(|_| !self.dry_run) else { return Ok(self.dry_run(&plan)) };
         warn(plan.doomed.iter().take(1).filter(|_| !self.merge));
         let shard = if self.shard.is_some() || self.merge || self.whole {
             self.shard
         } else {
-            Shard::from_slurm(|name| std::env::var(name).ok())?
+            slurm::shard(folder, |name| std::env::var(name).ok())?
         };
         let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} jobs, {eta} left")
             .unwrap_or_else(|_| ProgressStyle::default_bar());

@@ -67,6 +67,7 @@ impl Generate {
             .try_for_each(|sizes| super::options::check_distinct(Path::new(sizes), &self.output))?;
         let (particles, summary) = self.generator.recipe(Path::new(""))?.generate()?;
         save(&self.output, particle_list::write(&particles))?;
+        super::warn(&summary.warnings);
         if self.json {
             let mut facts = json!(summary);
             facts["schema"] = SCHEMA.into();

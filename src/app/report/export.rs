@@ -73,10 +73,19 @@ fn triangle(size: usize, entry: impl Fn(usize, usize) -> f64) -> String {
     lines((0..size).flat_map(|j| (0..=j).map(move |i| (i, j))).map(|(i, j)| entry(i, j)).collect())
 }
 
-fn elastic_keywords(solution: &Solution) -> String {
+/// The programs that take a material card.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Program {
+    Abaqus,
+    Calculix,
+}
+
+fn elastic_keywords(solution: &Solution, program: Program) -> String {
+    // Abaqus takes the engineering shear strain of an expansion, and CalculiX the tensor's.
+    let share = |component: usize| if component >= 3 && program == Program::Calculix { 0.5 } else { 1.0 };
     let ((tensor, expansion), order) = (in_three_dimensions(solution), CONVENTIONS[2].1);
-    let expansion =
-        expansion.map(|strain| format!("*EXPANSION,TYPE=ANISO\n{}", lines(order.map(|at| strain[at]).to_vec())));
+    let expansion = expansion
+        .map(|strain| format!("*EXPANSION,TYPE=ANISO\n{}", lines(order.map(|at| share(at) * strain[at]).to_vec())));
     format!(
         "*ELASTIC,TYPE=ANISO\n{}{}",
         triangle(6, |i, j| tensor[(order[i], order[j])]),
@@ -93,13 +102,14 @@ fn conduction_keywords(solution: &Solution) -> String {
     )
 }
 
-/// An Abaqus and CalculiX material called `EFFECTIVE`.
-pub fn material_card(solution: &Solution) -> String {
+/// A material called `EFFECTIVE`.
+pub fn material_card(solution: &Solution, program: Program) -> String {
     let space = solution.cell.space;
     let mut card = format!(
-        "** Effective {} by moduli {}, in the unit of the phases.\n",
+        "** Effective {} by moduli {}, in {}.\n",
         space.words().tensor,
-        env!("CARGO_PKG_VERSION")
+        env!("CARGO_PKG_VERSION"),
+        solution.cell.unit().unwrap_or("the unit of the phases")
     );
     let elastic = space.physics == Physics::Elasticity;
     if let Some(plane) = solution.cell.plane() {
@@ -110,6 +120,15 @@ pub fn material_card(solution: &Solution) -> String {
     if !solution.converged {
         card += "** The solve did NOT converge.\n";
     }
+    card += match program {
+        Program::Abaqus => {
+            "** For Abaqus. CalculiX counts the shear of an expansion otherwise, and has material-calculix.inp.\n\
+** Name the orientation in the section: *SOLID SECTION,ELSET=..,MATERIAL=EFFECTIVE,ORIENTATION=CELL\n\
+** In a model with parts, move the *ORIENTATION into the part.\n\
+*ORIENTATION,NAME=CELL\n1.,0.,0.,0.,1.,0.\n"
+        }
+        Program::Calculix => "** For CalculiX. Abaqus has material.inp.\n",
+    };
     card + "*MATERIAL,NAME=EFFECTIVE\n"
-        + &if elastic { elastic_keywords(solution) } else { conduction_keywords(solution) }
+        + &if elastic { elastic_keywords(solution, program) } else { conduction_keywords(solution) }
 }

@@ -153,7 +153,8 @@ pub fn write(
         |solution: &Solution| save(&folder.join("result.json"), format!("{:#}\n", Value::Object(solution.fields())));
     // The result goes first, so that it survives whatever fails later.
     save_result(solution)?;
-    save(&folder.join("material.inp"), export::material_card(solution))?;
+    save(&folder.join("material.inp"), export::material_card(solution, export::Program::Abaqus))?;
+    save(&folder.join("material-calculix.inp"), export::material_card(solution, export::Program::Calculix))?;
     save(&folder.join("tensors.json"), format!("{:#}\n", export::conventions(solution)))?;
     let mut page = Page::new(title);
     text::headline(solution).iter().for_each(|line| page.paragraph(line));

@@ -142,6 +142,7 @@ pub fn headline(solution: &Solution) -> Vec<String> {
             if extras.contains_key("grains") { "the error of the voxels and the grid" } else { "the grid's error" };
         lines.push(format!("True geometry: {value}{cause} is estimated at {}%", significant(100.0 * error, 2)));
     }
+    lines.extend(cell.unit().map(|unit| format!("Moduli are in {unit}")));
     lines.extend(extras.get("preparation").into_iter().flat_map(step_lines));
     lines.extend(extras.get("grains").into_iter().flat_map(grain_lines));
     lines.extend(extras.get("overlay").map(overlay_line));

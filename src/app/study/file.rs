@@ -1,6 +1,8 @@
 //! The study file: cells, what to solve them with, and what to sweep.
 
+use crate::io::table::unit;
 use crate::model::grains::options::GrainOptions;
+use crate::model::material::units::{Quantity, check_convertible, is_modulus};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
@@ -144,7 +146,11 @@ impl Spec {
             self.has_boundary |= key == "boundary" && !is_table;
             match (property(key).transpose()?, &self.generator) {
                 (Some((selector, name)), _) => {
-                    changes.push((selector, name, keys::typed(value).map_err(|error| error.within(key))?))
+                    let quantity = match value {
+                        Value::String(text) => Quantity::parse(name, text),
+                        _ => keys::typed(value).map(|number| Quantity::new(name, number, unit(key))),
+                    };
+                    changes.push((selector, quantity.map_err(|error| error.within(key))?))
                 }
                 _ if is_table => {}
                 _ if key == "dirty_binder" => {
@@ -158,6 +164,9 @@ impl Spec {
                 _ => self.import = keys::with(&self.import, key, value)?,
             }
         }
+        check_convertible(
+            changes.iter().filter(|change| is_modulus(&change.1.name)).map(|change| change.1.unit.as_str()),
+        )?;
         self.phases.change(&changes)
     }
 
@@ -237,8 +246,7 @@ fn matching_files(pattern: &str, folder: &Path) -> Result<Vec<(String, PathBuf)>
 impl Study {
     pub fn read(path: &Path) -> Result<Self> {
         let read = || {
-            let value = serde_json::from_str(&text::decode(&load(path)?))
-                .map_err(|cause| bad_input!("it is not valid JSON: {cause}"))?;
+            let value = crate::support::json::parse(&text::decode(&load(path)?))?;
             Self::parse(&value, path)
         };
         read().map_err(|error| error.within(path.display()))

@@ -1,12 +1,14 @@
 //! Batch studies: many cells and sweeps from one file, with statistics, resume and shards.
 
 mod file;
+mod idle;
 mod journal;
 mod plan;
 mod property_table;
 pub mod report;
 mod runner;
 pub mod shard;
+pub mod slurm;
 pub mod summary;
 mod table;
 mod workers;

@@ -3,6 +3,8 @@
 //! A series is a cell with one value of everything that shapes its source, the seed aside. Its jobs run through the
 //! seeds, then the grids, then the properties, so that neighbours share as much work as they can.
 
+use crate::model::grid::Label;
+use crate::model::material::Selector;
 use std::sync::Arc;
 
 use serde_json::Value;
@@ -59,6 +61,8 @@ pub struct Plan<'a> {
     pub peak_bytes: u64,
     /// Cells whose jobs will fail, and why.
     pub doomed: Vec<String>,
+    /// The selectors that give some label of some cell its phase.
+    pub(super) used: Vec<Selector>,
 }
 
 /// The number of combinations of the axes of some stages.
@@ -110,7 +114,10 @@ impl Spec {
 
     pub fn load(&self, study: &Study) -> Result<Imported> {
         match (&self.generator, &self.file) {
-            (Some(generator), _) => Ok(Source::Particles(generator.recipe(&study.folder)?.generate()?.0).into()),
+            (Some(generator), _) => {
+                let (particles, summary) = generator.recipe(&study.folder)?.generate()?;
+                Ok(Imported { warnings: summary.warnings, ..Source::Particles(particles).into() })
+            }
             (_, file) => self.import.read_from(&study.folder, file.as_deref().unwrap_or(&study.folder), &self.phases),
         }
     }
@@ -185,7 +192,7 @@ impl Series<'_> {
             spec.generator,
             spec.import.refine,
             elements,
-            spec.phases.to_string(),
+            spec.phases.essence(),
             spec.dirty_binder,
             settings
         ]);
@@ -207,7 +214,14 @@ impl<'a> Plan<'a> {
         let all = [Stage::Source, Stage::Seed, Stage::Elements, Stage::Solve];
         let jobs = study.cells.iter().fold(0_usize, |jobs, cell| jobs.saturating_add(combinations(&cell.axes, &all)));
         require!(jobs <= MOST_JOBS, "the study has more than {MOST_JOBS} jobs; sweep less");
-        let mut plan = Self { study, series: Vec::new(), physics: Vec::new(), peak_bytes: 0, doomed: Vec::new() };
+        let mut plan = Self {
+            study,
+            series: Vec::new(),
+            physics: Vec::new(),
+            peak_bytes: 0,
+            doomed: Vec::new(),
+            used: Vec::new(),
+        };
         for cell in &study.cells {
             for index in 0..combinations(&cell.axes, &[Stage::Source]) {
                 plan.add_series(cell, index).map_err(|error| error.within(format_args!("cell '{}'", cell.name)))?;
@@ -238,12 +252,26 @@ impl<'a> Plan<'a> {
             }
         };
         (1..seeds.min(10_000)).try_for_each(|seed| series.job(seed, 0).map(drop))?;
-        let mut fault = None;
+        let labels = match &imported {
+            Some(Ok(imported)) => match &imported.source {
+                Source::Grid(grid) => grid.counts().to_vec(),
+                Source::Particles(particles) => particles.counts(),
+            },
+            Some(Err(_)) => Vec::new(),
+            None => vec![(Label::Matrix, 1), (Label::Particle, 1)],
+        };
+        let (mut fault, mut known) = (None, Vec::new());
         for variant in 0..series.variants().0 {
             let spec = series.job(0, variant)?.spec;
             spec.settings.check()?;
             if !self.physics.contains(&spec.settings.physics) {
                 self.physics.push(spec.settings.physics);
+            }
+            // Most sweeps leave the selectors as they are.
+            let selectors: Vec<Selector> = spec.phases.selectors().collect();
+            let is_new = std::mem::replace(&mut known, selectors.clone()) != selectors;
+            for selector in labels.iter().take_while(|_| is_new).filter_map(|label| spec.phases.selector_of(label.0)) {
+                self.used.extend((!self.used.contains(&selector)).then_some(selector));
             }
             let bytes = match (&recipe, &imported) {
                 (Some(recipe), _) => {

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use crate::support::error::{Error, Result, bad_input, require};
+use crate::support::error::{Error, Result, bad_input};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Shard {
@@ -16,22 +16,6 @@ impl Shard {
     /// Units of work go round the shards in turn.
     pub fn of_unit(unit: usize, count: usize) -> Self {
         Self { number: unit % count + 1, count }
-    }
-
-    /// The shard of this task of a Slurm job array, given a way to read the environment.
-    pub fn from_slurm(variable: impl Fn(&str) -> Option<String>) -> Result<Option<Self>> {
-        let read = |name: &str| {
-            variable(&format!("SLURM_ARRAY_TASK_{name}")).and_then(|text| text.trim().parse::<usize>().ok())
-        };
-        let Some(id) = read("ID") else { return Ok(None) };
-        let (least, step) = (read("MIN").unwrap_or(0), read("STEP").unwrap_or(1).max(1));
-        let count = read("COUNT").or(read("MAX").map(|most| most.saturating_sub(least) / step + 1)).unwrap_or(0);
-        let even = count > 0 && read("MAX").is_none_or(|most| most == least + (count - 1) * step);
-        require!(
-            even && id >= least && (id - least) / step < count,
-            "Slurm's array is not an evenly spaced range; give --shard I/N"
-        );
-        Ok(Some(Self { number: (id - least) / step + 1, count }))
     }
 }
 

@@ -23,11 +23,15 @@ pub fn read(path: &Path, text: &str) -> Result<Raster> {
     if shape.get(2) == Some(&0) {
         shape.pop();
     }
-    let sample = first_line("data_type").map_or(Ok(Sample::BYTE), str::parse)?;
     let data = [path.with_extension("raw"), path.with_extension("RAW")];
     let data = data.iter().find(|path| path.exists()).unwrap_or(&data[0]);
     let raster = crate::io::file::load(data).and_then(|bytes| {
-        super::raw::read(bytes, &shape, sample, Endian::Little, "%image_dimensions or %data_type is")
+        // %data_type is that of chfem's density file, but some scripts store wide labels under it.
+        let voxels = shape.iter().fold(1, |count: usize, &size| count.saturating_mul(size));
+        let stated = first_line("data_type").and_then(|name| name.parse::<Sample>().ok());
+        let sample =
+            stated.filter(|sample| voxels.checked_mul(sample.bytes()) == Some(bytes.len()) && sample.bytes() > 1);
+        super::raw::read(bytes, &shape, sample.unwrap_or(Sample::BYTE), Endian::Little, "%image_dimensions is")
     });
     let mut raster = raster.map_err(|error| error.within(data.display()))?;
 
@@ -39,20 +43,32 @@ pub fn read(path: &Path, text: &str) -> Result<Raster> {
     // Analysis 0 is thermal and 1 elastic. The others list no materials that apply here.
     let analysis = first_line("type_of_analysis").unwrap_or("1");
     if matches!(analysis, "0" | "1") {
-        let add = |phases: Phases, line: &str| add_material(phases, line, analysis == "0");
-        raster.phases = section(text, "properties_of_materials").into_iter().try_fold(Phases::new(), add)?;
+        let materials = section(text, "properties_of_materials");
+        let expansions: Vec<f64> = numbers(&section(text, "thermal_expansion").join(" "), "%thermal_expansion")?;
+        require!(
+            expansions.is_empty() || expansions.len() == materials.len(),
+            "%thermal_expansion has {} values for {} materials; give one for each",
+            expansions.len(),
+            materials.len()
+        );
+        for (at, line) in materials.into_iter().enumerate() {
+            raster.phases = add_material(raster.phases, line, analysis == "0", expansions.get(at).copied())?;
+        }
     }
     Ok(raster)
 }
 
-fn add_material(phases: Phases, line: &str, thermal: bool) -> Result<Phases> {
+fn add_material(phases: Phases, line: &str, thermal: bool, expansion: Option<f64>) -> Result<Phases> {
     let values: Vec<f64> = numbers(line, "%properties_of_materials")?;
     let (count, properties) = if thermal { (2, " and a conductivity") } else { (3, ", E and nu") };
     require!(values.len() == count && values[0].fract() == 0.0, "the material '{line}' must be a label{properties}");
     let phase = match values[1] {
         0.0 => Ok(Phase::void()),
         conductivity if thermal => Phase::conductor(conductivity),
-        young => Phase::isotropic(young, values[2]),
+        young => {
+            let given = [("E", Some(young)), ("nu", Some(values[2])), ("alpha", expansion)];
+            Phase::from_properties(given.into_iter().filter_map(|(name, value)| Some((name.into(), value?))).collect())
+        }
     };
     Ok(phases.with(values[0] as i64, phase.map_err(|error| error.within(format_args!("the material '{line}'")))?))
 }

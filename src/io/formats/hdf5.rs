@@ -1,85 +1,153 @@
-//! HDF5, as FANS and h5py store a microstructure.
+//! HDF5, as FANS, h5py and MATLAB store a microstructure.
 
-use hdf5_pure::{DType, Dataset, File, Group};
+use std::collections::{HashSet, VecDeque};
+use std::path::Path;
+use std::sync::Arc;
 
-use super::npy::spatial_shape;
-use super::{choose, damaged};
+use hdf5_reader::{Dataset, Datatype, FilesystemExternalLinkResolver, FilterRegistry, Hdf5File, OpenOptions};
+
+use super::axes::{self, Axes, Role};
+use super::codec::{self, Codec, Dialect};
+use super::{Choice, blosc, damaged, matlab, spacing};
 use crate::io::raster::{Endian, Raster, checked_bytes};
 use crate::io::sample::Sample;
 use crate::support::error::{Result, bad_input, require};
 
 /// Links can form loops, so the search for datasets is bounded.
 const MOST_GROUPS: usize = 10_000;
+/// The limit of the format.
+const MOST_CHUNK: usize = u32::MAX as usize;
 
-fn find_grids(root: Group) -> Result<Vec<(String, Dataset)>> {
-    let (mut open, mut grids) = (vec![(String::new(), root)], Vec::new());
-    for _ in 0..MOST_GROUPS {
-        let Some((path, group)) = open.pop() else {
-            grids.sort_by(|a: &(String, Dataset), b| a.0.cmp(&b.0));
-            return Ok(grids);
-        };
-        for name in group.datasets().map_err(damaged)? {
-            let dataset = group.dataset(&name).map_err(damaged)?;
-            if dataset.shape().is_ok_and(|shape| spatial_shape(&shape).is_ok()) {
-                grids.push((format!("{path}/{name}"), dataset));
-            }
-        }
-        for name in group.groups().map_err(damaged)? {
-            open.push((format!("{path}/{name}"), group.group(&name).map_err(damaged)?));
-        }
+/// Expands a chunk to so many bytes at most.
+type Filter = fn(&[u8], usize) -> Result<Vec<u8>>;
+
+/// Filters that the crate lacks, by their registered numbers.
+const FILTERS: [(u16, Filter); 3] = [
+    (32_000, |data, most| codec::copy_runs(data, most, Dialect::Lzf).ok_or_else(|| damaged("LZF"))),
+    (32_001, blosc::expand),
+    (32_015, |data, most| Codec::Zstd.expand(data, most)),
+];
+
+fn open(path: &Path) -> Result<Hdf5File> {
+    let free = crate::support::memory::available().map_or(usize::MAX, |free| free as usize);
+    let (mut filters, max_chunk_bytes) = (FilterRegistry::new(), MOST_CHUNK.min(free / 4));
+    for (number, expand) in FILTERS {
+        filters.register(
+            number,
+            Box::new(move |_, data, _| {
+                expand(data, max_chunk_bytes)
+                    .map_err(|error| hdf5_reader::error::Error::DecompressionError(error.to_string()))
+            }),
+        );
     }
-    Err(bad_input!("it has more than {MOST_GROUPS} groups; name the labels with --dataset /path"))
-}
-
-pub fn read(path: &std::path::Path, name: Option<&str>) -> Result<Raster> {
-    let file = File::open_streaming(path).map_err(damaged)?;
+    let folder = std::path::absolute(path).map_err(damaged)?.with_file_name("");
+    let options = OpenOptions {
+        filter_registry: Some(filters),
+        external_link_resolver: Some(Arc::new(FilesystemExternalLinkResolver::new(folder))),
+        max_chunk_bytes,
+        max_read_bytes: usize::MAX,
+        ..OpenOptions::default()
+    };
+    let file = Hdf5File::open_with_options(path, options).map_err(damaged)?;
     require!(
-        file.file_size() >= file.superblock().eof_address,
+        path.metadata().map_err(damaged)?.len() >= file.superblock().eof_address,
         "the file ends before its data does; it is truncated, so copy it again"
     );
-    let dataset = match name.and_then(|name| file.dataset(name).ok()) {
-        Some(dataset) => dataset,
-        None => choose(find_grids(file.root())?, name)?,
-    };
-    let mut shape = spatial_shape(&dataset.shape().map_err(damaged)?)?;
-    let size = dataset.element_size().map_err(damaged)? as usize;
-    checked_bytes(&shape, size.saturating_mul(3))?;
-    let chunk = dataset.chunk_shape().map_err(damaged)?.unwrap_or_default();
-    let chunk_bytes = chunk.iter().fold(size as u64, |bytes, &side| bytes.saturating_mul(side));
-    require!(
-        chunk_bytes < 1 << 32,
-        "its chunks claim more than the 4 GiB that HDF5 allows; the file is damaged, so save it again"
-    );
-    let unreadable =
-        |cause| bad_input!("cannot read the dataset ({cause}); save it again, with gzip or no compression");
-    macro_rules! numbers {
-        ($read:ident, $sample:ident) => {{
-            let values = dataset.$read().map_err(unreadable)?;
-            (Sample::$sample(size_of_val(&values[..]) / values.len().max(1)), bytemuck::cast_slice(&values).to_vec())
-        }};
+    Ok(file)
+}
+
+fn sizes(dataset: &Dataset) -> Vec<usize> {
+    dataset.shape().iter().map(|&size| usize::try_from(size).unwrap_or(usize::MAX)).collect()
+}
+
+fn matlab_class(dataset: &Dataset) -> Option<String> {
+    dataset.attribute("MATLAB_class").ok().map(|class| class.read_string().unwrap_or_default())
+}
+
+/// Each dataset once, however many links lead to it.
+fn find_arrays(file: &Hdf5File) -> Result<Vec<(String, Vec<usize>, Dataset)>> {
+    let mut open = VecDeque::from([(String::new(), file.root_group().map_err(damaged)?)]);
+    let (mut arrays, mut groups_seen) = (Vec::new(), HashSet::new());
+    while let Some((path, group)) = open.pop_front() {
+        let (groups, datasets) = group.members().map_err(damaged)?;
+        // An address is unique only within a file, and links may lead to others.
+        let home = |address: u64, storage: &dyn hdf5_reader::Storage| (address, storage.len());
+        for dataset in datasets {
+            let sizes = sizes(&dataset);
+            let is_image = matlab_class(&dataset).is_none_or(|class| class != "char" && matlab::is_image(&sizes));
+            if is_image && !arrays.iter().any(|(_, _, known)| is_same(known, &dataset)) {
+                arrays.push((format!("{path}/{}", dataset.name()), sizes, dataset));
+            }
+        }
+        let new = groups.into_iter().filter(|group| group.name() != "#refs#");
+        open.extend(
+            new.filter(|group| groups_seen.insert(home(group.address(), group.storage())))
+                .map(|group| (format!("{path}/{}", group.name()), group)),
+        );
+        require!(
+            groups_seen.len() <= MOST_GROUPS,
+            "it has more than {MOST_GROUPS} groups; name the labels with --dataset /path"
+        );
     }
-    let (sample, bytes) = match dataset.dtype().map_err(damaged)? {
-        DType::U8 => numbers!(read_u8, Unsigned),
-        DType::U16 => numbers!(read_u16, Unsigned),
-        DType::U32 => numbers!(read_u32, Unsigned),
-        DType::U64 => numbers!(read_u64, Unsigned),
-        DType::I8 | DType::I16 => numbers!(read_i16, Signed),
-        DType::I32 => numbers!(read_i32, Signed),
-        DType::I64 => numbers!(read_i64, Signed),
-        DType::F32 => numbers!(read_f32, Float),
-        DType::F64 => numbers!(read_f64, Float),
+    arrays.sort_by(|a, b| a.0.cmp(&b.0));
+    Ok(arrays)
+}
+
+/// Whether two names lead to the same data. An address alone does not tell, since a link may lead to another file.
+fn is_same(first: &Dataset, second: &Dataset) -> bool {
+    let fits = || checked_bytes(&axes::folded(&sizes(first)), 2 * first.raw_element_size().unwrap_or(8)).is_ok();
+    (first.address(), first.shape()) == (second.address(), second.shape())
+        && fits()
+        && first.read_raw_bytes().ok() == second.read_raw_bytes().ok()
+}
+
+fn sample(kind: &Datatype) -> Result<Sample> {
+    match kind {
+        Datatype::FixedPoint { size, signed: true, .. } => Ok(Sample::Signed(*size as usize)),
+        Datatype::FixedPoint { size, .. } => Ok(Sample::Unsigned(*size as usize)),
+        Datatype::FloatingPoint { size, .. } => Ok(Sample::Float(*size as usize)),
         // This is how h5py stores booleans.
-        DType::Enum(_) if size == 1 => (Sample::Signed(1), dataset.read_raw().map_err(unreadable)?),
-        other => return Err(bad_input!("the dataset holds {other}, not plain numbers; save the labels as integers")),
-    };
-    let attributes = dataset.attrs().map_err(damaged)?;
-    let stated = dataset.attr_datatypes().map_err(damaged)?.contains_key("permute_order");
-    let order = attributes.get("permute_order").and_then(|order| order.as_str());
-    let order = order.unwrap_or(if stated { "unreadable" } else { "zyx" }).to_ascii_lowercase();
-    require!(order == "zyx" || order == "xyz", "its permute_order is '{order}'; set it to zyx or xyz");
-    if order == "zyx" {
-        return Raster::new(&shape, sample, Endian::NATIVE, bytes);
+        Datatype::Enum { base, .. } => sample(base),
+        _ => Err(bad_input!("the dataset does not hold plain numbers; save the labels as integers")),
     }
-    shape.reverse();
-    Ok(Raster::new(&shape, sample, Endian::NATIVE, bytes)?.stored_in_reverse())
+}
+
+pub fn read(path: &Path, choice: &mut Choice) -> Result<Raster> {
+    let file = open(path)?;
+    let dataset = match choice.dataset.as_deref().and_then(|name| file.dataset(name).ok()) {
+        Some(dataset) => {
+            choice.dataset = None;
+            dataset
+        }
+        None => choice.array(axes::candidates(find_arrays(&file)?, choice))?,
+    };
+    let (mut sizes, sample) = (sizes(&dataset), sample(dataset.dtype())?.checked()?);
+    checked_bytes(&axes::folded(&sizes), 2 * sample.bytes())?;
+    let bytes = (dataset.read_native_bytes())
+        .map_err(|cause| bad_input!("cannot read the dataset ({cause}); save it again, with gzip or no compression"))?;
+    let stored = Raster::new(&axes::folded(&sizes), sample, Endian::NATIVE, bytes)?;
+    if matlab_class(&dataset).is_some() {
+        sizes.reverse();
+        return matlab::arrange(&sizes, stored, choice);
+    }
+    let order = dataset.attribute("permute_order").ok().map(|order| order.read_string().unwrap_or("unreadable".into()));
+    let volume = match order.map(|order| order.trim_end_matches('\0').to_ascii_lowercase()).as_deref() {
+        None | Some("zyx") => axes::unnamed(&sizes, false, stored, choice)?,
+        Some("xyz") => {
+            while sizes.len() > 3 && sizes[0] == 1 {
+                sizes.remove(0);
+            }
+            let roles = [Role::X, Role::Y, Role::Z].into_iter().chain(std::iter::repeat(Role::Channel));
+            Axes::packed(roles.zip(sizes)).pick(stored, choice)?
+        }
+        Some(order) => return Err(bad_input!("its permute_order is '{order}'; set it to zyx or xyz")),
+    };
+    // As Fiji and ilastik write it, z first.
+    let stated = dataset.attribute("element_size_um").ok().and_then(|sides| {
+        let singles =
+            || Some(sides.read_1d::<f32>().ok()?.into_iter().map(|side| spacing::decimal(side.into())).collect());
+        sides.read_1d::<f64>().ok().or_else(singles)
+    });
+    Ok(volume
+        .with_spacing(stated.and_then(|sides: Vec<f64>| spacing::padded(&Vec::from_iter(sides.into_iter().rev())))))
 }

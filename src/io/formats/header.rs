@@ -1,5 +1,6 @@
 //! What MetaImage and NRRD share: a header of named fields, and data that follows it or sits in another file.
 
+use super::codec::{Codec, check_end};
 use std::path::Path;
 use std::str::FromStr;
 
@@ -48,13 +49,11 @@ pub enum Encoding {
     Raw,
     Text,
     Hex,
-    /// Zlib or gzip.
-    Deflate,
-    Bzip2,
+    Compressed(Codec),
 }
 
 pub struct Payload {
-    pub shape: Vec<usize>,
+    pub shape: [usize; 3],
     pub sample: Sample,
     pub endian: Endian,
     pub encoding: Encoding,
@@ -105,22 +104,11 @@ impl Payload {
                     digits.chunks_exact(2).map(|pair| pair[0] << 4 | pair[1]).collect(),
                 )
             }
-            Encoding::Deflate if bytes.starts_with(&[0x1f, 0x8b]) => {
-                self.inflate(flate2::read::MultiGzDecoder::new(bytes))
+            Encoding::Compressed(codec) => {
+                let mut source = codec.reader(bytes)?;
+                let raster = Raster::read(shape, *sample, *endian, &mut source)?;
+                check_end(source).map(|()| raster)
             }
-            Encoding::Deflate => self.inflate(flate2::read::ZlibDecoder::new(bytes)),
-            Encoding::Bzip2 => self.inflate(bzip2::read::BzDecoder::new(bytes)),
         }
     }
-
-    fn inflate(&self, mut source: impl std::io::Read) -> Result<Raster> {
-        let raster = Raster::read(&self.shape, self.sample, self.endian, &mut source)?;
-        super::check_end(source)?;
-        Ok(raster)
-    }
-}
-
-/// Pads two or three sides to three.
-pub fn spacing(sides: &[f64]) -> Option<[f64; 3]> {
-    (sides.len() >= 2).then(|| [sides[0], sides[1], sides.get(2).copied().unwrap_or(1.0)].map(f64::abs))
 }

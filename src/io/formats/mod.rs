@@ -1,33 +1,48 @@
 //! Images and volumes, one module per format. A file is known by its content.
 
+mod amira;
+mod archive;
+pub mod axes;
+mod blosc;
 mod chfem;
+mod choice;
+mod codec;
+mod damask;
+mod dicom;
 pub mod folder;
 mod hdf5;
 mod header;
 mod label_table;
+mod matlab;
 mod metaimage;
+mod mrc;
 mod nifti;
 mod npy;
-mod npz;
 mod nrrd;
 mod picture;
 mod png;
 mod pnm;
 mod raw;
+mod spacing;
+mod stack;
 mod tiff;
+mod voxel_list;
 mod vtk;
+mod zarr;
 
 use std::cell::Cell;
 use std::io::Read;
 use std::path::Path;
 
 use super::file::{damaged, load, unreadable};
-use super::raster::{Endian, Raster};
+use super::raster::Raster;
 use super::sample::Sample;
 use super::table::Table;
-use super::{particle_list, text};
+use super::{particle_dump, particle_list, text};
 use crate::model::geometry::Particles;
 use crate::support::error::{Error, Result, bad_input, require};
+
+pub use choice::Choice;
 
 /// The start of a file by which its format is known.
 const SNIFFED: usize = 4096;
@@ -39,8 +54,8 @@ pub struct Hints {
     pub size: Option<Vec<usize>>,
     pub sample: Option<Sample>,
     pub big_endian: bool,
-    /// Which array to read from a file that holds several.
-    pub dataset: Option<String>,
+    pub offset: usize,
+    pub choice: Choice,
 }
 
 pub enum Contents {
@@ -63,94 +78,109 @@ pub fn quiet_decoders() {
     }));
 }
 
-/// Reads to the end of a compressed stream, where its checksum is.
-fn check_end(mut source: impl Read) -> Result<()> {
-    let more = source.read(&mut [0]).map_err(damaged)?;
-    require!(more == 0, "the data expands past the size in its header; the header is wrong, so save the file again");
-    Ok(())
-}
-
-/// The array that `wanted` names, or the only one.
-fn choose<T>(mut arrays: Vec<(String, T)>, wanted: Option<&str>) -> Result<T> {
-    require!(!arrays.is_empty(), "it holds no 2D or 3D array with one number per voxel");
-    let found = match wanted {
-        Some(wanted) => {
-            arrays.iter().position(|(name, _)| name.trim_start_matches('/') == wanted.trim_start_matches('/'))
-        }
-        None => (arrays.len() == 1).then_some(0),
-    };
-    let names = arrays.iter().take(20).map(|(name, _)| name.as_str()).collect::<Vec<_>>().join(", ");
-    match (found, wanted) {
-        (Some(at), _) => Ok(arrays.swap_remove(at).1),
-        (None, Some(wanted)) => Err(bad_input!("there is no array '{wanted}'; give --dataset one of {names}")),
-        (None, None) => Err(bad_input!("it holds {} arrays; choose with --dataset from {names}", arrays.len())),
-    }
-}
-
 /// Reads an image, a volume, a folder of slices or a particle list, knowing the format by the content.
 pub fn read(path: &Path, hints: &Hints) -> Result<Contents> {
     let before = DECODING.replace(true);
-    let attempt = std::panic::catch_unwind(|| {
-        if path.is_dir() { folder::read(path, hints).map(Contents::Raster) } else { read_file(path, hints) }
-    });
+    let attempt = std::panic::catch_unwind(|| read_unguarded(path, hints));
     DECODING.set(before);
     attempt.unwrap_or_else(|_| Err(damaged("the decoder gave up"))).map_err(|error| error.within(path.display()))
 }
 
 fn read_raster(path: &Path, hints: &Hints) -> Result<Raster> {
-    match read_file(path, hints)? {
+    match read_unguarded(path, hints)? {
         Contents::Raster(raster) => Ok(raster),
-        Contents::Particles(_) => Err(bad_input!("it is a particle list, not a slice; move it out of the folder")),
+        Contents::Particles(_) => Err(bad_input!("it is a particle list, not a slice; pass it by itself")),
     }
 }
 
-pub fn read_file(path: &Path, hints: &Hints) -> Result<Contents> {
+fn start_of(path: &Path) -> Result<Vec<u8>> {
     let mut start = Vec::new();
     require!(path.metadata().map_err(unreadable)?.is_file(), "it is not a regular file; save the data to one");
     std::fs::File::open(path).and_then(|file| file.take(SNIFFED as u64).read_to_end(&mut start)).map_err(unreadable)?;
+    Ok(start)
+}
+
+fn has_extension(path: &Path, extensions: &[&str]) -> bool {
+    path.extension().is_some_and(|own| extensions.iter().any(|kind| own.eq_ignore_ascii_case(kind)))
+}
+
+fn is_text(text: &str) -> bool {
+    !text.chars().any(|letter| letter.is_control() && !letter.is_whitespace())
+}
+
+/// Like [`read`], but a decoder's panic is one.
+pub fn read_unguarded(path: &Path, hints: &Hints) -> Result<Contents> {
+    let mut choice = hints.choice.clone();
+    let contents = match path.is_dir() {
+        true => Contents::Raster(folder::read(path, hints, &mut choice)?),
+        false => read_file(path, hints, &mut choice)?,
+    };
+    match contents {
+        Contents::Raster(raster) => choice.settle(raster).map(Contents::Raster),
+        particles => choice.frame(1).map(|_| particles),
+    }
+}
+
+fn read_file(path: &Path, hints: &Hints, choice: &mut Choice) -> Result<Contents> {
+    let start = start_of(path)?;
     require!(!start.is_empty(), "the file is empty; copy or save it again");
-    let dataset = hints.dataset.as_deref();
     let text = text::decode(&start);
     let has_field = |name: &str| text.lines().any(|line| line.trim_start().to_ascii_lowercase().starts_with(name));
     let is_hdf5 = [0, 512, 1024, 2048].iter().any(|&at| start.get(at..at + 8) == Some(b"\x89HDF\r\n\x1a\n"));
     let raster = match (&hints.size, &start[..]) {
-        (Some(size), _) => {
-            let (sample, endian) = (hints.sample.unwrap_or(Sample::BYTE), Endian::big_if(hints.big_endian));
-            raw::read(load(path)?, size, sample, endian, "--size or --dtype is")
+        (Some(size), _) => raw::read_hinted(load(path)?, size, hints, is_text(&text)),
+        _ if has_extension(path, &["xyzd"]) && !is_text(&text) => {
+            return particle_dump::read_xyzd(path).map(Contents::Particles);
         }
-        (_, [0x89, b'P', b'N', b'G', ..]) => png::read(&load(path)?),
-        (_, [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..]) => tiff::read(load(path)?, dataset),
+        (_, [0x89, b'P', b'N', b'G', ..]) => png::read(&load(path)?, choice),
+        (_, [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..]) => tiff::read(load(path)?, choice),
         (_, [0x93, b'N', b'U', b'M', b'P', b'Y', ..]) => {
-            npy::read(std::io::BufReader::new(std::fs::File::open(path).map_err(unreadable)?))
+            npy::read(std::io::BufReader::new(std::fs::File::open(path).map_err(unreadable)?), choice)
         }
-        (_, [b'P', b'K', 3 | 5, 4 | 6, ..]) => npz::read(&load(path)?, dataset),
-        (_, [0xff, 0xd8, 0xff, ..]) => picture::read_jpeg(&load(path)?),
-        (_, [b'B', b'M', _, _, _, _, _, _, _, _, _, _, _, _, _, 0, 0, 0, ..]) => picture::read_bmp(load(path)?),
+        (_, [b'P', b'K', 3 | 5, 4 | 6, ..]) => archive::read(path, choice),
+        (_, [0xff, 0xd8, 0xff, ..]) => picture::read_jpeg(&load(path)?, choice),
+        (_, [b'B', b'M', _, _, _, _, _, _, _, _, _, _, _, _, _, 0, 0, 0, ..]) => picture::read_bmp(load(path)?, choice),
         (_, [b'P', b'1'..=b'6', b' ' | b'\t' | b'\n' | b'\r' | b'#', ..]) => pnm::read(&load(path)?),
-        (_, [b'N', b'R', b'R', b'D', ..]) => nrrd::read(path, &load(path)?),
-        (_, [0x1f, 0x8b, 8, ..]) => read_gzipped(&load(path)?),
-        _ if is_hdf5 => hdf5::read(path, dataset),
-        _ if nifti::matches(&start) => nifti::read(&load(path)?[..]),
-        _ if has_field("# vtk datafile") => vtk::legacy::read(&load(path)?, dataset),
-        _ if text.contains("<VTKFile") => vtk::xml::read(&load(path)?, dataset),
-        _ if has_field("dimsize") || has_field("ndims") => metaimage::read(path, &load(path)?),
+        (_, [b'N', b'R', b'R', b'D', ..]) => nrrd::read(path, &load(path)?, choice),
+        (_, [0x1f, 0x8b, 8, ..]) => read_gzipped(&load(path)?, choice),
+        _ if is_hdf5 => hdf5::read(path, choice),
+        _ if matlab::matches(&start) => matlab::read(&load(path)?, choice),
+        _ if dicom::matches(&start) => dicom::read(&[path.to_path_buf()], choice),
+        _ if nifti::matches(&start) => nifti::read(&load(path)?[..], choice),
+        _ if nifti::is_detached(&start) => nifti::read_pair(path, choice),
+        _ if mrc::matches(&start) || has_extension(path, &["mrc"]) => mrc::read(&load(path)?[..], choice),
+        _ if amira::matches(&start) => amira::read(&load(path)?, choice),
+        _ if has_field("# vtk datafile") => vtk::legacy::read(&load(path)?, choice),
+        _ if text.contains("<VTKFile") => vtk::xml::read(&load(path)?, choice),
+        _ if has_field("dimsize") || has_field("ndims") => metaimage::read(path, &load(path)?, choice),
         _ if has_field("%image_dimensions") || has_field("%type_of_analysis") => {
             chfem::read(path, &text::decode(&load(path)?))
         }
-        _ if text.chars().any(|letter| letter.is_control() && !letter.is_whitespace()) => Err(unknown_format(path)),
-        _ => {
-            let table = Table::parse(&text::decode(&load(path)?));
-            if particle_list::matches(&table) {
-                return particle_list::read(&table).map(Contents::Particles);
-            }
-            label_table::read(&table).unwrap_or_else(|| Err(unknown_format(path)))
-        }
+        _ if !is_text(&text) => Err(unknown_format(path)),
+        _ => return read_text(path, &text::decode(&load(path)?), choice),
+    };
+    raster.map(Contents::Raster)
+}
+
+fn read_text(path: &Path, text: &str, choice: &mut Choice) -> Result<Contents> {
+    if damask::matches(text) {
+        return damask::read(text).map(Contents::Raster);
+    }
+    if particle_dump::matches(text) {
+        let frames = particle_dump::frames(text);
+        return particle_dump::read(frames[choice.frame(frames.len())?]).map(Contents::Particles);
+    }
+    let table = Table::parse(text);
+    let raster = match voxel_list::read(&table, choice) {
+        Some(raster) => raster,
+        None if particle_list::matches(&table) => return particle_list::read(&table).map(Contents::Particles),
+        None => label_table::read(&table).unwrap_or_else(|| Err(unknown_format(path))),
     };
     raster.map(Contents::Raster)
 }
 
 fn unknown_format(path: &Path) -> Error {
-    match ["nf", "mhd", "nhdr"]
+    match ["nf", "mhd", "nhdr", "hdr"]
         .map(|extension| path.with_extension(extension))
         .into_iter()
         .find(|header| header != path && header.exists())
@@ -162,16 +192,16 @@ fn unknown_format(path: &Path) -> Error {
     }
 }
 
-fn read_gzipped(bytes: &[u8]) -> Result<Raster> {
-    let (mut source, mut start) = (flate2::read::MultiGzDecoder::new(bytes), Vec::new());
+fn read_gzipped(bytes: &[u8], choice: &mut Choice) -> Result<Raster> {
+    let (mut source, mut start) = (codec::Codec::Deflate.reader(bytes)?, Vec::new());
     source.by_ref().take(SNIFFED as u64).read_to_end(&mut start).map_err(damaged)?;
     let mut whole = (&start[..]).chain(source);
-    let raster = if start.starts_with(b"\x93NUMPY") {
-        npy::read(&mut whole)?
-    } else {
-        require!(nifti::matches(&start), "it is gzipped, but not NIfTI or .npy; unpack it first");
-        nifti::read(&mut whole)?
+    let raster = match &start {
+        _ if start.starts_with(b"\x93NUMPY") => npy::read(&mut whole, choice)?,
+        _ if nifti::matches(&start) => nifti::read(&mut whole, choice)?,
+        _ if mrc::matches(&start) => mrc::read(&mut whole, choice)?,
+        _ => return Err(bad_input!("it is gzipped, but not NIfTI, MRC or .npy; unpack it first")),
     };
-    check_end(whole)?;
+    codec::check_end(whole)?;
     Ok(raster)
 }

@@ -4,7 +4,7 @@ use std::io::Read;
 
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
-use super::damaged;
+use super::{Choice, axes, damaged};
 use crate::io::raster::{Endian, Raster};
 use crate::io::sample::Sample;
 use crate::support::error::{Result, bad_input, require};
@@ -30,11 +30,15 @@ fn read_header(mut source: impl Read) -> Result<NpyHeader> {
     NpyHeader::from_reader(&whole[..]).map_err(damaged)
 }
 
-pub fn holds_grid(source: impl Read) -> bool {
-    read_header(source).is_ok_and(|header| spatial_shape(header.shape()).is_ok())
+fn sizes(header: &NpyHeader) -> Vec<usize> {
+    header.shape().iter().map(|&size| usize::try_from(size).unwrap_or(usize::MAX)).collect()
 }
 
-pub fn read(mut source: impl Read) -> Result<Raster> {
+pub fn read_sizes(source: impl Read) -> Option<Vec<usize>> {
+    read_header(source).ok().as_ref().map(sizes)
+}
+
+pub fn read(mut source: impl Read, choice: &mut Choice) -> Result<Raster> {
     let header = read_header(&mut source)?;
     let unsupported =
         || bad_input!("the array holds {}, not numbers; save labels.astype('int32')", header.dtype().descr());
@@ -46,20 +50,7 @@ pub fn read(mut source: impl Read) -> Result<Raster> {
         TypeChar::Float => Sample::Float(size),
         _ => return Err(unsupported()),
     };
-    let shape = spatial_shape(header.shape())?;
-    let raster = Raster::read(&shape, sample, Endian::big_if(kind.endianness() == Endianness::Big), source)?;
-    Ok(if header.order() == Order::Fortran { raster.stored_in_reverse() } else { raster })
-}
-
-/// From an array's (z, y, x) to x first. Axes of length one beyond the third are dropped.
-pub fn spatial_shape(sizes: &[u64]) -> Result<Vec<usize>> {
-    let mut shape: Vec<usize> = sizes.iter().rev().map(|&size| usize::try_from(size).unwrap_or(usize::MAX)).collect();
-    while shape.len() > 3 && shape.last() == Some(&1) {
-        shape.pop();
-    }
-    while shape.len() > 3 && shape[0] == 1 {
-        shape.remove(0);
-    }
-    require!((2..=3).contains(&shape.len()), "the array's shape is {sizes:?}; save one of (y, x) or (z, y, x)");
-    Ok(shape)
+    let (sizes, endian) = (sizes(&header), Endian::big_if(kind.endianness() == Endianness::Big));
+    let stored = Raster::read(&axes::folded(&sizes), sample, endian, source)?;
+    axes::unnamed(&sizes, header.order() == Order::Fortran, stored, choice)
 }

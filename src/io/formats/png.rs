@@ -2,9 +2,9 @@
 
 use std::io::Cursor;
 
-use png::{Decoder, Limits, Transformations};
+use png::{ColorType, Decoder, Limits, Transformations};
 
-use super::damaged;
+use super::{Choice, damaged};
 use crate::io::raster::{Endian, Raster, checked_bytes, unpack_bits};
 use crate::io::sample::Sample;
 use crate::support::error::{Result, require};
@@ -12,7 +12,7 @@ use crate::support::error::{Result, require};
 /// Deflate cannot pack tighter than this.
 const MOST_EXPANSION: usize = 1040;
 
-pub fn read(bytes: &[u8]) -> Result<Raster> {
+pub fn read(bytes: &[u8], choice: &mut Choice) -> Result<Raster> {
     let mut decoder = Decoder::new_with_limits(Cursor::new(bytes), Limits { bytes: 1 << 30 });
     decoder.set_transformations(Transformations::IDENTITY);
     let header = decoder.read_header_info().map_err(damaged)?;
@@ -37,6 +37,11 @@ pub fn read(bytes: &[u8]) -> Result<Raster> {
     let pixel_size =
         reader.info().pixel_dims.filter(|density| density.xppu > 0 && density.yppu > 0 && density.xppu != density.yppu);
     let spacing = pixel_size.map(|density| [1.0, f64::from(density.xppu) / f64::from(density.yppu), 1.0]);
-    Ok(Raster::from_channels(&shape, Sample::Unsigned(bits.div_ceil(8)), channels, Endian::Big, pixels)?
-        .with_spacing(spacing))
+    let palette = match (reader.info().color_type, &reader.info().palette) {
+        (ColorType::Indexed, Some(palette)) => palette.as_chunks().0.to_vec(),
+        _ if bits < 8 => (0..1_usize << bits).map(|level| [(255 * level / ((1 << bits) - 1)) as u8; 3]).collect(),
+        _ => Vec::new(),
+    };
+    let raster = choice.picture(&shape, Sample::Unsigned(bits.div_ceil(8)), channels, Endian::Big, pixels)?;
+    Ok(raster.with_spacing(spacing).with_palette(palette))
 }

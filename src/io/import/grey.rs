@@ -1,5 +1,7 @@
 //! A modulus that follows the grey level, by a power law or a table.
 
+use crate::io::table::unit;
+use crate::model::material::units::{self, Quantity, is_modulus};
 use std::collections::BTreeMap;
 use std::path::Path;
 
@@ -26,10 +28,6 @@ enum GreyLaw {
 }
 
 /// Ratios, angles and expansions do not scale with the density.
-fn is_modulus(name: &str) -> bool {
-    name.to_lowercase().starts_with(['e', 'k', 'g', 'c'])
-}
-
 fn size(properties: &Properties) -> f64 {
     properties.iter().filter(|own| is_modulus(&own.0)).map(|own| own.1.abs()).fold(0.0, f64::max)
 }
@@ -67,9 +65,16 @@ impl GreyLaw {
         let mut points: Vec<(f64, Properties)> = Vec::new();
         for row in rows {
             row.check_width(header)?;
-            let value = |column: usize| Ok((keys[column].clone(), table.number(row, column, header.cell(column))?));
-            let (levels, properties): (Properties, Properties) =
-                (0..keys.len()).map(value).collect::<Result<Vec<_>>>()?.into_iter().partition(|own| is_level(&own.0));
+            let value = |column: usize| {
+                let number = table.number(row, column, header.cell(column))?;
+                Ok(Quantity::new(
+                    &keys[column],
+                    number,
+                    if is_level(&keys[column]) { "" } else { unit(header.cell(column)) },
+                ))
+            };
+            let given = units::convert((0..keys.len()).map(value).collect::<Result<_>>()?)?.values;
+            let (levels, properties): (Properties, Properties) = given.into_iter().partition(|own| is_level(&own.0));
             require!(levels.len() == 1, "the header has two columns of grey levels; keep one");
             require!(
                 points.last().is_none_or(|last| last.0 < levels[0].1),

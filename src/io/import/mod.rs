@@ -13,7 +13,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use crate::io::formats::{self, Contents, Hints};
+use crate::io::formats::{self, Choice, Contents, Hints};
 
 use crate::model::grid::Grid;
 use crate::model::material::Phases;
@@ -26,7 +26,7 @@ use crate::support::error::{Result, bad_input, require};
 #[serde(default)]
 #[cfg_attr(feature = "cli", command(next_help_heading = "Reading images and volumes"))]
 pub struct Import {
-    /// The size of a headerless raw file
+    /// The size of a headerless raw file, or of a plain list of labels
     #[cfg_attr(feature = "cli", arg(long, value_name = "NX,NY[,NZ]", value_delimiter = ','))]
     pub size: Option<Vec<usize>>,
     /// Its number type: u8 (the default), u16, i32, f32, ..
@@ -35,9 +35,18 @@ pub struct Import {
     /// Its bytes run from high to low
     #[cfg_attr(feature = "cli", arg(long))]
     pub big_endian: bool,
-    /// The array to read from an HDF5, .npz or VTK file that holds several, or one page of a TIFF
+    /// The bytes of header to skip before its data
+    #[cfg_attr(feature = "cli", arg(long, value_name = "BYTES"))]
+    pub offset: Option<usize>,
+    /// The array or image to read from a file that holds several, or one page of a TIFF
     #[cfg_attr(feature = "cli", arg(long, value_name = "NAME"))]
     pub dataset: Option<String>,
+    /// The channel to read, from 0
+    #[cfg_attr(feature = "cli", arg(long, value_name = "N"))]
+    pub channel: Option<usize>,
+    /// The time frame to read, from 0
+    #[cfg_attr(feature = "cli", arg(long, value_name = "N"))]
+    pub frame: Option<usize>,
     /// The voxel size [default: from the file, else equal sides]
     #[cfg_attr(
         feature = "cli",
@@ -98,8 +107,8 @@ pub fn read(path: impl AsRef<Path>) -> Result<Grid> {
 impl Import {
     pub fn hints(&self) -> Result<Hints> {
         require!(
-            self.size.is_some() || (self.dtype.is_none() && !self.big_endian),
-            "--dtype and --big-endian are for raw files; add --size"
+            self.size.is_some() || (self.dtype.is_none() && !self.big_endian && self.offset.is_none()),
+            "--dtype, --big-endian and --offset are for raw files; add --size"
         );
         let ways = [
             ("--nearest", self.nearest),
@@ -122,7 +131,14 @@ impl Import {
             "--despeckle, --spanning and --downsample work on segmented images; with --grey-law, use --median or --smooth"
         );
         let sample = self.dtype.as_deref().map(str::parse).transpose()?;
-        Ok(Hints { size: self.size.clone(), sample, big_endian: self.big_endian, dataset: self.dataset.clone() })
+        let choice = Choice { dataset: self.dataset.clone(), channel: self.channel, frame: self.frame };
+        Ok(Hints {
+            size: self.size.clone(),
+            sample,
+            big_endian: self.big_endian,
+            offset: self.offset.unwrap_or(0),
+            choice,
+        })
     }
 
     /// `phases` names the labels for `nearest`.
@@ -138,7 +154,7 @@ impl Import {
             }
             Contents::Particles(particles) => {
                 require!(
-                    *self == Self { refine: self.refine, ..Self::default() },
+                    *self == Self { refine: self.refine, frame: self.frame, ..Self::default() },
                     "{} is a particle list, and options for images do not apply to it; leave them out, or convert it first",
                     path.display()
                 );

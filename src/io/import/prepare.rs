@@ -56,6 +56,7 @@ impl Import {
             warnings: std::mem::take(&mut raster.warnings),
             ..Record::default()
         };
+        raster.spacing_fault.take().filter(|_| self.spacing.is_none()).map_or(Ok(()), Err)?;
         if let Some(ranges) = &self.crop {
             raster = select::crop(raster, ranges)?;
             record.note("crop", ranges, describe_shape(&raster.shape));

@@ -20,7 +20,11 @@ pub fn label(value: Value) -> Option<Label> {
 pub fn classified(raster: &Raster, classify: impl Fn(Value) -> Label) -> Result<Grid> {
     if raster.sample == Sample::BYTE {
         let table: Vec<Label> = (0..256).map(|level| classify(Value::Whole(level))).collect();
-        return Ok(Grid::from_indices(raster.shape, &table, raster.bytes.iter().map(|&byte| byte.into()).collect()));
+        return Ok(Grid::from_indices(
+            raster.shape,
+            &table,
+            raster.bytes.iter().map(|&byte| u16::from(byte)).collect(),
+        ));
     }
     Grid::new(&raster.shape, raster.values().map(classify))
 }

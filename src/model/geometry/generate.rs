@@ -62,6 +62,23 @@ pub struct Summary {
     /// Between Voronoi grains.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub film: Option<f64>,
+    pub warnings: Vec<String>,
+}
+
+/// Says where the cell's sizes stray from those asked by more than a tenth of the volume and a fifth of the size.
+fn misfit(asked: &Distribution, reached: impl Fn(f64) -> f64, count: usize) -> Option<String> {
+    const SHARE: f64 = 0.1;
+    const FACTOR: f64 = 1.2;
+    let fits = |&share: &f64| {
+        (asked.quantile(share - SHARE) / FACTOR..=asked.quantile(share + SHARE) * FACTOR).contains(&reached(share))
+    };
+    let share = [0.5, 0.9, 0.7, 0.3, 0.1].into_iter().find(|share| !fits(share))?;
+    Some(format!(
+        "{count} particles are too few for so wide a grading: D{:.0} is {:.3} times the size asked; \
+         raise --count, or leave the finest sizes to --dirty-binder",
+        100.0 * share,
+        reached(share) / asked.quantile(share)
+    ))
 }
 
 impl Recipe {
@@ -174,6 +191,8 @@ impl Recipe {
         (particles.seed, particles.unit) = (Some(self.seed), unit.map(|unit| format!("{width:.6} {unit}")));
         // Sizes that nobody gave are best told in cell widths.
         let shown = if self.distribution.is_some() { 1.0 } else { width };
+        let reached = |share: f64| diameter_at(&particles, shape, &volumes, share) * width;
+        let misfit = self.distribution.as_ref().and_then(|asked| misfit(asked, reached, particles.list.len()));
         let summary = Summary {
             shape: self.shape,
             seed: self.seed,
@@ -182,11 +201,12 @@ impl Recipe {
             fraction: Compared { asked: self.fraction, reached: volumes.iter().sum() },
             diameters: Compared {
                 asked: QUANTILES.map(|share| distribution.quantile(share) / shown),
-                reached: QUANTILES.map(|share| diameter_at(&particles, shape, &volumes, share) * width / shown),
+                reached: QUANTILES.map(|share| reached(share) / shown),
             },
             width: width / shown,
             unit,
             film: (self.shape == Shape::Voronoi).then(|| particles.film * width / shown),
+            warnings: Vec::from_iter(misfit),
         };
         Ok((particles, summary))
     }

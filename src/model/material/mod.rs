@@ -1,6 +1,7 @@
 //! Phases, stiffness tensors, engineering constants, bounds and mean-field estimates.
 
 mod anisotropy;
+mod assignment;
 pub mod bounds;
 mod conduction;
 pub mod constants;
@@ -8,7 +9,9 @@ pub mod estimates;
 mod limits;
 mod phase;
 mod phases;
+pub mod units;
 pub mod voigt;
 
+pub use assignment::RIGID_CONTRAST;
 pub use phase::{PROPERTIES, Phase, isotropic_stiffness, young_poisson};
 pub use phases::{Phases, Selector};

@@ -7,6 +7,7 @@ use std::str::FromStr;
 use nalgebra::{Matrix3, Matrix6, Vector6};
 
 use super::limits::{check_modulus, check_poisson};
+use super::units::{self, Converted, Quantity, Unit, is_angle, is_modulus};
 use super::{anisotropy, conduction};
 use crate::model::settings::Physics;
 use crate::support::error::{Error, Result, bad_input, require};
@@ -19,7 +20,10 @@ pub const PROPERTIES: [&str; 50] = [
     "k23", "k33",
 ];
 
-/// The behaviour of one phase. Moduli may be in any unit, as long as all phases share it.
+/// A fluid's shear modulus as a share of its bulk modulus, or of the softest solid's: too little to show in a result.
+const FLUID_SHEAR: f64 = 1e-7;
+
+/// The behaviour of one phase. Moduli are bare numbers in any one unit, or carry theirs, as in `E=15.3GPa`.
 ///
 /// [`str::parse`] reads every kind, as `--phase` takes it: `"C11=168,C12=121,C44=75,phi1=30,Phi=45,phi2=0"`.
 #[derive(Debug, Clone, PartialEq)]
@@ -32,6 +36,11 @@ pub struct Phase {
     expansion: Option<Vector6<f64>>,
     /// `None` where the phase is elastic or void.
     conductivity: Option<Box<Matrix3<f64>>>,
+    unit: Option<Unit>,
+    /// Whether its angles came with a unit.
+    has_angle_unit: bool,
+    /// Its stiffness is a stand-in, which depends on the cell's other phases.
+    is_rigid: bool,
 }
 
 impl Phase {
@@ -43,6 +52,9 @@ impl Phase {
             stiffness: Box::default(),
             expansion: None,
             conductivity: None,
+            unit: None,
+            has_angle_unit: false,
+            is_rigid: false,
         }
     }
 
@@ -59,6 +71,21 @@ impl Phase {
     /// An isotropic conductor of heat or electricity, or a medium with this diffusivity.
     pub fn conductor(conductivity: f64) -> Result<Self> {
         Self::from_properties(vec![("k".into(), conductivity)])
+    }
+
+    /// Inclusions that do not deform.
+    pub fn rigid() -> Self {
+        Self { is_rigid: true, ..Self::void() }
+    }
+
+    pub(crate) fn from_quantities(given: Vec<Quantity>) -> Result<Self> {
+        let Converted { values, unit, has_angle_unit } = units::convert(given)?;
+        let phase = Self::from_properties(values)?;
+        require!(
+            phase.conductivity.is_none() || unit.is_none(),
+            "{phase} is a conductivity, which takes no unit of stress; for a fluid, write K=2.2GPa,G=0"
+        );
+        Ok(Self { unit, has_angle_unit, ..phase })
     }
 
     pub(crate) fn from_properties(given: Vec<(String, f64)>) -> Result<Self> {
@@ -92,6 +119,7 @@ impl Phase {
                 check_modulus("E", young).and(check_poisson(poisson))?;
                 Some((young / (3.0 - 6.0 * poisson), young / (2.0 + 2.0 * poisson)))
             }
+            [("g", 0.0), ("k", bulk)] => check_modulus("K", bulk).map(|()| Some((bulk, FLUID_SHEAR * bulk)))?,
             [("g", shear), ("k", bulk)] => {
                 check_modulus("K", bulk)
                     .and(check_modulus("G", shear))
@@ -109,7 +137,7 @@ impl Phase {
             bulk_shear,
             stiffness: Box::new(stiffness),
             expansion: expansion.map(|along| rotation.strain(along)),
-            conductivity: None,
+            ..Self::void()
         })
     }
 
@@ -118,7 +146,66 @@ impl Phase {
     }
 
     pub(crate) fn is_void(&self) -> bool {
-        self.properties.is_empty()
+        self.properties.is_empty() && !self.is_rigid
+    }
+
+    pub(crate) fn is_rigid(&self) -> bool {
+        self.is_rigid
+    }
+
+    pub(crate) fn is_fluid(&self) -> bool {
+        self.properties.contains(&("g", 0.0))
+    }
+
+    pub(crate) fn unit(&self) -> Option<Unit> {
+        self.unit
+    }
+
+    /// Its properties with their units.
+    pub(crate) fn quantities(&self) -> impl Iterator<Item = Quantity> {
+        self.properties.iter().map(|&(name, value)| match self.unit {
+            Some(unit) if is_modulus(name) => Quantity::new(name, value, unit.name),
+            _ => Quantity::new(name, value, if self.has_angle_unit && is_angle(name) { "deg" } else { "" }),
+        })
+    }
+
+    /// Its angles, if nothing says that they are degrees.
+    pub(crate) fn bare_angles(&self) -> impl Iterator<Item = f64> {
+        self.properties.iter().filter(|(name, _)| is_angle(name) && !self.has_angle_unit).map(|&(_, angle)| angle)
+    }
+
+    /// The same numbers, without their units.
+    pub(crate) fn bare(&self) -> Self {
+        Self { unit: None, has_angle_unit: false, ..self.clone() }
+    }
+
+    /// Bare numbers are taken to be in `unit`.
+    pub(crate) fn in_unit(&self, unit: Unit) -> Result<Self> {
+        let own = match self.unit {
+            Some(own) if own != unit => own,
+            _ => return Ok(Self { unit: Some(unit), ..self.clone() }),
+        };
+        let convert = |&(name, value): &(&str, f64)| {
+            (name.into(), if is_modulus(name) { own.convert(value, unit) } else { value })
+        };
+        let converted = Self::from_properties(self.properties.iter().map(convert).collect())?;
+        Ok(Self { unit: Some(unit), has_angle_unit: self.has_angle_unit, ..converted })
+    }
+
+    /// A rigid phase with the given bulk modulus, or a fluid that is soft against the given shear modulus.
+    pub(crate) fn standing_in(self, rigid: f64, softest: f64, has_heat: bool) -> Self {
+        let (bulk, shear) = match self.bulk_shear {
+            _ if self.is_rigid => (rigid, rigid / 2.0),
+            Some((bulk, _)) if self.is_fluid() => (bulk, FLUID_SHEAR * bulk.min(softest)),
+            _ => return self,
+        };
+        let expansion = self.expansion.or((self.is_rigid && has_heat).then(Vector6::zeros));
+        Self {
+            bulk_shear: Some((bulk, shear)),
+            stiffness: Box::new(isotropic_stiffness(bulk, shear)),
+            expansion,
+            ..self
+        }
     }
 
     /// The bulk and shear moduli of an isotropic phase or a void.
@@ -153,6 +240,9 @@ impl Phase {
             (Physics::Elasticity, Some(_)) => Err(bad_input!(
                 "{self} is a conductivity; add --physics conduction, or for elasticity give E and nu, or K and G"
             )),
+            (Physics::Conduction, None) if self.is_rigid => {
+                Err(bad_input!("rigid is elastic; for a perfect conductor, give a k far above the others"))
+            }
             (Physics::Conduction, None) if !self.is_void() => Err(bad_input!(
                 "{self} are elastic properties, and --physics conduction takes k=.. or k1=..,k2=..,k3=..; change one or the other"
             )),
@@ -178,17 +268,15 @@ pub fn isotropic_stiffness(bulk: f64, shear: f64) -> Matrix6<f64> {
 /// Writes what [`FromStr`] reads.
 impl fmt::Display for Phase {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let property = |&(name, value): &(&str, f64)| match name {
-            "phi" => format!("Phi={value}"),
-            _ if self.conductivity.is_none() && name.starts_with(['e', 'k', 'g', 'c']) => {
-                format!("{}={value}", name.to_uppercase())
-            }
-            _ => format!("{name}={value}"),
+        let property = |Quantity { name, value, unit }: Quantity| match name.as_str() {
+            "phi" => format!("Phi={value}{unit}"),
+            _ if self.conductivity.is_none() && is_modulus(&name) => format!("{}={value}{unit}", name.to_uppercase()),
+            _ => format!("{name}={value}{unit}"),
         };
-        out.pad(&if self.is_void() {
-            "void".into()
-        } else {
-            self.properties.iter().map(property).collect::<Vec<_>>().join(",")
+        out.pad(&match self {
+            _ if self.is_void() => "void".into(),
+            _ if self.is_rigid => "rigid".into(),
+            _ => self.quantities().map(property).collect::<Vec<_>>().join(","),
         })
     }
 }
@@ -200,17 +288,23 @@ impl FromStr for Phase {
         if text.trim().eq_ignore_ascii_case("void") {
             return Ok(Self::void());
         }
+        if text.trim().eq_ignore_ascii_case("rigid") {
+            return Ok(Self::rigid());
+        }
         let property = |part: &str| {
             let (name, value) = (part.split_once('=')).ok_or_else(|| {
                 bad_input!(
-                    "'{part}' is not NAME=VALUE; write E=15300,nu=0.32 (with decimal points), K=..,G=.., k=.. or void"
+                    "'{part}' is not NAME=VALUE; write E=15300,nu=0.32 (with decimal points), K=..,G=.., k=.., void or rigid"
                 )
             })?;
-            Ok((
-                name.trim().to_string(),
-                value.trim().parse().map_err(|_| bad_input!("'{value}' is not a number; leave the unit out"))?,
-            ))
+            Quantity::parse(name, value)
         };
-        Self::from_properties(text.split(',').map(property).collect::<Result<_>>()?)
+        let given: Vec<Quantity> = text.split(',').map(property).collect::<Result<_>>()?;
+        let moduli = || given.iter().filter(|own| is_modulus(&own.name) && own.value != 0.0);
+        require!(
+            moduli().all(|own| own.unit.is_empty()) || moduli().all(|own| !own.unit.is_empty()),
+            "some moduli have a unit and others none; give one to all"
+        );
+        Self::from_quantities(given)
     }
 }

@@ -4,8 +4,8 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::Phase;
+use super::units::{Quantity, Unit};
 use crate::model::grid::Label;
-use crate::model::settings::Physics;
 use crate::support::error::{Error, Result, bad_input, require};
 
 /// The labels that a phase applies to.
@@ -80,7 +80,7 @@ impl FromStr for Selector {
 /// The phase of each label.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Phases {
-    entries: Vec<(Selector, Phase)>,
+    pub(super) entries: Vec<(Selector, Phase)>,
 }
 
 /// Writes a line per phase, as [`Phases::parse`] reads them.
@@ -114,7 +114,36 @@ impl Phases {
             };
             add().map_err(|error| error.within(format_args!("phase '{text}'")))?;
         }
-        Ok(phases)
+        phases.check_all_have_units().map(|()| phases)
+    }
+
+    /// Of phases that are written side by side, one without a unit has more likely lost it than shares the others'.
+    pub(crate) fn check_all_have_units(&self) -> Result<()> {
+        let bare = self.entries.iter().find(|(_, phase)| !phase.properties().is_empty() && phase.unit().is_none());
+        match bare.filter(|_| !self.units().is_empty()) {
+            Some((selector, _)) => Err(bad_input!("phase {selector} has no unit but others do; give it one")),
+            None => Ok(()),
+        }
+    }
+
+    /// Each unit once, in the order given.
+    pub(super) fn units(&self) -> Vec<Unit> {
+        let mut units = Vec::new();
+        for unit in self.entries.iter().filter_map(|(_, phase)| phase.unit()) {
+            units.extend((!units.contains(&unit)).then_some(unit));
+        }
+        units
+    }
+
+    /// The text of all that decides a result's numbers. One unit throughout does not.
+    pub(crate) fn essence(&self) -> String {
+        let entries = self.entries.iter().map(|(selector, phase)| (*selector, phase.bare())).collect();
+        if self.units().len() > 1 { self.to_string() } else { Self { entries }.to_string() }
+    }
+
+    /// The selector that gives a label its phase.
+    pub(crate) fn selector_of(&self, label: Label) -> Option<Selector> {
+        self.position(label).map(|at| self.entries[at].0)
     }
 
     /// Adds a phase, unless its labels already have one of the same rank.
@@ -156,42 +185,28 @@ impl Phases {
         self.position(label).is_some()
     }
 
-    fn position(&self, label: Label) -> Option<usize> {
+    pub(super) fn position(&self, label: Label) -> Option<usize> {
         (0..self.entries.len())
             .filter(|&at| self.entries[at].0.covers(label))
             .min_by_key(|&at| self.entries[at].0.rank())
     }
 
     /// Sets single properties. A phase may be made up of nothing else.
-    pub(crate) fn change(&mut self, changes: &[(Selector, &str, f64)]) -> Result<()> {
-        for &(selector, ..) in changes {
-            let old =
-                self.entries.iter().find(|(own, _)| *own == selector).map_or(&[][..], |(_, phase)| phase.properties());
-            let new = changes.iter().filter(|change| change.0 == selector).map(|&(_, name, value)| (name, value));
-            let kept = old.iter().copied().filter(|(name, _)| new.clone().all(|(other, _)| other != *name));
-            let phase =
-                Phase::from_properties(kept.chain(new.clone()).map(|(name, value)| (name.into(), value)).collect());
+    pub(crate) fn change(&mut self, changes: &[(Selector, Quantity)]) -> Result<()> {
+        for &(selector, _) in changes {
+            let old = self.entries.iter().filter(|(own, _)| *own == selector).flat_map(|(_, phase)| phase.quantities());
+            let new = changes.iter().filter(|change| change.0 == selector).map(|change| change.1.clone());
+            // A bare number is in the unit of the one that it replaces.
+            let old: Vec<Quantity> = old.collect();
+            let unit_of =
+                |name: &str| old.iter().find(|own| own.name == name).map(|own| own.unit.clone()).unwrap_or_default();
+            let new: Vec<Quantity> = new
+                .map(|own| Quantity { unit: if own.unit.is_empty() { unit_of(&own.name) } else { own.unit }, ..own })
+                .collect();
+            let kept = old.iter().filter(|own| new.iter().all(|other| other.name != own.name));
+            let phase = Phase::from_quantities(kept.chain(&new).cloned().collect());
             self.set(selector, phase.map_err(|error| error.within(format_args!("phase {selector}")))?);
         }
         Ok(())
-    }
-
-    /// The phase of each counted label, and a warning for each phase that none of them uses.
-    pub(crate) fn assign(&self, physics: Physics, counts: &[(Label, u64)]) -> Result<(Vec<Phase>, Vec<String>)> {
-        let positions: Vec<Option<usize>> = counts.iter().map(|&(label, _)| self.position(label)).collect();
-        let missing: Vec<Label> =
-            counts.iter().zip(&positions).filter(|(_, at)| at.is_none()).map(|(count, _)| count.0).collect();
-        if !missing.is_empty() {
-            let properties = if physics == Physics::Elasticity { "E=..,nu=.." } else { "k=.." };
-            return Err(Error::Input(crate::model::grid::census::explain_missing(&missing, counts, properties)));
-        }
-        let mut used = vec![false; self.entries.len()];
-        positions.iter().flatten().for_each(|&at| used[at] = true);
-        for ((selector, phase), _) in self.entries.iter().zip(&used).filter(|(_, used)| **used) {
-            phase.check_physics(physics).map_err(|error| error.within(format_args!("phase {selector}")))?;
-        }
-        let unused = self.selectors().zip(used).filter(|&(selector, used)| !used && selector != Selector::Rest);
-        let warnings = unused.map(|(selector, _)| format!("phase {selector} is not in the cell")).collect();
-        Ok((positions.iter().flatten().map(|&at| self.entries[at].1.clone()).collect(), warnings))
     }
 }

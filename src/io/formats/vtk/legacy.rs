@@ -1,7 +1,7 @@
 //! Legacy `.vtk` files of structured points, in text or binary.
 
 use super::{triple, voxels, with_channels};
-use crate::io::formats::choose;
+use crate::io::formats::Choice;
 use crate::io::raster::{Endian, Raster, checked_bytes};
 use crate::io::sample::Sample;
 use crate::support::error::{Result, bad_input, require};
@@ -58,7 +58,7 @@ fn sample(name: &str) -> Result<Sample> {
     }
 }
 
-pub fn read(bytes: &[u8], dataset: Option<&str>) -> Result<Raster> {
+pub fn read(bytes: &[u8], choice: &mut Choice) -> Result<Raster> {
     let mut reader = Reader { rest: bytes, binary: false };
     let [_version, _title] = [reader.raw_line(), reader.raw_line()];
     reader.binary = reader.line().is_some_and(|line| line.eq_ignore_ascii_case("binary"));
@@ -116,7 +116,7 @@ pub fn read(bytes: &[u8], dataset: Option<&str>) -> Result<Raster> {
         }
     }
     let points = points.ok_or_else(|| bad_input!("the header has no DIMENSIONS; save the file again"))?;
-    let (array, fractions) = choose(arrays, dataset)?;
+    let (array, fractions) = choice.array(arrays)?;
     let shape = voxels(points, array.on_cells);
     checked_bytes(&shape, array.sample.bytes())?;
     let text = || String::from_utf8_lossy(array.data);

@@ -1,5 +1,7 @@
 //! `.vti` files: text, base64 or appended data, plain or compressed.
 
+use crate::io::formats::codec::check_end;
+use crate::io::formats::spacing::check_directions;
 use std::io::Read;
 
 use base64::Engine;
@@ -7,7 +9,7 @@ use base64::engine::general_purpose::STANDARD as BASE64;
 use roxmltree::{Document, Node};
 
 use super::{triple, voxels, with_channels};
-use crate::io::formats::{check_end, choose, damaged};
+use crate::io::formats::{Choice, damaged};
 use crate::io::raster::{Endian, Raster, checked_bytes};
 use crate::io::sample::Sample;
 use crate::io::text::numbers;
@@ -115,7 +117,7 @@ fn split_appended(bytes: &[u8]) -> (String, &[u8]) {
     }
 }
 
-pub fn read(bytes: &[u8], dataset: Option<&str>) -> Result<Raster> {
+pub fn read(bytes: &[u8], choice: &mut Choice) -> Result<Raster> {
     let (markup, appended) = split_appended(bytes);
     let document = Document::parse(&markup).map_err(damaged)?;
     let root = document.root_element();
@@ -140,7 +142,7 @@ pub fn read(bytes: &[u8], dataset: Option<&str>) -> Result<Raster> {
             ));
         }
     }
-    let (array, on_cells, sample) = choose(arrays, dataset)?;
+    let (array, on_cells, sample) = choice.array(arrays)?;
     let shape = voxels(points, on_cells);
     let wanted = checked_bytes(&shape, sample.bytes())?;
     let encoding = Encoding {
@@ -160,7 +162,7 @@ pub fn read(bytes: &[u8], dataset: Option<&str>) -> Result<Raster> {
     };
     let raster = match attribute(array, "format")? {
         "ascii" if sample == Sample::Colour => {
-            Raster::new(&shape, sample, encoding.endian, words().map_while(|word| word.parse().ok()).collect())?
+            Raster::new(&shape, sample, encoding.endian, words().map_while(|word| word.parse::<u8>().ok()).collect())?
         }
         "ascii" => Raster::from_numbers(&shape, words())?,
         "binary" => binary(words().collect::<String>().as_bytes(), true)?,
@@ -170,5 +172,7 @@ pub fn read(bytes: &[u8], dataset: Option<&str>) -> Result<Raster> {
             binary(appended.get(offset..).unwrap_or_default(), encoded)?
         }
     };
-    Ok(raster.with_spacing(image.attribute("Spacing").map(|sides| triple(sides, "Spacing")).transpose()?))
+    let sides = image.attribute("Spacing").map(|sides| triple(sides, "Spacing")).transpose()?;
+    let square = check_directions(&numbers(image.attribute("Direction").unwrap_or_default(), "Direction")?, 3);
+    Ok(raster.with_checked_spacing(square.map(|()| sides)))
 }

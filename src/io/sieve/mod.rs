@@ -1,14 +1,21 @@
 //! Sieve tables: a column of sizes and a column of amounts, whose header says what the amounts are.
 
+mod columns;
+mod sizes;
+
 use std::path::Path;
 
 use super::table::{Row, Table, key};
 use super::text;
-use crate::model::geometry::distribution::{Class, Distribution, micrometres};
+use crate::model::geometry::distribution::{Class, Distribution};
 use crate::support::error::{Result, bad_input, require};
+use columns::{Columns, mentions};
+use sizes::Sizes;
 
 /// The pan under the finest sieve is taken to reach down to this share of its opening.
 const PAN: f64 = 0.5;
+/// The first words of rows that are no sieve.
+const SUMMARIES: [&str; 7] = ["total", "totals", "sum", "summe", "loss", "initial", "recovery"];
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Amount {
@@ -22,58 +29,45 @@ enum Amount {
     Discrete,
 }
 
-fn mentions(name: &str, words: &[&str]) -> bool {
-    words.iter().any(|word| name.to_lowercase().contains(word))
-}
-
-fn is_size(name: &str) -> bool {
-    mentions(name, &["size", "diam", "sieve", "opening", "aperture"]) || key(name) == "d" || key(name).starts_with("d_")
-}
-
-fn is_amount(name: &str) -> bool {
-    let words = [
-        "pass", "finer", "under", "over", "coarser", "retain", "cum", "vol", "mass", "weight", "number", "count",
-        "fraction", "percent", "%",
-    ];
-    mentions(name, &words)
-}
-
 pub fn read(path: &Path) -> Result<Distribution> {
     crate::io::file::load(path)
-        .and_then(|bytes| parse(&Table::parse(&text::decode(&bytes))))
+        .and_then(|bytes| parse(&Table::parse(&sizes::unmark(&text::decode(&bytes)))))
         .map_err(|error| error.within(path.display()))
 }
 
-fn columns(header: &Row) -> Option<(usize, usize)> {
-    let size = header.cells.iter().position(|name| is_size(name) && !mentions(name, &["undersize", "oversize"]))?;
-    Some((size, (0..header.cells.len()).find(|&column| column != size && is_amount(header.cell(column)))?))
-}
-
 fn parse(table: &Table) -> Result<Distribution> {
-    let found = table.rows.iter().enumerate().rev().find_map(|(at, row)| Some((at, columns(row)?)));
-    let (at, (size, amount)) = found.ok_or_else(|| {
+    let found = table.rows.iter().enumerate().rev().find_map(|(at, row)| Some((at, Columns::find(row)?)));
+    let (at, columns) = found.ok_or_else(|| {
         bad_input!("there is no header that names the columns; start with 'size (um),passing' or 'size (mm),retained'")
     })?;
-    let (header, rows) = (&table.rows[at], &table.rows[at + 1..]);
-    let unit = header
-        .cell(size)
-        .split(|letter: char| !letter.is_alphabetic())
-        .find_map(micrometres)
-        .or(table.comment("unit").and_then(micrometres));
+    let (header, Columns { size, amount, tare }) = (&table.rows[at], columns);
+    let is_summary = |row: &&Row| {
+        row.cells
+            .iter()
+            .any(|cell| SUMMARIES.contains(&key(cell).split('_').next().unwrap_or_default().trim_end_matches(':')))
+    };
+    let rows: Vec<&Row> = table.rows[at + 1..].iter().filter(|row| !is_summary(row)).collect();
+    let sizes = Sizes::new(table, header.cell(size), &Vec::from_iter(rows.iter().map(|row| row.cell(size))))?;
     let mut points = Vec::new();
-    for row in rows.iter().filter(|row| !row.cells.iter().any(|cell| matches!(key(cell).as_str(), "total" | "sum"))) {
+    for row in rows {
         row.check_width(header)?;
-        let opening = if key(row.cell(size)) == "pan" { 0.0 } else { table.number(row, size, "the size")? };
-        let share = table
+        let opening =
+            sizes.opening(table, row.cell(size)).map_err(|error| error.within(format_args!("line {}", row.line)))?;
+        if opening == 0.0 && matches!(row.cell(amount), "" | "-" | "--" | "\u{2013}" | "\u{2014}" | "n/a" | "N/A") {
+            continue;
+        }
+        let mut share = table
             .parse_number(row.cell(amount).trim_end_matches('%'))
             .map_or_else(|| table.number(row, amount, "the amount"), Ok)?;
+        share -= tare.map_or(Ok(0.0), |tare| table.number(row, tare, "the tare"))?;
         require!(opening >= 0.0 && share >= 0.0, "line {}: sizes and amounts cannot be negative", row.line);
         require!(
-            points.iter().all(|&(other, _)| other != opening * unit.unwrap_or(1.0)),
-            "line {}: the size {opening} comes twice; keep one row",
-            row.line
+            points.iter().all(|&(other, _)| other != opening),
+            "line {}: the size {} comes twice; keep one row",
+            row.line,
+            row.cell(size)
         );
-        points.push((opening * unit.unwrap_or(1.0), share));
+        points.push((opening, share));
     }
     points.sort_by(|a, b| a.0.total_cmp(&b.0));
     require!(
@@ -83,19 +77,24 @@ fn parse(table: &Table) -> Result<Distribution> {
 
     let name = header.cell(amount);
     let rises = points.is_sorted_by(|a, b| a.1 <= b.1);
+    let is_weighed = mentions(name, &["mass", "weight", "net", "(g)"]);
     let kind = match (mentions(name, &["cum"]), mentions(name, &["retain"])) {
         _ if mentions(name, &["pass", "finer", "under"]) => Amount::Passing,
-        _ if mentions(name, &["over", "coarser"]) => Amount::Oversize,
+        _ if key(name).split('_').any(|word| word.starts_with("over") || word == "coarser") => Amount::Oversize,
         (true, false) if rises => Amount::Passing,
         (true, _) => Amount::Oversize,
         (false, true) => Amount::Retained,
+        // What is weighed on a sieve has been retained by it.
+        (false, false) if tare.is_some() || (is_weighed && (sizes.are_sieves || points[0].0 == 0.0)) => {
+            Amount::Retained
+        }
         (false, false) => Amount::Discrete,
     };
     let mut classes = classes(points, kind).map_err(|error| error.within(format_args!("the column '{name}'")))?;
     if mentions(name, &["number", "count"]) {
         classes.iter_mut().for_each(|class| class.share *= class.mean_cube());
     }
-    Distribution::new(classes, unit.is_some())
+    Distribution::new(classes, sizes.have_unit)
 }
 
 fn classes(mut points: Vec<(f64, f64)>, kind: Amount) -> Result<Vec<Class>> {

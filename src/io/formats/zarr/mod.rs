@@ -1,0 +1,110 @@
+//! Zarr, versions 2 and 3, with the axes and scales of OME-Zarr.
+
+mod chunks;
+
+use std::path::{Path, PathBuf};
+
+use serde_json::Value;
+
+use super::axes::{self, Axes, Role};
+use super::{Choice, spacing};
+use crate::io::file::{load, unreadable};
+use crate::io::raster::Raster;
+use crate::support::error::{Result, bad_input, require};
+use chunks::Array;
+
+const MOST_DEPTH: usize = 16;
+
+pub fn matches(folder: &Path) -> bool {
+    [".zarray", ".zgroup", "zarr.json"].iter().any(|name| folder.join(name).is_file())
+}
+
+/// Links to folders are not followed.
+fn children(folder: &Path) -> Result<Vec<(PathBuf, bool)>> {
+    let entries = folder.read_dir().map_err(unreadable)?.flatten();
+    let mut children: Vec<_> =
+        entries.map(|entry| (entry.path(), entry.file_type().is_ok_and(|kind| kind.is_dir()))).collect();
+    children.sort();
+    Ok(children)
+}
+
+/// Null where there is no such file.
+fn json(folder: &Path, name: &str) -> Result<Value> {
+    if !folder.join(name).is_file() {
+        return Ok(Value::Null);
+    }
+    let text = crate::io::text::decode(&load(&folder.join(name))?);
+    serde_json::from_str(&text).map_err(|cause| bad_input!("{name} is not valid JSON ({cause}); save it again"))
+}
+
+/// An array or a group.
+struct Node {
+    folder: PathBuf,
+    metadata: Value,
+    attributes: Value,
+    /// The axes and the scale that its group states for it.
+    level: Option<(Value, Value)>,
+}
+
+impl Node {
+    fn open(folder: PathBuf) -> Result<Self> {
+        let (metadata, attributes) = match json(&folder, "zarr.json")? {
+            Value::Null => (json(&folder, ".zarray")?, json(&folder, ".zattrs")?),
+            metadata => (metadata.clone(), metadata["attributes"].clone()),
+        };
+        Ok(Self { folder, metadata, attributes, level: None })
+    }
+
+    /// The coarser levels of a pyramid are offered only to be named.
+    fn collect(self, name: String, all_levels: bool, found: &mut Vec<(String, Vec<usize>, Self)>) -> Result<()> {
+        if self.metadata["shape"].is_array() {
+            found.push((name, chunks::sizes(&self.metadata["shape"])?, self));
+            return Ok(());
+        }
+        require!(name.matches('/').count() < MOST_DEPTH, "its groups lie too deep; pass the array's own folder");
+        let pyramid = &self.attributes.get("ome").unwrap_or(&self.attributes)["multiscales"][0];
+        let levels = pyramid["datasets"].as_array().map_or(&[][..], Vec::as_slice);
+        for (folder, _) in children(&self.folder)?.into_iter().filter(|(path, is_folder)| *is_folder && matches(path)) {
+            let own = folder.file_name().unwrap_or_default().to_string_lossy().into_owned();
+            let level = levels.iter().position(|level| level["path"] == own.as_str());
+            if all_levels || level.is_none_or(|level| level == 0) {
+                let scale =
+                    |at: usize| (pyramid["axes"].clone(), levels[at]["coordinateTransformations"][0]["scale"].clone());
+                Self { level: level.map(scale), ..Self::open(folder)? }.collect(
+                    format!("{name}/{own}"),
+                    all_levels,
+                    found,
+                )?;
+            }
+        }
+        Ok(())
+    }
+
+    fn roles(&self, count: usize) -> Option<Vec<Role>> {
+        let stated = self.level.iter().map(|level| &level.0);
+        let lists = stated.chain([&self.metadata["dimension_names"], &self.attributes["_ARRAY_DIMENSIONS"]]);
+        let role = |axis: &Value| Role::named(axis.get("name").unwrap_or(axis).as_str().unwrap_or_default());
+        let mut named = lists.filter_map(Value::as_array).map(|axes| axes.iter().map(role).collect::<Vec<_>>());
+        named.find(|roles| roles.len() == count && roles.contains(&Role::X) && roles.contains(&Role::Y))
+    }
+
+    fn voxel_size(&self, roles: &[Role]) -> Result<Option<[f64; 3]>> {
+        let Some((axes, scale)) = &self.level else { return Ok(None) };
+        let places =
+            [Role::X, Role::Y, Role::Z].into_iter().filter_map(|role| roles.iter().position(|&own| own == role));
+        let sides: Vec<f64> = places.clone().map_while(|at| scale[at].as_f64()).collect();
+        let units: Vec<&str> = places.map_while(|at| axes[at]["unit"].as_str()).collect();
+        spacing::padded(&sides).map(|sides| spacing::in_one_unit(sides, &units)).transpose()
+    }
+}
+
+pub fn read(folder: &Path, choice: &mut Choice) -> Result<Raster> {
+    let mut found = Vec::new();
+    Node::open(folder.to_path_buf())?.collect(String::new(), choice.dataset.is_some(), &mut found)?;
+    let node = choice.array(axes::candidates(found, choice))?;
+    let array = Array::parse(&node.metadata)?;
+    let stored = array.read(&node.folder)?;
+    let Some(roles) = node.roles(array.sizes.len()) else { return axes::unnamed(&array.sizes, false, stored, choice) };
+    let volume = Axes::packed(roles.iter().copied().zip(array.sizes)).pick(stored, choice)?;
+    Ok(volume.with_checked_spacing(node.voxel_size(&roles)))
+}

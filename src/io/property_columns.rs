@@ -1,0 +1,103 @@
+//! The columns of a table that hold a phase's properties, with their units.
+
+use super::table::{Row, Table, key, unit};
+use crate::model::material::PROPERTIES;
+use crate::model::material::units::{Quantity, Unit, is_angle, is_modulus};
+use crate::support::error::{Result, require};
+
+/// Other names of Bunge's angles, without separators.
+const ANGLES: [(&str, [&str; 4]); 3] = [
+    ("phi1", ["euler1", "eulerangle1", "eulerangles0", "\u{3c6}1"]),
+    ("phi", ["euler2", "eulerangle2", "eulerangles1", "\u{3c6}"]),
+    ("phi2", ["euler3", "eulerangle3", "eulerangles2", "\u{3c6}2"]),
+];
+const OTHER_ORIENTATIONS: [&str; 8] = ["euler", "quat", "rodrigues", "orientation", "theta", "psi", "q0", "q1"];
+
+/// The property that a column's name stands for, and its unit: `E`, `E (GPa)`, `E_GPa` or `Euler1 [rad]`.
+pub fn property(name: &str) -> Option<(&'static str, String)> {
+    let known = |key: &str| {
+        let joined = key.replace('_', "");
+        let angle = ANGLES.iter().find(|(own, others)| *own == joined || others.contains(&joined.as_str()));
+        angle.map(|angle| angle.0).or(PROPERTIES.into_iter().find(|known| *known == key))
+    };
+    let suffixed = || {
+        let (bare, suffix) = name.trim().rsplit_once([' ', '_', '/', ','])?;
+        let property = known(&key(bare.trim_end_matches([' ', '/', ',']).trim_end_matches(" in")))?;
+        Quantity::parse(property, &format!("1{suffix}"))
+            .ok()
+            .filter(|own| own.unit == suffix)
+            .map(|own| (property, own.unit))
+    };
+    known(&key(name)).map(|property| (property, unit(name).to_string())).or_else(suffixed)
+}
+
+struct Column {
+    at: usize,
+    title: String,
+    property: &'static str,
+    unit: String,
+    /// The column that gives its unit row by row.
+    units: Option<usize>,
+}
+
+pub struct Columns(Vec<Column>);
+
+impl Columns {
+    pub fn new(header: &Row) -> Result<Self> {
+        let keys = header.keys();
+        let unit_columns: Vec<usize> =
+            (0..keys.len()).filter(|&at| matches!(keys[at].as_str(), "unit" | "units")).collect();
+        let mut columns = Vec::new();
+        for (at, title) in header.cells.iter().enumerate() {
+            let Some((property, unit)) = property(title) else {
+                require!(
+                    !OTHER_ORIENTATIONS.iter().any(|word| keys[at].starts_with(word)),
+                    "the column '{title}' is no orientation that is read; give Bunge's angles as phi1, Phi and phi2"
+                );
+                continue;
+            };
+            let own = [format!("{property}_unit"), format!("unit_{property}")];
+            let shared = unit_columns.iter().copied().find(|&column| column > at).or(unit_columns.last().copied());
+            let units = keys.iter().position(|key| own.contains(key)).or(shared.filter(|_| is_modulus(property)));
+            columns.push(Column { at, title: title.clone(), property, unit, units });
+        }
+        Ok(Self(columns))
+    }
+
+    /// The properties that a row gives.
+    pub fn read(&self, table: &Table, row: &Row) -> Result<Vec<Quantity>> {
+        let read = |column: &Column| {
+            let (name, cell) = (column.property, row.cell(column.at));
+            let by_row = column.units.map(|at| row.cell(at)).filter(|unit| !unit.is_empty());
+            require!(
+                column.unit.is_empty()
+                    || by_row.is_none_or(|unit| unit == column.unit || Unit::parse(unit) == Unit::parse(&column.unit)),
+                "line {}: the unit {} contradicts the column '{}'; keep one",
+                row.line,
+                by_row.unwrap_or_default(),
+                column.title
+            );
+            let in_cell =
+                cell.find(|letter: char| letter.is_alphabetic() && !"eE".contains(letter)).map(|at| cell.split_at(at));
+            match in_cell.filter(|(_, unit)| is_modulus(name) && Unit::parse(unit).is_some()) {
+                Some((number, unit)) if let Some(value) = table.parse_number(number) => {
+                    Ok(Quantity::new(name, value, unit))
+                }
+                _ => Ok(Quantity::new(
+                    name,
+                    table.number(row, column.at, &column.title)?,
+                    by_row.unwrap_or(&column.unit),
+                )),
+            }
+        };
+        let mut given: Vec<Quantity> =
+            self.0.iter().filter(|column| !row.cell(column.at).is_empty()).map(read).collect::<Result<_>>()?;
+        // A unit over the first angle is meant for all three.
+        let shared = given.iter().find(|own| is_angle(&own.name) && !own.unit.is_empty()).map(|own| own.unit.clone());
+        given
+            .iter_mut()
+            .filter(|own| is_angle(&own.name) && own.unit.is_empty())
+            .for_each(|own| own.unit = shared.clone().unwrap_or_default());
+        Ok(given)
+    }
+}

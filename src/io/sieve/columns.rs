@@ -1,0 +1,67 @@
+//! Which columns of a laboratory's sheet hold the sizes and the amounts.
+
+use super::sizes::{is_mesh, unit_in};
+use crate::io::table::{Row, key};
+
+pub struct Columns {
+    pub size: usize,
+    pub amount: usize,
+    /// What to take from the amount, where only gross weighings are given.
+    pub tare: Option<usize>,
+}
+
+pub fn mentions(name: &str, words: &[&str]) -> bool {
+    words.iter().any(|word| name.to_lowercase().contains(word))
+}
+
+fn is_weighing(name: &str) -> bool {
+    mentions(name, &["mass", "weight", "wt", "tare", "gross", "(g)", "[g]", "(kg)"])
+}
+
+fn is_size(name: &str) -> bool {
+    let is_named = mentions(name, &["size", "diam", "sieve", "opening", "aperture", "mesh"]);
+    (is_named || key(name) == "d" || key(name).starts_with("d_"))
+        && !mentions(name, &["undersize", "oversize", "retain", "passing"])
+        && !is_weighing(name)
+}
+
+fn is_gross(name: &str) -> bool {
+    is_weighing(name) && mentions(name, &["gross", "+", "&", " and ", " with ", " plus ", "after", "full"])
+}
+
+fn is_tare(name: &str) -> bool {
+    let is_of_sieve =
+        mentions(name, &["sieve", "container", "before"]) && !mentions(name, &["retain", "pass", " on ", "net"]);
+    is_weighing(name) && !is_gross(name) && (mentions(name, &["tare", "empty"]) || is_of_sieve)
+}
+
+fn is_amount(name: &str) -> bool {
+    let words = [
+        "pass", "finer", "under", "over", "coarser", "retain", "cum", "vol", "number", "count", "fraction", "percent",
+        "%",
+    ];
+    (mentions(name, &words) || is_weighing(name))
+        && !is_gross(name)
+        && !is_tare(name)
+        && !(is_size(name) && is_mesh(name))
+}
+
+impl Columns {
+    /// An opening with its unit is preferred to a sieve's number.
+    pub fn find(header: &Row) -> Option<Self> {
+        let names = || header.cells.iter().map(String::as_str).enumerate();
+        let sizes = names().filter(|(_, name)| is_size(name));
+        let size = sizes.min_by_key(|(_, name)| (unit_in(name).is_none(), is_mesh(name)))?.0;
+        let first = |fits: fn(&str) -> bool| names().find(|&(at, name)| at != size && fits(name)).map(|(at, _)| at);
+        // Beside a tare, a plain mass is the gross one.
+        let is_plain = |at: &usize| {
+            first(is_tare).is_some()
+                && first(is_gross).is_none()
+                && ["mass", "weight", "total_mass", "total_weight"].contains(&key(header.cell(*at)).as_str())
+        };
+        match first(is_amount) {
+            Some(amount) => Some(Self { size, amount, tare: first(is_tare).filter(|_| is_plain(&amount)) }),
+            None => Some(Self { size, amount: first(is_gross)?, tare: Some(first(is_tare)?) }),
+        }
+    }
+}

@@ -33,6 +33,8 @@ class Trial:
     phases: list[str]
     options: list[str]
     tolerance: float = 1e-4
+    # Whether the last phase is as good as rigid, so that the exact tensor is the limit of lower contrasts.
+    is_rigid: bool = False
 
 
 @dataclass
@@ -105,11 +107,33 @@ def large(random: Random, conducting: bool) -> Trial:
     return Trial(labels, phases, settings(random, conducting), 10.0 ** -int(random.integers(2, 5)))
 
 
+def stretched(random: Random, conducting: bool) -> Trial:
+    """Voxels that are up to 30 times longer one way than another."""
+    labels = blobs(random, sides(random, (40, 120), (10, 20)), [(share := random.uniform(0.3, 0.7)), 1 - share])
+    spacing = "--spacing=" + ",".join(str(random.choice([1, 30 ** random.random()])) for _ in range(labels.ndim))
+    return Trial(labels, [solid(random, conducting, 4) for _ in range(2)], [*settings(random, conducting), spacing])
+
+
+def extreme(random: Random, conducting: bool) -> Trial:
+    """Separate balls, some of them hundreds of pixels wide, 1e6 to 1e12 times stiffer than what holds them."""
+    shape = sides(random, (40, 500), (16, 40))
+    places, labels = np.ogrid[tuple(map(slice, shape))], np.zeros(shape, np.uint8)
+    for radius in sorted(random.uniform(0.05, 0.35, 30) * min(shape), reverse=True):
+        arms = ((along - random.uniform(0, side)) % side - side / 2 for along, side in zip(places, shape))
+        distance = np.sqrt(sum(arm**2 for arm in arms))
+        labels |= (distance < radius) & ~labels[distance < radius + 3].any()
+    stiff = 10 ** random.uniform(6, 12)
+    phases = ["k=1", f"k={stiff}"] if conducting else [solid(random, False, 0), f"E={stiff},nu=0.3"]
+    return Trial(labels, phases, [], is_rigid=True)
+
+
 FAMILIES = {
     "hard": Family(hard, 0.01, 0.01),
     "porous": Family(porous, 0.05, 0.02),
     "small": Family(small, 0.01, 0.01),
     "large": Family(large, 0.01, 0.01, 4),
+    "stretched": Family(stretched, 0.05, 0.02, 4),
+    "extreme": Family(extreme, 0.01, 0.02, 4),
 }
 
 
@@ -139,6 +163,14 @@ def true_error(found: Array, exact: Array, unloaded: float = 0.0) -> float:
     return float(np.abs(np.linalg.eigvalsh(whiten.T @ (found - exact) @ whiten)).max(initial=0.0))
 
 
+def rigid_limit(arguments: list[str], trial: Trial) -> dict[str, Any]:
+    """The result at the trial's contrast, extrapolated in its inverse from two at which the solver is sound."""
+    stiff = trial.phases[1].split(",")[0][2:]
+    results = [solve(*(word.replace(stiff, lower) for word in arguments), "--tol=1e-8") for lower in ("1e5", "2e5")]
+    first, second = map(tensor, results)
+    return {**results[1], "stiffness": (second + (second - first) * (1 - 2e5 / float(stiff))).tolist()}
+
+
 def try_cell(name: str, seed: int) -> tuple[int, float]:
     """The most iterations of a load case, and the true error over its estimate. Every fourth cell conducts."""
     conducting = seed % 4 == 3
@@ -148,7 +180,8 @@ def try_cell(name: str, seed: int) -> tuple[int, float]:
         arguments = [f"{folder}/cell.npy", *trial.options, f"--max-iterations={10 * SLOW}"]
         arguments += [f"--phase={label}:{phase}" for label, phase in enumerate(trial.phases)]
         arguments += ["--physics=conduction"] * conducting
-        found, exact = (solve(*arguments, f"--tol={tolerance}") for tolerance in (trial.tolerance, 1e-8))
+        found = solve(*arguments, f"--tol={trial.tolerance}")
+        exact = rigid_limit(arguments, trial) if trial.is_rigid else solve(*arguments, "--tol=1e-8")
     if not found["converged"]:
         return 10 * SLOW, 0.0
     unloaded = max(1e-7 * tensor(exact).max(), 1e-9 * tensor(found["bounds"]["voigt"]).max())

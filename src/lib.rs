@@ -57,6 +57,9 @@ pub use homogenize::solution::Solution;
 pub use homogenize::{solve, solve_with_progress};
 #[cfg(feature = "readers")]
 pub use io::import::read;
+#[cfg(feature = "readers")]
+pub use io::phase_file::read as read_phases;
+pub use model::frequencies::Frequencies;
 pub use model::grid::{Grid, Label};
 pub use model::material::{Phase, Phases};
 pub use model::settings::{Backend, Boundary, Element, Physics, Plane, Preconditioner, Settings};

@@ -40,12 +40,17 @@ class ConductionFields:
 class Result:
     """The effective stiffness or conductivity of a cell; the other is empty.
 
-    `data` is all that `moduli solve --json` gives.
+    At a frequency, `stiffness` is the storage tensor and `stiffness_loss` the loss. Of several they are the lowest
+    one's, and `curve` has an array over frequency for each quantity. `data` is all that `moduli solve --json` gives.
     """
 
     def __init__(self, data: dict[str, Any], solved: _native.Solved | None = None) -> None:
         self.data = data
         self.stiffness: npt.NDArray[np.float64] = np.array(data.get("stiffness", []))
+        self.stiffness_loss: npt.NDArray[np.float64] = np.array(data.get("stiffness_loss", []))
+        self.curve: dict[str, npt.NDArray[np.float64]] = {
+            name: np.array(values, float) for name, values in data.get("curve", {}).items()
+        }
         self.conductivity: npt.NDArray[np.float64] = np.array(data.get("conductivity", []))
         self.tortuosity: list[float | None] | None = data.get("tortuosity")
         self.young: float | None = data["young"]

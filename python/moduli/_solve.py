@@ -42,6 +42,9 @@ def solve(
 
     Settings are physics, backend, preconditioner, tol, max_iterations, element, plane, boundary
     and device. With physics="conduction", a phase is {"k": ..}. A solve that does not converge warns, and says so.
+
+    A viscoelastic phase is {"K": .., "prony": a file or rows of (G, tau)}, or has "measured" rows of (Hz, storage,
+    loss). It takes the settings frequency (Hz: one, many, or "LOW:HIGH:COUNT"), temperature, strain_rate and strain.
     """
     given, sides = named(phases), None if spacing is None else [float(side) for side in spacing]
     if refine is not None and mesh != "conforming":

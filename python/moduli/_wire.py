@@ -9,7 +9,7 @@ from typing import Any, Union
 
 import numpy as np
 
-Phase = Union[str, Mapping[str, float]]
+Phase = Union[str, Mapping[str, Any]]
 Phases = Mapping[Any, Phase]
 
 

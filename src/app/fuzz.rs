@@ -55,7 +55,8 @@ fn copy(from: &Path, to: &Path) -> Vec<PathBuf> {
 fn parse(path: &Path) {
     let name = path.file_name().unwrap().to_str().unwrap();
     let mut hints = Hints::default();
-    (hints.choice.channel, hints.choice.frame) = (name.contains("channel1").then_some(1), name.contains("frame2").then_some(2));
+    (hints.choice.channel, hints.choice.frame) =
+        (name.contains("channel1").then_some(1), name.contains("frame2").then_some(2));
     let is_foreign = [".h5", "v73", ".dcm", "dicom"].iter().any(|part| name.contains(part));
     if let Ok(Contents::Raster(raster)) = if is_foreign { read(path, &hints) } else { read_unguarded(path, &hints) } {
         drop(Import::default().prepare(raster, &Default::default(), Path::new("")));
@@ -70,23 +71,40 @@ fn parse(path: &Path) {
 fn no_damaged_file_makes_a_parser_panic_hang_or_run_out_of_memory() {
     let rounds = std::env::var("MODULI_FUZZ_ROUNDS").map_or(150, |rounds| rounds.parse().unwrap());
     if cfg!(target_os = "linux") && std::env::var_os(CAPPED).is_none() {
-        let script = format!("ulimit -v {KIBIBYTES} && ulimit -t {} && exec \"$0\" --nocapture app::fuzz", SECONDS * rounds);
+        let script =
+            format!("ulimit -v {KIBIBYTES} && ulimit -t {} && exec \"$0\" --nocapture app::fuzz", SECONDS * rounds);
         let mut shell = std::process::Command::new("sh");
-        shell.arg("-c").arg(script).arg(std::env::current_exe().unwrap()).env(CAPPED, "1").env("RAYON_NUM_THREADS", "1");
+        shell
+            .arg("-c")
+            .arg(script)
+            .arg(std::env::current_exe().unwrap())
+            .env(CAPPED, "1")
+            .env("RAYON_NUM_THREADS", "1");
         let output = shell.output().unwrap();
         let errors = String::from_utf8_lossy(&output.stderr);
-        let last: Vec<&str> = errors.lines().filter(|line| !line.starts_with("sample ")).chain(errors.lines().rfind(|line| line.starts_with("sample "))).collect();
-        return assert!(output.status.success() && errors.contains("sample "), "{}\n{}", output.status, last.join("\n"));
+        let last: Vec<&str> = errors
+            .lines()
+            .filter(|line| !line.starts_with("sample "))
+            .chain(errors.lines().rfind(|line| line.starts_with("sample ")))
+            .collect();
+        return assert!(
+            output.status.success() && errors.contains("sample "),
+            "{}\n{}",
+            output.status,
+            last.join("\n")
+        );
     }
     quiet_decoders();
     let (root, scratch) = (Path::new(env!("CARGO_MANIFEST_DIR")), tempfile::tempdir().unwrap());
-    let folders = ["tests/data/formats", "tests/data", "assets/studies"].map(|folder| root.join(folder).read_dir().unwrap());
+    let folders =
+        ["tests/data/formats", "tests/data", "assets/studies"].map(|folder| root.join(folder).read_dir().unwrap());
     let samples = folders.into_iter().flatten().map(|entry| entry.unwrap().path());
     let copied = |sample: PathBuf| {
         let path = scratch.path().join(sample.file_name().unwrap());
         (copy(&sample, &path), path)
     };
-    let samples: Vec<_> = samples.filter(|path| path.is_file() || path.parent().unwrap().ends_with("formats")).map(copied).collect();
+    let samples: Vec<_> =
+        samples.filter(|path| path.is_file() || path.parent().unwrap().ends_with("formats")).map(copied).collect();
     let mut panics = Vec::new();
     for ((files, path), seed) in samples.iter().flat_map(|sample| (0..rounds).map(move |seed| (sample, seed))) {
         eprintln!("sample {}, seed {seed}", path.display());

@@ -81,7 +81,7 @@ impl Microstructure {
         phases: &str,
     ) -> PyResult<Self> {
         let (import, sample) = (keys::merged(Import::default(), &parse(options)?)?, dtype.parse()?);
-        let phases = phase_file::from_json(&parse(phases)?)?;
+        let phases = phase_file::from_json(&parse(phases)?, "".as_ref())?;
         let mut choice = import.hints()?.choice;
         let prepare = || {
             let stored = Raster::new(&axes::folded(&shape), sample, Endian::Little, data.to_vec())?;
@@ -99,7 +99,7 @@ impl Microstructure {
     #[staticmethod]
     fn read(py: Python, path: PathBuf, options: &str, phases: &str) -> PyResult<Self> {
         let (import, phases) =
-            (keys::merged(Import::default(), &parse(options)?)?, phase_file::from_json(&parse(phases)?)?);
+            (keys::merged(Import::default(), &parse(options)?)?, phase_file::from_json(&parse(phases)?, "".as_ref())?);
         interruptible(py, move |_| Ok(Self(Arc::new(import.read(&path, &phases)?))))
     }
 
@@ -126,7 +126,7 @@ impl Microstructure {
             Arc::make_mut(&mut imported).outside = Some(outside.into());
         }
         let (settings, phases) =
-            (keys::merged(Settings::default(), &job["settings"])?, phase_file::from_json(&job["phases"])?);
+            (keys::merged(Settings::default(), &job["settings"])?, phase_file::from_json(&job["phases"], "".as_ref())?);
         let resolution = Resolution {
             grid: keys::typed(&job["grid"])?,
             mesh: keys::typed(&job["mesh"])?,
@@ -190,7 +190,7 @@ fn generate(py: Python, options: &str) -> PyResult<(String, String)> {
 
 #[pyfunction]
 fn estimate(phases: &str, fraction: f64, physics: &str) -> PyResult<String> {
-    let (physics, phases) = (keys::typed(&physics.into())?, phase_file::from_json(&parse(phases)?)?);
+    let (physics, phases) = (keys::typed(&physics.into())?, phase_file::from_json(&parse(phases)?, "".as_ref())?);
     Ok(json!(estimates::estimate(physics, &phases, fraction)?.1).to_string())
 }
 

@@ -9,5 +9,5 @@ mod problem;
 pub mod reference;
 mod system;
 
-pub use problem::{EmbeddedProblem, VoxelProblem};
+pub use problem::{EmbeddedProblem, VoxelProblem, voxel_residual};
 pub use system::{RowSystem, System};

@@ -4,6 +4,7 @@ use super::{cpu, reference};
 use crate::fem::boundary::Load;
 use crate::fem::embedded::EmbeddedMesh;
 use crate::fem::embedded::rows::Rows;
+use crate::fem::mesh::Mesh;
 use crate::solver::{Problem, Scales};
 
 /// Measures displacements on the CPU, whichever backend found them.
@@ -32,12 +33,22 @@ impl Problem for VoxelProblem<'_> {
     }
 
     fn double(&self, loads: &[Load], case: usize, displacement: &[f64], residual: &mut [f64]) -> Vec<f64> {
-        let cpu::Operator { mesh, level, .. } = *self.operator;
-        if self.plain {
-            reference::residual(mesh, loads, case, displacement, residual)
-        } else {
-            cpu::Double::new(mesh, level, loads, case).residual(displacement, residual)
-        }
+        voxel_residual((self.operator.mesh, self.plain), loads, case, displacement, residual)
+    }
+}
+
+/// As [`Problem::double`], for a mesh and whether it goes through the reference.
+pub fn voxel_residual(
+    (mesh, plain): (&Mesh, bool),
+    loads: &[Load],
+    case: usize,
+    displacement: &[f64],
+    residual: &mut [f64],
+) -> Vec<f64> {
+    if plain {
+        reference::residual(mesh, loads, case, displacement, residual)
+    } else {
+        cpu::Double::new(mesh, fearless_simd::Level::new(), loads, case).residual(displacement, residual)
     }
 }
 

@@ -49,6 +49,8 @@ pub enum Load {
     Strain(usize, usize),
     /// A rise in temperature at zero mean strain.
     Heat,
+    /// Nothing, to find the force of a displacement by itself.
+    Rest,
 }
 
 /// Load cases that share one operator. Those of different groups do not couple.

@@ -36,12 +36,19 @@ impl Materials {
         Self { space, laws, matrices, unit, heat_unit, spacing, axes }
     }
 
+    /// Other laws, already in its unit and its axes, and with the void at their end.
+    pub fn with_laws(&self, laws: Vec<Law>) -> Self {
+        let matrices = laws.par_iter().map(|law| element::stiffness_matrix(law, &self.spacing)).collect();
+        Self { laws, matrices, spacing: self.spacing.clone(), ..*self }
+    }
+
     /// The corner displacements of an element of `law` that a load imposes, besides the periodic ones.
     pub fn imposed(&self, load: Load, law: &Law) -> DVector<f64> {
         let (dimension, components) = (self.space.dimension, self.space.unknowns());
         let gradient = |i: usize, j: usize| match load {
             Load::Strain(a, b) => f64::from((i, j) == (a, b)),
             Load::Heat => -law.expansion[self.space.measure(i, j)] * f64::from(i <= j),
+            Load::Rest => 0.0,
         };
         DVector::from_fn(components << dimension, |unknown, _| {
             let far_axes = (0..dimension).filter(|axis| (unknown / components) >> axis & 1 == 1);
@@ -49,8 +56,10 @@ impl Materials {
         })
     }
 
+    /// Whether two constants for each law, and one kind of element for all, describe the cell.
     pub fn is_isotropic(&self) -> bool {
-        self.laws.iter().all(|law| law.constants.is_some())
+        let solids = || self.laws.iter().filter(|law| !law.is_void()).map(|law| law.varying == law.mean);
+        self.laws.iter().all(|law| law.constants.is_some()) && solids().min() == solids().max()
     }
 
     /// For each axis, what turns a corner difference summed over an element into a gradient.

@@ -70,6 +70,16 @@ impl Mesh {
         Self { layout, phases, materials, volume, fractions }
     }
 
+    /// The same voxels with other laws, as [`Materials::with_laws`] takes them.
+    pub fn with_laws(&self, laws: Vec<Law>) -> Self {
+        Self {
+            materials: self.materials.with_laws(laws),
+            phases: self.phases.clone(),
+            fractions: self.fractions.clone(),
+            ..*self
+        }
+    }
+
     /// The energy of a load if no node moved: the Voigt bound.
     pub fn unrelaxed_energy(&self, load: Load) -> f64 {
         let energy = |law: usize| {

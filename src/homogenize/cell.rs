@@ -1,7 +1,9 @@
 //! A cell that is ready to solve: a grid, or particles with the way that they become elements.
 
+use super::contrast;
 use super::grains::Granular;
 use super::misleading;
+use super::viscoelastic::{Companion, Plan};
 use crate::model::grains::options::GrainOptions;
 use crate::multigrid::voxels::Memo;
 use std::sync::Arc;
@@ -204,6 +206,10 @@ impl Cell {
         let mut phases = given.clone().or(&self.imported.phases);
         self.imported.outside.into_iter().for_each(|label| phases.set(Selector::One(label), Phase::void()));
         let Some(true_fraction) = true_fraction else { return Ok((phases, None)) };
+        require!(
+            phases.relaxing().count() == 0,
+            "--dirty-binder is for elastic phases; put the fines in the cell, as Voronoi grains do"
+        );
         let (label, matrix, particle, fraction) = match &self.imported.source {
             Source::Particles(particles) => {
                 let assigned = phases.assign(physics, &particles.counts())?.0;
@@ -235,6 +241,7 @@ impl Cell {
     pub fn check(&self, given: &Phases, true_fraction: Option<f64>, settings: &Settings) -> Result<u64> {
         let Some(grid) = self.grid() else { return Ok(0) };
         let phases = self.phases(settings.physics, given, true_fraction)?.0;
+        let phases = self.plan(&phases, settings)?.map_or(Ok(phases.clone()), |plan| plan.softest())?;
         if let Body::Grains(options, columns) = &self.body {
             let shape = Granular::new(grid, options, *columns, (&phases, self.imported.outside), settings)?.shape;
             return Ok(EMBEDDED_BYTES_PER_VOXEL[grid.dimension() - 2] * shape.iter().product::<usize>() as u64);
@@ -250,26 +257,75 @@ impl Cell {
         request: Request,
     ) -> Result<(Solution, Option<Displacements>)> {
         let (phases, dirty) = self.phases(request.settings.physics, given, true_fraction)?;
-        let (mut solution, displacements) = with_timing(|| {
-            Ok(match (self.grid(), self.imported.particles(), &self.body) {
-                (_, Some(particles), Body::Embedded(goal)) => {
-                    let (solution, displacements) =
-                        refinement::solve(&Embedding::new(particles, &phases, request.settings)?, *goal, request)?;
-                    (solution, Some(displacements))
-                }
-                (Some(grid), _, Body::Grains(options, columns)) => {
-                    let granular =
-                        Granular::new(grid, options, *columns, (&phases, self.imported.outside), request.settings)?;
-                    granular.solve(request).map(|(solution, displacements)| (solution, Some(displacements)))?
-                }
-                (Some(grid), ..) => solve_grid((grid, &self.memo), &phases, self.imported.outside, request)
-                    .map(|(solution, displacements)| (solution, Some(displacements)))?,
-                (None, Some(particles), _) => {
-                    (conforming::solve(particles, &phases, request.settings, self.fineness)?, None)
-                }
-                (None, None, _) => unreachable!("a source is a grid or particles"),
-            })
+        let (mut solution, displacements) = with_timing(|| match self.plan(&phases, request.settings)? {
+            None => self.solve_real(&phases, None, request),
+            Some(plan) => {
+                let kind = (matches!(self.body, Body::Image | Body::Overlay(..)), self.imported.outside.is_some());
+                Ok((
+                    plan.solve(kind, request, |phases, earlier, request| self.companion(phases, earlier, request))?,
+                    None,
+                ))
+            }
         })?;
+        if !self.imported.steps.is_empty() {
+            solution.add("preparation", &self.imported.steps);
+        }
+        dirty.into_iter().for_each(|dirty| solution.add("dirty_binder", dirty.facts));
+        if !self.imported.thresholds.is_empty() {
+            solution.add("thresholds", &self.imported.thresholds);
+        }
+        Ok((solution, displacements.filter(|_| request.keep_displacements)))
+    }
+
+    fn plan<'p>(&self, phases: &'p Phases, settings: &Settings) -> Result<Option<Plan<'p>>> {
+        let plan = Plan::new(phases, self.dimension(), settings)?;
+        require!(
+            plan.is_none() || !matches!(self.body, Body::Conforming),
+            "triangles take no frequency; use --mesh embedded"
+        );
+        require!(
+            plan.is_none() || !matches!(&self.body, Body::Grains(options, _) if options.has_several_films()),
+            "a viscoelastic solve takes one film; sweep the film in a study"
+        );
+        Ok(plan)
+    }
+
+    fn companion(&self, phases: &Phases, earlier: Option<&Solution>, request: Request) -> Result<Companion> {
+        let (solution, displacements) = self.solve_real(phases, earlier.map(|own| own.cell.shape[0]), request)?;
+        let displacements = displacements.unwrap_or_else(|| unreachable!("all but triangles keep their displacements"));
+        let labels = match displacements.surfaces() {
+            Some(surfaces) => surfaces.labels.clone(),
+            None => self.grid().into_iter().flat_map(Grid::counts).map(|count| count.0).collect(),
+        };
+        Ok(Companion { solution, displacements, labels })
+    }
+
+    /// `columns` overrides the choice of an embedded grid.
+    fn solve_real(
+        &self,
+        phases: &Phases,
+        columns: Option<usize>,
+        request: Request,
+    ) -> Result<(Solution, Option<Displacements>)> {
+        let (settings, outside) = (request.settings, self.imported.outside);
+        let on_grid = |phases: &Phases| match (self.grid(), self.imported.particles(), &self.body) {
+            (_, Some(particles), Body::Embedded(goal)) => refinement::solve(
+                &Embedding::new(particles, phases, settings)?,
+                columns.map_or(*goal, Goal::Grid),
+                request,
+            ),
+            (Some(grid), _, Body::Grains(options, columns)) => {
+                Granular::new(grid, options, *columns, (phases, outside), settings)?.solve(request)
+            }
+            (Some(grid), ..) => solve_grid((grid, &self.memo), phases, outside, request),
+            (None, ..) => unreachable!("a cell without a grid is embedded, or has triangles"),
+        };
+        let (mut solution, displacements) = match (&self.body, self.imported.particles()) {
+            (Body::Conforming, Some(particles)) => {
+                (conforming::solve(particles, phases, settings, self.fineness)?, None)
+            }
+            _ => contrast::solve(phases, on_grid).map(|(solution, displacements)| (solution, Some(displacements)))?,
+        };
         solution.warnings.splice(0..0, self.warnings.iter().cloned());
         if let Some(report) = self.overlay() {
             solution.add("overlay", report);
@@ -280,14 +336,7 @@ impl Cell {
                 [misleading::necks(grid, &solution), misleading::round_sample(grid, &solution)].into_iter().flatten(),
             );
         }
-        if !self.imported.steps.is_empty() {
-            solution.add("preparation", &self.imported.steps);
-        }
-        dirty.into_iter().for_each(|dirty| solution.add("dirty_binder", dirty.facts));
-        if !self.imported.thresholds.is_empty() {
-            solution.add("thresholds", &self.imported.thresholds);
-        }
-        Ok((solution, displacements.filter(|_| request.keep_displacements)))
+        Ok((solution, displacements))
     }
 
     /// For a solution whose boundary the user did not choose.

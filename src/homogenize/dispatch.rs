@@ -1,6 +1,7 @@
 //! Picks a backend, and runs each group of load cases on it.
 
 use crate::backend::factored::{self, Factored};
+use crate::multigrid::Hierarchy;
 use crate::multigrid::voxels::Memo;
 use crate::support::timing;
 use nalgebra::{DMatrix, DVector};
@@ -14,11 +15,35 @@ use crate::fem::boundary::{LoadGroup, load_groups};
 use crate::fem::materials::Materials;
 use crate::fem::mesh::Mesh;
 use crate::model::settings::{Backend, Preconditioner, Settings};
-use crate::solver::{Outcome, Request, solve_group};
+use crate::solver::{Kernels, Outcome, Problem, Request, solve_group};
 use crate::support::buffer::Buffer;
 use crate::support::error::{Error, Result};
 
-type Solved = std::result::Result<Outcome, Failure>;
+pub type Solved<T = Outcome> = std::result::Result<T, Failure>;
+
+/// Work for whichever backend has been set up with an operator and its preconditioner.
+pub trait Task: Send {
+    type Output: Send;
+    fn run(
+        &mut self,
+        kernels: &mut impl Kernels,
+        problem: &dyn Problem,
+        hierarchy: Option<&Hierarchy>,
+    ) -> Result<Self::Output>;
+}
+
+impl Task for (&LoadGroup, Request<'_>) {
+    type Output = Outcome;
+
+    fn run(
+        &mut self,
+        kernels: &mut impl Kernels,
+        problem: &dyn Problem,
+        hierarchy: Option<&Hierarchy>,
+    ) -> Result<Outcome> {
+        solve_group(kernels, problem, hierarchy, self.0, self.1)
+    }
+}
 
 /// Elements that the solver can take.
 pub trait Discretization {
@@ -28,7 +53,7 @@ pub trait Discretization {
 }
 
 /// Inside the pool, handing work to a thread needs no wake-up. Waiting for a device there would idle a thread.
-fn in_place(device: Option<&Device>, solve: impl FnOnce() -> Solved + Send) -> Solved {
+fn in_place<T: Send>(device: Option<&Device>, solve: impl FnOnce() -> Solved<T> + Send) -> Solved<T> {
     if device.is_some() { solve() } else { rayon::scope(|_| solve()) }
 }
 
@@ -81,17 +106,27 @@ impl Discretization for VoxelCell<'_> {
 
 impl VoxelCell<'_> {
     fn iterate(&self, group: &LoadGroup, device: Option<&Device>, request: Request) -> Solved {
-        let (&Self(mesh, memo), settings, cases) = (self, request.settings, group.loads.len());
+        self.perform(group, device, request.settings, &mut (group, request))
+    }
+
+    pub fn perform<T: Task>(
+        &self,
+        group: &LoadGroup,
+        device: Option<&Device>,
+        settings: &Settings,
+        task: &mut T,
+    ) -> Solved<T::Output> {
+        let (&Self(mesh, memo), cases) = (self, group.loads.len());
         in_place(device, || {
             let operator = cpu::Operator::new(mesh);
             let problem = VoxelProblem { operator: &operator, plain: settings.backend == Backend::Reference };
             if let Some(device) = device {
-                let solve = |width: usize| -> Solved {
+                let mut solve = |width: usize| -> Solved<T::Output> {
                     let stage = || Staged::new(device, mesh, group.supports, (settings.preconditioner, memo), width);
                     let mut staged = timing::stage("uploading", stage)?;
                     let hierarchy = staged.hierarchy()?;
                     let mut kernels = timing::stage("uploading", || Gpu::new(staged, hierarchy.as_ref()))?;
-                    Ok(solve_group(&mut kernels, &problem, hierarchy.as_ref(), group, request)?)
+                    Ok(task.run(&mut kernels, &problem, hierarchy.as_ref())?)
                 };
                 return match (cases > 1 && gpu::runs_together(&mesh.layout)).then(|| solve(cases)) {
                     None | Some(Err(Failure::NoRoom { .. })) => solve(1),
@@ -102,10 +137,8 @@ impl VoxelCell<'_> {
             let system = System::new(mesh, group.supports, settings.preconditioner, memo, !together)?;
             let (hierarchy, width) = (system.hierarchy.as_ref(), if together { cases } else { 1 });
             Ok(match settings.backend {
-                Backend::Reference => {
-                    solve_group(&mut Reference::new(&system, width), &problem, hierarchy, group, request)
-                }
-                _ => solve_group(&mut Cpu::new(&system, &operator, width), &problem, hierarchy, group, request),
+                Backend::Reference => task.run(&mut Reference::new(&system, width), &problem, hierarchy),
+                _ => task.run(&mut Cpu::new(&system, &operator, width), &problem, hierarchy),
             }?)
         })
     }
@@ -117,29 +150,47 @@ impl Discretization for EmbeddedProblem<'_> {
     }
 
     fn solve(&self, group: &LoadGroup, device: Option<&Device>, request: Request) -> Solved {
-        let (settings, cases) = (request.settings, group.loads.len());
-        in_place(device, || {
-            let system =
-                RowSystem::new(self.mesh, self.rows, group.supports, settings.preconditioner, device.is_some());
-            let hierarchy = system.hierarchy();
-            Ok(match (device, settings.backend) {
-                (Some(device), _) => solve_group(
-                    &mut timing::stage("uploading", || Gpu::for_rows(device, &system, cases))?,
-                    self,
-                    hierarchy,
-                    group,
-                    request,
-                ),
-                (None, Backend::Reference) => {
-                    solve_group(&mut Reference::new(&system, cases), self, hierarchy, group, request)
-                }
-                (None, _) if cases <= 4 => {
-                    solve_group(&mut CpuRows::<4>::new(&system), self, hierarchy, group, request)
-                }
-                (None, _) => solve_group(&mut CpuRows::<8>::new(&system), self, hierarchy, group, request),
-            }?)
-        })
+        perform_embedded(self, group, device, request.settings, &mut (group, request))
     }
+}
+
+pub fn perform_embedded<T: Task>(
+    problem: &EmbeddedProblem,
+    group: &LoadGroup,
+    device: Option<&Device>,
+    settings: &Settings,
+    task: &mut T,
+) -> Solved<T::Output> {
+    let cases = group.loads.len();
+    in_place(device, || {
+        let system =
+            RowSystem::new(problem.mesh, problem.rows, group.supports, settings.preconditioner, device.is_some());
+        let hierarchy = system.hierarchy();
+        Ok(match (device, settings.backend) {
+            (Some(device), _) => {
+                task.run(&mut timing::stage("uploading", || Gpu::for_rows(device, &system, cases))?, problem, hierarchy)
+            }
+            (None, Backend::Reference) => task.run(&mut Reference::new(&system, cases), problem, hierarchy),
+            (None, _) if cases <= 4 => task.run(&mut CpuRows::<4>::new(&system), problem, hierarchy),
+            (None, _) => task.run(&mut CpuRows::<8>::new(&system), problem, hierarchy),
+        }?)
+    })
+}
+
+/// Under `auto`, the CPU takes over from a device that fails.
+pub fn falling_back<T>(
+    device: &mut Option<Device>,
+    settings: &Settings,
+    warnings: &mut Vec<String>,
+    mut solve: impl FnMut(Option<&Device>) -> Solved<T>,
+) -> Result<T> {
+    Ok(match solve(device.as_ref()) {
+        Err(failure) if settings.backend == Backend::Auto && failure.is_the_devices() && device.take().is_some() => {
+            warnings.push(format!("solving on the CPU: {failure}"));
+            solve(None)
+        }
+        outcome => outcome,
+    }?)
 }
 
 /// `unknowns` counts those of all load cases.
@@ -176,15 +227,8 @@ pub fn run(
         Found::new(size, if settings.backend == Backend::Reference { Backend::Reference } else { Backend::Cpu });
     let mut displacements = Vec::new();
     for group in load_groups(settings.boundary, mesh.space, mesh.axes, heat) {
-        let mut outcome = match discretization.solve(&group, device.as_ref(), request) {
-            Err(failure)
-                if settings.backend == Backend::Auto && failure.is_the_devices() && device.take().is_some() =>
-            {
-                warnings.push(format!("solving on the CPU: {failure}"));
-                discretization.solve(&group, None, request)
-            }
-            outcome => outcome,
-        }?;
+        let mut outcome =
+            falling_back(&mut device, settings, warnings, |device| discretization.solve(&group, device, request))?;
         displacements.extend(group.components.iter().copied().zip(outcome.displacements.drain(..)));
         enter(&mut found, &group, outcome, mesh);
     }

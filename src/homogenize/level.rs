@@ -134,7 +134,7 @@ impl Medium {
         )?;
         let loads = load_groups(Boundary::Periodic, mesh.space, mesh.axes, self.heat).remove(0).loads;
         let going = || (request.watcher)(Progress { load_case: 0, iterations: 0, error: 1.0 });
-        let rows = timing::stage("integration", || rayon::scope(|_| assemble(&mesh, loads, &going)))?;
+        let rows = timing::stage("integration", || rayon::scope(|_| assemble(&mesh, loads, None, &going)))?;
         crate::support::memory::release_unused();
         let (found, displacements) =
             run(&EmbeddedProblem { mesh: &mesh, rows: &rows }, self.heat, device, request, &mut warnings)?;

@@ -4,6 +4,8 @@
 mod backend_tests;
 pub mod cell;
 pub mod conforming;
+mod contrast;
+pub mod curve;
 mod dispatch;
 pub mod embedded;
 pub mod fields;
@@ -13,6 +15,7 @@ mod misleading;
 mod refinement;
 pub mod rubber;
 pub mod solution;
+pub mod viscoelastic;
 
 use crate::backend::footprint;
 use crate::fem::mesh::{Mesh, arrange};
@@ -49,12 +52,17 @@ pub fn solve_with_progress(
     watcher: impl Fn(Progress) -> bool + Sync,
 ) -> Result<Solution> {
     Ok(with_timing(|| {
-        solve_grid(
-            (grid, &Memo::default()),
-            phases,
-            None,
-            Request { settings, watcher: &watcher, keep_displacements: false },
-        )
+        let (memo, request) = (Memo::default(), Request { settings, watcher: &watcher, keep_displacements: false });
+        let real = |phases: &Phases, request: Request| {
+            contrast::solve(phases, |phases| solve_grid((grid, &memo), phases, None, request))
+        };
+        let Some(plan) = viscoelastic::Plan::new(phases, grid.dimension(), settings)? else {
+            return Ok((real(phases, request)?.0, ()));
+        };
+        let labels = || grid.counts().iter().map(|count| count.0).collect();
+        let companion =
+            |(solution, displacements)| viscoelastic::Companion { solution, displacements, labels: labels() };
+        Ok((plan.solve((true, false), request, |phases, _, request| real(phases, request).map(companion))?, ()))
     })?
     .0)
 }
@@ -150,16 +158,22 @@ pub fn describe(dimension: usize, phases: Parts, settings: &Settings) -> Result<
         words.tensor,
         words.properties
     );
-    let stiffest = solids().map(|law| law.mean.diagonal().max()).fold(0.0, f64::max);
+    let given =
+        || phases.iter().map(|part| &part.2).zip(&laws).filter(|(phase, _)| !phase.is_void() && !phase.is_rigid());
+    let stiffest = given().map(|(phase, law)| law.mean.diagonal().max() / phase.softening).fold(0.0, f64::max);
     require!(
-        solids().all(|law| law.tensor().diagonal().min() * MOST_CONTRAST >= stiffest),
-        "the moduli span more than {MOST_CONTRAST:e}; check their units, and write LABEL:void for a pore"
+        given().all(|(phase, _)| phase.least_modulus() * MOST_CONTRAST >= stiffest),
+        "the contrast of the moduli is over {MOST_CONTRAST:e}; check their units, and write LABEL:void for a pore or LABEL:rigid"
     );
     let lacking = phases.iter().find(|(_, _, phase)| !phase.is_void() && phase.expansion().is_none());
     if let Some((label, ..)) = lacking.filter(|_| phases.iter().any(|(_, _, phase)| phase.expansion().is_some())) {
         return Err(bad_input!("phase {label} has no alpha but others do; give it one, such as alpha=0"));
     }
-    let mixture: Vec<_> = phases.iter().zip(&laws).map(|((_, fraction, _), law)| (*fraction, law.tensor())).collect();
+    let mixture: Vec<_> = phases
+        .iter()
+        .zip(&laws)
+        .map(|((_, fraction, phase), law)| (*fraction, law.tensor() / phase.softening))
+        .collect();
     let (voigt, reuss) = (bounds::voigt(&mixture), bounds::reuss(&mixture));
     let cell =
         Description { space, shape: Vec::new(), spacing: Vec::new(), phases, settings: settings.clone(), voigt, reuss };

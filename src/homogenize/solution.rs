@@ -1,11 +1,12 @@
 //! The result of a solve.
 
+use super::curve::{Curve, rows_of};
 use nalgebra::{DMatrix, DVector};
 use serde_json::{Map, Value, json};
 
 use crate::model::grid::Label;
 use crate::model::material::constants::Constants;
-use crate::model::material::{Phase, RIGID_CONTRAST};
+use crate::model::material::{Phase, Phases, RIGID_CONTRAST, complex};
 use crate::model::settings::{Backend, Physics, Plane, Settings};
 use crate::physics::Space;
 
@@ -19,6 +20,9 @@ pub struct Solution {
     /// Rows in Voigt order: xx, yy, xy in 2D and xx, yy, zz, yz, xz, xy in 3D, with engineering shear strain.
     /// Empty under conduction.
     pub stiffness: Vec<Vec<f64>>,
+    /// At a [`Settings::frequency`], `stiffness` is the storage tensor and this the loss tensor; otherwise it is empty.
+    /// Of several frequencies these are the lowest one's, and [`Solution::to_json`] has all.
+    pub stiffness_loss: Vec<Vec<f64>>,
     /// Rows with x first. Empty under elasticity.
     pub conductivity: Vec<Vec<f64>>,
     /// Where all that conducts is one material: for each axis, the mean of the phases' conductivities over the cell's.
@@ -53,6 +57,7 @@ pub struct Solution {
     pub(crate) constants: Constants,
     pub(crate) cell: Description,
     pub(crate) adapter: Option<String>,
+    pub(crate) curve: Option<Curve>,
 }
 
 /// What was solved.
@@ -132,6 +137,15 @@ fn rigid_warning(cell: &Description, found: &Found) -> Option<String> {
     })
 }
 
+/// Likewise a fluid has a trace of shear stiffness.
+fn fluid_warning(cell: &Description, found: &Found) -> Option<String> {
+    let (label, _, phase) = cell.phases.iter().find(|part| part.2.is_fluid())?;
+    let least = found.stiffness.symmetric_eigenvalues().min();
+    (found.unloaded.is_empty() && least < 1e3 * phase.stiffness()[(5, 5)]).then(|| {
+        format!("only the fluid {label} crosses the cell in some direction, so moduli near {least:.0e} stand for zero")
+    })
+}
+
 /// The mean of a conductivity over all directions.
 pub(crate) fn mean_conductivity(tensor: &DMatrix<f64>) -> f64 {
     tensor.diagonal().mean()
@@ -153,7 +167,7 @@ impl Solution {
                 ),
             });
         }
-        warnings.extend(rigid_warning(&cell, &found));
+        warnings.extend([rigid_warning(&cell, &found), fluid_warning(&cell, &found)].into_iter().flatten());
         let tortuosity = tortuosity(&cell, &found).filter(|_| !elastic);
         let factor = found.stiffness.clone().cholesky().filter(|_| found.unloaded.is_empty());
         let relative = |(case, errors): (usize, &Vec<f64>)| {
@@ -181,7 +195,34 @@ impl Solution {
             constants,
             cell,
             adapter: found.adapter,
+            stiffness_loss: Vec::new(),
+            curve: None,
         }
+    }
+
+    /// Turns a companion's solution into that of the viscoelastic `phases`.
+    pub(crate) fn with_curve(mut self, mut curve: Curve, phases: &Phases) -> Self {
+        let (first, plane) = (&curve.points[0], self.cell.plane());
+        (self.stiffness, self.stiffness_loss) =
+            (rows_of(&first.tensor, |own| own.re), rows_of(&first.tensor, |own| own.im));
+        self.discretization_error = first.discretization_error;
+        self.constants = complex::constants(&first.tensor, plane)
+            .filter(|_| self.carries_every_load)
+            .map(|own| own.0)
+            .unwrap_or_default();
+        if self.carries_every_load {
+            self.warnings.extend(curve.derive(plane, &self.cell.settings));
+        }
+        (self.young, self.poisson) = curve.moduli.first().map(|own| (own.young.re, own.poisson.re)).unzip();
+        self.error_estimate = curve.points.iter().map(|point| point.error).fold(0.0, f64::max);
+        self.converged = self.error_estimate <= self.cell.settings.tolerance;
+        for (label, _, phase) in &mut self.cell.phases {
+            let given = phases.relaxing().find(|own| phases.selector_of(*label) == Some(own.0));
+            given.into_iter().for_each(|(_, given)| {
+                *phase = phase.unit().and_then(|unit| given.in_unit(unit).ok()).unwrap_or(given.clone())
+            });
+        }
+        Self { curve: Some(curve), convergence: Vec::new(), ..self }
     }
 
     pub(crate) fn add(&mut self, name: &str, value: impl serde::Serialize) {
@@ -259,7 +300,9 @@ impl Solution {
             "unit": cell.unit(),
             "settings": cell.settings,
         });
-        let objects = [head, own, tail].into_iter().filter_map(|part| part.as_object().cloned());
+        let objects = [head, own, self.curve.as_ref().map(Curve::fields).unwrap_or_default(), tail]
+            .into_iter()
+            .filter_map(|part| part.as_object().cloned());
         objects.chain([self.extras.clone()]).flatten().collect()
     }
 }

@@ -24,6 +24,8 @@ pub mod sample;
 #[cfg(feature = "readers")]
 pub mod sieve;
 #[cfg(feature = "readers")]
+pub mod spectrum;
+#[cfg(feature = "readers")]
 pub mod table;
 #[cfg(feature = "readers")]
 pub mod text;

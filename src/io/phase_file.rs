@@ -6,14 +6,16 @@ use serde_json::Value;
 
 use super::property_columns::Columns;
 use super::table::Table;
-use super::text;
-use crate::model::material::units::{Quantity, check_convertible, is_modulus};
+use super::{spectrum, text};
+use crate::model::material::units::{check_convertible, is_modulus};
 use crate::model::material::{Phase, Phases};
 use crate::support::error::{Result, bad_input, require};
 
+/// Reads phases from a file: lines as `--phase` takes them, a table or JSON. Tables that they name are read from its folder.
 pub fn read(path: &Path) -> Result<Phases> {
     crate::io::file::load(path)
         .and_then(|bytes| parse(&text::decode(&bytes)))
+        .and_then(|phases| spectrum::load(phases, path.parent().unwrap_or(path)))
         .map_err(|error| error.within(path.display()))
 }
 
@@ -21,7 +23,7 @@ fn parse(text: &str) -> Result<Phases> {
     if text.trim_start().starts_with('{') {
         let value = crate::support::json::parse(text)?;
         // A result's phases can be used again.
-        return from_json(value.get("phases").unwrap_or(&value));
+        return from_object(value.get("phases").unwrap_or(&value));
     }
     let table = Table::parse(text);
     let is_label = |key: &String| key == "label" || key == "phase";
@@ -51,7 +53,7 @@ fn parse(text: &str) -> Result<Phases> {
             (_, given) => {
                 let given = given?;
                 units.extend(given.iter().filter(|own| is_modulus(&own.name)).map(|own| own.unit.clone()));
-                Phase::from_quantities(given)
+                Phase::from_quantities(given, None)
             }
         };
         let added = phase.and_then(|phase| phases.add(row.cell(label_column).parse()?, phase));
@@ -61,7 +63,12 @@ fn parse(text: &str) -> Result<Phases> {
 }
 
 /// Reads `{"0": "void", "1": {"E": 70, "nu": 0.3}, "2": "K=2,G=1"}`.
-pub fn from_json(value: &Value) -> Result<Phases> {
+/// Tables that the phases name are read from `folder`.
+pub fn from_json(value: &Value, folder: &Path) -> Result<Phases> {
+    spectrum::load(from_object(value)?, folder)
+}
+
+fn from_object(value: &Value) -> Result<Phases> {
     let entries = value
         .as_object()
         .ok_or_else(|| bad_input!("phases must be an object, such as {{\"1\": {{\"E\": 70, \"nu\": 0.3}}}}"))?;
@@ -74,14 +81,23 @@ pub fn from_json(value: &Value) -> Result<Phases> {
 }
 
 fn phase_from_json(value: &Value) -> Result<Phase> {
-    let quantity = |(name, value): (&String, &Value)| match (value.as_f64(), value.as_str()) {
-        (Some(number), _) => Ok(Quantity::new(name, number, "")),
-        (_, Some(text)) => Quantity::parse(name, text).map_err(|error| error.within(name)),
+    let text = |(name, value): (&String, &Value)| match value {
+        Value::Number(number) => Ok(number.to_string()),
+        Value::String(text) => Ok(text.clone()),
+        // The rows of a spectrum.
+        Value::Array(_) if let Ok(rows) = serde_json::from_value::<Vec<Vec<f64>>>(value.clone()) => Ok(rows
+            .iter()
+            .map(|row| row.iter().map(f64::to_string).collect::<Vec<_>>().join("@"))
+            .collect::<Vec<_>>()
+            .join("/")),
         _ => Err(bad_input!("{name} is {value}, which is not a finite number")),
     };
     match value {
         Value::String(text) => text.parse(),
-        Value::Object(values) => Phase::from_quantities(values.iter().map(quantity).collect::<Result<_>>()?),
+        Value::Object(values) => {
+            let texts: Vec<String> = values.iter().map(text).collect::<Result<_>>()?;
+            Phase::from_pairs(values.keys().zip(&texts).map(|(name, text)| (name.as_str(), text.as_str())))
+        }
         other => Err(bad_input!("{other} is not a phase; write {{\"E\": 70, \"nu\": 0.3}} or \"void\"")),
     }
 }

@@ -54,6 +54,10 @@ impl Columns {
                     !OTHER_ORIENTATIONS.iter().any(|word| keys[at].starts_with(word)),
                     "the column '{title}' is no orientation that is read; give Bunge's angles as phi1, Phi and phi2"
                 );
+                require!(
+                    !["prony", "measured"].contains(&keys[at].as_str()),
+                    "a table takes no viscoelastic phase; give that one by --phase, or all as JSON"
+                );
                 continue;
             };
             let own = [format!("{property}_unit"), format!("unit_{property}")];

@@ -48,6 +48,11 @@ pub fn key(name: &str) -> String {
         .join("_")
 }
 
+/// Whether a name has any of the words, which are in lower case.
+pub fn mentions(name: &str, words: &[&str]) -> bool {
+    words.iter().any(|word| name.to_lowercase().contains(word))
+}
+
 /// What a column's name has in brackets.
 pub fn unit(name: &str) -> &str {
     name.split_once(['(', '[']).map_or("", |(_, rest)| rest.trim().trim_end_matches([')', ']']).trim())

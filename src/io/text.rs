@@ -25,3 +25,21 @@ pub fn numbers<T: FromStr>(line: &str, field: &str) -> Result<Vec<T>> {
     };
     line.split_whitespace().map(parse).collect()
 }
+
+/// Names in the order of their numbers, so that `2` comes before `10`, whether padded with zeros or not.
+pub fn natural_order(a: &str, b: &str) -> std::cmp::Ordering {
+    let key = |name: &str| -> Vec<(usize, String)> {
+        let letters: Vec<char> = name.to_lowercase().chars().collect();
+        let runs = letters.chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()).map(String::from_iter);
+        runs.map(|run| {
+            let digits = run.trim_start_matches('0');
+            if run.starts_with(|letter: char| letter.is_ascii_digit()) {
+                (digits.len(), digits.to_string())
+            } else {
+                (usize::MAX, run)
+            }
+        })
+        .collect()
+    };
+    key(a).cmp(&key(b)).then(a.cmp(b))
+}

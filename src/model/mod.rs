@@ -1,5 +1,6 @@
 //! What the user describes: grids, particles, phases and settings. No elements, no files.
 
+pub mod frequencies;
 pub mod geometry;
 pub mod grains;
 pub mod grid;

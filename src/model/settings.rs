@@ -1,5 +1,6 @@
 //! The choices that a solve can be given.
 
+use super::frequencies::Frequencies;
 use serde::{Deserialize, Serialize};
 
 use crate::support::choice::choice;
@@ -112,7 +113,26 @@ pub struct Settings {
     /// The adapter's number in `moduli devices`; without it, the best one
     #[cfg_attr(feature = "cli", arg(long, value_name = "N"))]
     pub device: Option<usize>,
+    /// For viscoelastic phases, in Hz: one, a list, or a master curve over LOW:HIGH[:COUNT]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "HZ", allow_hyphen_values = true))]
+    #[allow(rustdoc::broken_intra_doc_links, reason = "this is also the option's help")]
+    pub frequency: Option<Frequencies>,
+    /// Their temperature in degrees Celsius; without it, each one's T0
+    #[cfg_attr(feature = "cli", arg(long, value_name = "T", allow_negative_numbers = true))]
+    pub temperature: Option<f64>,
+    /// Find the secant modulus at this rate of strain, per second
+    #[cfg_attr(feature = "cli", arg(long, value_name = "RATE", allow_negative_numbers = true))]
+    pub strain_rate: Option<f64>,
+    /// The strain at which the secant is taken; without it, 0.01
+    #[cfg_attr(feature = "cli", arg(long, allow_negative_numbers = true))]
+    pub strain: Option<f64>,
 }
+
+/// A Prony series is fitted to no fewer frequencies.
+pub const FEWEST_FITTED: usize = 5;
+const SECANT_STRAIN: f64 = 0.01;
+/// A secant over the time t takes the moduli at angular frequencies from the first of these over t to the second.
+const SECANT_BAND: [f64; 2] = [1e-2, 1e6];
 
 impl Default for Settings {
     fn default() -> Self {
@@ -126,6 +146,10 @@ impl Default for Settings {
             plane: Plane::default(),
             boundary: Boundary::default(),
             device: None,
+            frequency: None,
+            temperature: None,
+            strain_rate: None,
+            strain: None,
         }
     }
 }
@@ -142,6 +166,39 @@ impl Settings {
             self.physics == Physics::Elasticity || self.element == Element::Full,
             "--element bbar is for elasticity, and conduction does not lock; leave it out"
         );
+        for (name, value) in [("--strain-rate", self.strain_rate), ("--strain", self.strain)] {
+            require!(value.is_none_or(|value| (1e-15..1e15).contains(&value)), "{name} must be positive");
+        }
+        require!(
+            self.strain.is_none() || self.strain_rate.is_some(),
+            "--strain is that of a secant; add --strain-rate"
+        );
+        require!(self.temperature.is_none_or(f64::is_finite), "--temperature must be a finite number");
+        let count = self.frequencies()?.map(|own| own.values().len());
+        require!(
+            count.is_some() || self.temperature.is_none(),
+            "--temperature shifts viscoelastic phases; add --frequency or --strain-rate"
+        );
+        require!(
+            count.is_none() || self.physics == Physics::Elasticity,
+            "--frequency and --strain-rate are for elasticity; leave them out"
+        );
+        require!(
+            self.strain_rate.is_none() || count >= Some(FEWEST_FITTED),
+            "a secant needs a master curve; give --frequency a range, or leave it out"
+        );
         Ok(())
+    }
+
+    /// The strain of the secant, and the seconds that it takes.
+    pub(crate) fn secant(&self) -> Option<(f64, f64)> {
+        let strain = self.strain.unwrap_or(SECANT_STRAIN);
+        self.strain_rate.map(|rate| (strain, strain / rate))
+    }
+
+    /// Those given, or those that the secant needs.
+    pub(crate) fn frequencies(&self) -> Result<Option<Frequencies>> {
+        let band = self.secant().map(|(_, time)| SECANT_BAND.map(|end| end / (std::f64::consts::TAU * time)));
+        self.frequency.clone().map(Ok).or(band.map(|[low, high]| Frequencies::range(low, high, None))).transpose()
     }
 }

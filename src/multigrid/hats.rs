@@ -1,5 +1,6 @@
 //! The multilinear hat functions of the first coarse level.
 
+use super::parameters::SPLITTING;
 use crate::fem::layout::Layout;
 use crate::support::ring::wrap;
 
@@ -19,10 +20,10 @@ pub struct HatAxis {
 
 impl HatAxis {
     /// With `walled`, both the first and the last node get a peak, so that no other hat reaches a support.
-    fn new(nodes: usize, walled: bool) -> Self {
+    fn new(nodes: usize, stride: usize, walled: bool) -> Self {
         let walled = walled && nodes > 1;
         let span = nodes - usize::from(walled);
-        let cells = span.div_ceil(STRIDE);
+        let cells = span.div_ceil(stride);
         let mut peaks: Vec<usize> = (0..=cells).map(|cell| cell * span / cells).collect();
         peaks.extend(walled.then_some(nodes));
         let mut axis = Self { nodes, peaks, weights: Vec::new() };
@@ -68,9 +69,15 @@ pub struct Hats {
 }
 
 impl Hats {
-    pub fn new(layout: &Layout, walled: bool) -> Self {
+    /// Along a voxel's long side the smoother leaves rough errors, so hats stand closer there.
+    pub fn new(layout: &Layout, spacing: &[f64], walled: bool) -> Self {
+        let (shortest, mut strides) = (spacing.iter().copied().fold(f64::MAX, f64::min), [STRIDE; 3]);
+        for (axis, side) in spacing.iter().enumerate() {
+            strides[layout.coordinate(axis)] >>=
+                SPLITTING.long_sides.iter().filter(|&&aspect| *side >= aspect * shortest).count();
+        }
         Self {
-            axes: layout.extent().map(|nodes| HatAxis::new(nodes, walled)),
+            axes: [0, 1, 2].map(|at| HatAxis::new(layout.extent()[at], strides[at], walled)),
             window_rows: if layout.dimension == 3 { WINDOW } else { 1 },
         }
     }

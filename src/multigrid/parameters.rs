@@ -15,6 +15,8 @@ pub struct Splitting {
     pub most_pieces_on_average: usize,
     /// In 3D a softer class gets pieces of its own where it holds this many of the 27 nodes around a hat's peak.
     pub most_of_heart: u32,
+    /// At each of these ratios of a voxel's side to its shortest, the hats stand twice as close along it.
+    pub long_sides: [f64; 2],
 }
 
 pub const SPLITTING: Splitting = Splitting {
@@ -24,6 +26,7 @@ pub const SPLITTING: Splitting = Splitting {
     most_pieces: 32,
     most_pieces_on_average: 12,
     most_of_heart: 18,
+    long_sides: [3.0, 6.0],
 };
 
 /// Smoothed aggregation, and the last level.

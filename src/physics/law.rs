@@ -27,7 +27,8 @@ impl Deref for Law {
 impl Law {
     pub fn new(space: Space, phase: &Phase, plane: Plane, element: Element) -> Self {
         let plane = (space.dimension == 2).then_some(plane);
-        Self { space, tensors: specialize!(space, P::tensors(phase, plane, element)) }
+        let law = Self { space, tensors: specialize!(space, P::tensors(phase, plane, element)) };
+        if phase.softening == 1.0 { law } else { law.transformed(phase.softening.recip(), 1.0, [0, 1, 2]) }
     }
 
     pub fn void(space: Space) -> Self {
@@ -56,6 +57,29 @@ impl Law {
             constants: self.constants.map(|constants| constants.map(|constant| factor * constant)),
         };
         Self { space: self.space, tensors }
+    }
+
+    /// This law plus `factor` times another.
+    pub fn plus(&self, factor: f64, other: &Self) -> Self {
+        let constants =
+            self.constants.zip(other.constants).map(|(own, other)| [0, 1].map(|at| own[at] + factor * other[at]));
+        let (mean, varying) = (self.mean + other.mean * factor, self.varying + other.varying * factor);
+        Self { space: self.space, tensors: Tensors { mean, varying, constants, expansion: self.expansion } }
+    }
+
+    /// What of an isotropic, elastic law goes with its shear modulus. The rest goes with its bulk modulus, which in a
+    /// free sheet is that of its area.
+    pub fn shear_part(&self, is_sheet: bool) -> Self {
+        let (shear, axes) = (self.mean[(5, 5)], if is_sheet { 2 } else { 3 });
+        let mean = Matrix6::from_fn(|row, column| match row.max(column) < axes {
+            true => 2.0 * shear * (f64::from(row == column) - 1.0 / axes as f64),
+            false => self.mean[(row, column)] * f64::from(row >= 3),
+        });
+        let varying = if self.varying == self.mean { mean } else { self.varying };
+        Self {
+            space: self.space,
+            tensors: Tensors { mean, varying, constants: Some([mean[(0, 1)], shear]), expansion: self.expansion },
+        }
     }
 
     /// The bulk modulus that a varying dilatation does not meet. Zero where all strains meet the same stiffness.

@@ -7,6 +7,7 @@ mod accuracy;
 mod bursts;
 mod case;
 pub mod cg;
+mod corrections;
 mod history;
 mod kernels;
 mod ledger;
@@ -18,6 +19,8 @@ mod safeguards;
 mod state;
 mod tuning;
 
+pub use accuracy::assess;
+pub use corrections::{Correction, Corrector};
 #[cfg(test)]
 pub use kernels::Real;
 pub use kernels::{Kernels, Measured, Products, Purpose};

@@ -17,7 +17,7 @@ pub struct Scales {
 
 impl Scales {
     /// The stiffness that counts as none in a porous cell whose stiffest entry is `largest`.
-    pub(super) fn negligible(&self, tolerance: f64, largest: f64) -> f64 {
+    pub fn negligible(&self, tolerance: f64, largest: f64) -> f64 {
         if !self.has_voids {
             return 0.0;
         }

@@ -34,11 +34,7 @@ impl<'a, K: Kernels> Solver<'a, K> {
         request: Request<'a>,
     ) -> Self {
         let scales = problem.scales();
-        let caution = match hierarchy {
-            Some(_) => Caution::multigrid(scales.volume),
-            None if kernels.is_factored() => Caution::factored(),
-            None => Caution::jacobi(scales.contrast),
-        };
+        let caution = caution(kernels, scales, hierarchy);
         Self {
             kernels,
             scales,
@@ -84,6 +80,14 @@ impl<'a, K: Kernels> Solver<'a, K> {
         let case = &self.cases[index];
         self.exhausted(index)
             || (case.has_moved() && (case.history.remaining() <= self.target(index) || case.history.is_stuck()))
+    }
+}
+
+pub fn caution(kernels: &impl Kernels, scales: Scales, hierarchy: Option<&Hierarchy>) -> Caution {
+    match hierarchy {
+        Some(_) => Caution::multigrid(scales.volume),
+        None if kernels.is_factored() => Caution::factored(),
+        None => Caution::jacobi(scales.contrast),
     }
 }
 

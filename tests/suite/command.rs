@@ -203,7 +203,10 @@ fn under_a_limit_on_address_space_a_solve_runs_or_is_refused() {
     let status = |options: &str| {
         let script = format!("ulimit -v 300000 && exec \"$0\" solve cell.csv {PBX} --backend cpu {options}");
         let mut shell = std::process::Command::new("sh");
-        shell.args(["-c", &script, env!("CARGO_BIN_EXE_moduli")]).current_dir(folder.path("")).env("RAYON_NUM_THREADS", "2");
+        shell
+            .args(["-c", &script, env!("CARGO_BIN_EXE_moduli")])
+            .current_dir(folder.path(""))
+            .env("RAYON_NUM_THREADS", "2");
         let output = shell.output().unwrap();
         (output.status.success(), String::from_utf8_lossy(&output.stderr).contains("of memory and"))
     };

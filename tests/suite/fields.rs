@@ -84,8 +84,9 @@ fn the_tensor_comes_in_other_orders() {
     assert_near(tensors["mandel"]["stiffness"][0][3].clone(), 2_f64.sqrt(), 1e-9);
     let card = folder.text("run/material.inp");
     assert!(card.contains("*ORIENTATION,NAME=CELL\n1.,0.,0.,0.,1.,0.\n*MATERIAL"));
-let constants: Vec<f64> = card
-        .lines().skip_while(|line| !line.starts_with("*ELASTIC"))
+    let constants: Vec<f64> = card
+        .lines()
+        .skip_while(|line| !line.starts_with("*ELASTIC"))
         .filter(|line| !line.starts_with('*'))
         .flat_map(|line| line.split(','))
         .map(|value| value.parse().unwrap())
@@ -120,9 +121,13 @@ fn calculix_finds_the_cells_expansion_and_stiffness_from_the_card() {
     let numbered = || (1..).zip(corners);
     let nodes: String = numbered().map(|(node, [x, y, z])| format!("{node},{x},{y},{z}\n")).collect();
     // A shear of 0.001 in yz.
-    let sheared: String = numbered().map(|(node, [_, _, z])| format!("{node},1,1,0\n{node},2,2,{}\n{node},3,3,0\n", 1e-3 * f64::from(z))).collect();
+    let sheared: String = numbered()
+        .map(|(node, [_, _, z])| format!("{node},1,1,0\n{node},2,2,{}\n{node},3,3,0\n", 1e-3 * f64::from(z)))
+        .collect();
     let step = |held: &str, heat: u8, output: char| {
-        format!("*STEP\n*STATIC\n*BOUNDARY\n{held}*TEMPERATURE\nALL,{heat}\n*EL PRINT,ELSET=CUBE\n{output}\n*END STEP\n")
+        format!(
+            "*STEP\n*STATIC\n*BOUNDARY\n{held}*TEMPERATURE\nALL,{heat}\n*EL PRINT,ELSET=CUBE\n{output}\n*END STEP\n"
+        )
     };
     let model = format!(
         "*NODE,NSET=ALL\n{nodes}*ELEMENT,TYPE=C3D8,ELSET=CUBE\n1,1,2,3,4,5,6,7,8\n*INCLUDE,INPUT=run/material-calculix.inp\n\
@@ -147,4 +152,25 @@ fn calculix_finds_the_cells_expansion_and_stiffness_from_the_card() {
         assert_near(result["expansion"][at].clone(), strain[at] * if at < 3 { 1.0 } else { 2.0 }, 1e-4);
         assert_near(result["stiffness"][at][3].clone(), 1e3 * stress[at], 1e-4);
     }
+}
+
+#[test]
+fn the_pressure_in_a_rubber_has_no_checkerboard() {
+    let folder = Folder::new();
+    let is_grain = |x: usize, y: usize| x.abs_diff(20).pow(2) + y.abs_diff(20).pow(2) < 150;
+    folder.write_cell("cell.txt", [40, 40], |[x, y, _]| i64::from(is_grain(x, y)));
+    folder.ok("solve cell.txt --phase 0:E=1,nu=0.4999 --phase 1:E=1e4,nu=0.3 --element bbar --load exx=0.01,eyy=-0.01 --out run");
+    let bytes = std::fs::read(folder.path("run/fields/load/stress.npy")).unwrap();
+    let stress: Vec<f32> =
+        bytes[bytes.len() - 40 * 40 * 12..].as_chunks().0.iter().map(|&own| f32::from_le_bytes(own)).collect();
+    let pressure = |x: usize, y: usize| f64::from(stress[3 * (40 * y + x)] + stress[3 * (40 * y + x) + 1]);
+    let (mut alternating, mut whole) = (0.0, 0.0);
+    for (x, y) in (0..39 * 39).map(|at| (at % 39, at / 39)) {
+        let corners = [(x, y), (x + 1, y + 1), (x + 1, y), (x, y + 1)];
+        if corners.iter().all(|&(x, y)| !is_grain(x, y)) {
+            let [a, b, c, d] = corners.map(|(x, y)| pressure(x, y));
+            (alternating, whole) = (alternating + (a + b - c - d).powi(2), whole + (a + b + c + d).powi(2));
+        }
+    }
+    assert!(alternating < 0.03_f64.powi(2) * whole, "{}", (alternating / whole).sqrt());
 }

@@ -32,18 +32,21 @@ fn assert_marked(grid: &Grid, dimension: usize, mark: Label, name: &Path) {
 fn a_marked_voxel_comes_back_through_every_format() {
     let samples = samples();
     assert!(samples.len() > 60);
-let folder = Folder::new();
+    let folder = Folder::new();
     for (path, dimension, mark) in samples {
-let name = path.file_name().unwrap().to_str().unwrap();
-let choices = [("channel1", "--channel=1"), ("frame2", "--frame=2")].into_iter().filter(|choice| name.contains(choice.0));
-let options: Vec<&str> = choices.map(|choice| choice.1).collect();
-let grid = if options.is_empty() { moduli::read(&path).unwrap() } else {
-    let refusal = moduli::read(&path).unwrap_err().to_string();
-    assert!(options.iter().any(|option| refusal.contains(option.split('=').next().unwrap())), "{refusal}");
-    let output = folder.command("convert -o chosen.vti").arg(&path).args(options).output().unwrap();
-    assert!(output.status.success() && output.stderr.is_empty(), "{output:?}");
-    moduli::read(folder.path("chosen.vti")).unwrap()
-};
+        let name = path.file_name().unwrap().to_str().unwrap();
+        let choices =
+            [("channel1", "--channel=1"), ("frame2", "--frame=2")].into_iter().filter(|choice| name.contains(choice.0));
+        let options: Vec<&str> = choices.map(|choice| choice.1).collect();
+        let grid = if options.is_empty() {
+            moduli::read(&path).unwrap()
+        } else {
+            let refusal = moduli::read(&path).unwrap_err().to_string();
+            assert!(options.iter().any(|option| refusal.contains(option.split('=').next().unwrap())), "{refusal}");
+            let output = folder.command("convert -o chosen.vti").arg(&path).args(options).output().unwrap();
+            assert!(output.status.success() && output.stderr.is_empty(), "{output:?}");
+            moduli::read(folder.path("chosen.vti")).unwrap()
+        };
         assert_marked(&grid, dimension, mark, &path);
         assert_eq!(
             grid.spacing(),
@@ -57,8 +60,9 @@ let grid = if options.is_empty() { moduli::read(&path).unwrap() } else {
 fn a_truncated_file_is_an_error_or_still_right() {
     let folder = Folder::new();
     // A table cut between two rows is a smaller table.
-    for (path, dimension, mark) in
-        samples().into_iter().filter(|(path, ..)| path.is_file() && path.extension().is_some_and(|kind| kind != "txt" && kind != "csv"))
+    for (path, dimension, mark) in samples()
+        .into_iter()
+        .filter(|(path, ..)| path.is_file() && path.extension().is_some_and(|kind| kind != "txt" && kind != "csv"))
     {
         let bytes = std::fs::read(&path).unwrap();
         for tenths in 1..10 {
@@ -189,8 +193,10 @@ fn absurd_sizes_are_refused_before_allocation() {
 #[test]
 fn a_voxel_that_is_no_box_is_refused_unless_its_size_is_given() {
     let folder = Folder::new();
-    let nrrd = |fields: &str| format!("NRRD0004\ntype: uchar\nsizes: 2 2 2\nencoding: text\n{fields}\n\n0 1 1 0 1 0 0 0\n");
-    let meta = "NDims = 2\nDimSize = 2 1\nTransformMatrix = 1 0 0.6 0.8\nElementType = MET_UCHAR\nElementDataFile = LOCAL\nab";
+    let nrrd =
+        |fields: &str| format!("NRRD0004\ntype: uchar\nsizes: 2 2 2\nencoding: text\n{fields}\n\n0 1 1 0 1 0 0 0\n");
+    let meta =
+        "NDims = 2\nDimSize = 2 1\nTransformMatrix = 1 0 0.6 0.8\nElementType = MET_UCHAR\nElementDataFile = LOCAL\nab";
     for (contents, word, sides) in [
         (nrrd("space directions: (1,0,0) (0,1,0) (0.5,0,1)"), "sheared", "1,1,2"),
         (nrrd("spacings: 1 1 1\nunits: \"mm\" \"mm\" \"slice\""), "do not convert", "1,1,2"),
@@ -216,7 +222,10 @@ fn colours_in_an_array_are_not_a_direction() {
     let folder = Folder::new();
     let header = format!("{:117}\n", "{'descr': '|u1', 'fortran_order': False, 'shape': (5, 6, 3)}");
     let pixels = (0..30).flat_map(|at| if at == 7 { [200, 30, 0] } else { [0; 3] });
-    folder.write("rgb.npy", b"\x93NUMPY\x01\x00\x76\x00".iter().copied().chain(header.bytes()).chain(pixels).collect::<Vec<u8>>());
+    folder.write(
+        "rgb.npy",
+        b"\x93NUMPY\x01\x00\x76\x00".iter().copied().chain(header.bytes()).chain(pixels).collect::<Vec<u8>>(),
+    );
     assert_eq!(folder.json("info rgb.npy")["labels"], json!({"#000000": 29, "#c81e00": 1}));
     assert_eq!(folder.json("info rgb.npy --channel 1")["labels"], json!({"0": 29, "30": 1}));
     folder.refuses("info rgb.npy --channel 3", &["--channel 0 to 2"]);
@@ -250,7 +259,10 @@ fn chfems_expansions_follow_its_materials_and_its_labels_are_bytes() {
     folder.write("cell.raw", [9, 0, 0, 9]);
     let header = "%image_dimensions\n2 2 0\n%data_type\nfloat32\n%properties_of_materials\n9 10 0.2\n0 1 0.3\n%thermal_expansion\n";
     folder.write("cell.nf", format!("{header}0.5\n0.25\n"));
-    assert_eq!(folder.json("solve cell.nf")["phases"], json!({"0": "E=1,nu=0.3,alpha=0.25", "9": "E=10,nu=0.2,alpha=0.5"}));
+    assert_eq!(
+        folder.json("solve cell.nf")["phases"],
+        json!({"0": "E=1,nu=0.3,alpha=0.25", "9": "E=10,nu=0.2,alpha=0.5"})
+    );
     folder.write("cell.nf", format!("{header}0.5\n"));
     folder.refuses("solve cell.nf", &["1 values for 2 materials"]);
 }

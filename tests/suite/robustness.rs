@@ -201,3 +201,35 @@ fn the_watcher_can_stop_a_solve() {
     });
     assert_eq!(outcome.unwrap_err(), Error::Interrupted);
 }
+
+#[test]
+fn past_single_precision_a_contrast_is_solved_or_named() {
+    let disk =
+        grid(&[48, 48], |[x, y, _]| i64::from((x % 24).abs_diff(12).pow(2) + y.abs_diff(20 + x / 4).pow(2) < 80));
+    let cell = |contrast: f64| phases(&["E=1,nu=0.3", &format!("E={contrast},nu=0.3")]);
+    let rigid = stiffness(&disk, &cell(1e6), &with(on(Backend::Reference), |own| own.tolerance = 1e-7));
+    for settings in every_backend() {
+        [3e8, 1e12]
+            .into_iter()
+            .for_each(|contrast| assert_same(&stiffness(&disk, &cell(contrast), &settings), &rigid, 1e-4));
+    }
+    let exact = moduli::solve(&disk, &cell(1e9), &with(on(Backend::Cpu), |own| own.tolerance = 1e-8)).unwrap();
+    assert!(!exact.converged && exact.warnings[0].contains("contrast"), "{:?}", exact.warnings);
+    // Along layers the load runs through the stiff one, and across them it does not.
+    let layers = stiffness(&grid(&[8, 8], |[_, y, _]| i64::from(y < 4)), &cell(1e9), &on(Backend::Cpu));
+    assert_near(layers[(0, 0)], 0.5e9 / 0.91, 1e-4);
+    assert_near(layers[(2, 2)], 2.0 / 2.6, 1e-4);
+}
+
+#[test]
+fn thick_slices_converge_nearly_like_cubes() {
+    for (shape, sides) in
+        [(&[16, 16, 12][..], &[1.0, 1.0, 20.0][..]), (&[12, 12, 16], &[8.0, 4.0, 1.0]), (&[70, 50], &[20.0, 1.0])]
+    {
+        let cell = grid(shape, blobs(shape, &[0.7, 0.3], 3)).with_spacing(sides).unwrap();
+        let mut backends = every_backend().into_iter().map(|settings| with(settings, |own| own.max_iterations = 60));
+        let solve = |settings| stiffness(&cell, &phases(&["E=1,nu=0.45", "E=1000,nu=0.3"]), &settings);
+        let first = solve(backends.nth(1).unwrap());
+        backends.for_each(|settings| assert_same(&solve(settings), &first, 2e-4));
+    }
+}

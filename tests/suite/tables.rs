@@ -34,7 +34,9 @@ fn every_form_of_a_sieve_sheet_gives_one_grading() {
         let found = asked(sheet);
         (0..3).for_each(|at| assert_near(found[at].clone(), plain[at].as_f64().unwrap(), 1e-9));
     }
-    for (sheet, word) in [("Sieve,Retained\n20,1\n40,2\n60,1\n", "mesh numbers or openings"), ("Mesh,Retained\n20,1\n48,2\n", "Tyler")] {
+    for (sheet, word) in
+        [("Sieve,Retained\n20,1\n40,2\n60,1\n", "mesh numbers or openings"), ("Mesh,Retained\n20,1\n48,2\n", "Tyler")]
+    {
         folder.write("sheet.csv", sheet);
         folder.refuses(GENERATE, &[word]);
     }
@@ -105,14 +107,16 @@ fn a_fluid_carries_pressure_alone_and_a_rigid_phase_does_not_deform() {
     }
     // Gassmann's relation holds for one connected pore.
     let pore = grid(&[8, 8, 8], |at| i64::from(at.iter().filter(|&&index| index < 4).count() > 1));
-    let [dry, wet] = ["void", "K=2,G=0"].map(|filling| stiffness(&pore, &phases(&["K=36,G=30", filling]), &on(Backend::Cpu)));
+    let [dry, wet] =
+        ["void", "K=2,G=0"].map(|filling| stiffness(&pore, &phases(&["K=36,G=30", filling]), &on(Backend::Cpu)));
     let bulk = |tensor: &nalgebra::DMatrix<f64>| tensor.view((0, 0), (3, 3)).mean();
     let gain = (1.0 - bulk(&dry) / 36.0).powi(2) / (0.5 / 2.0 + 0.5 / 36.0 - bulk(&dry) / 36_f64.powi(2));
     assert_near(bulk(&wet), bulk(&dry) + gain, 2e-4);
     assert_near(wet[(3, 3)], dry[(3, 3)], 2e-4);
 
     let disk = grid(&[16, 16], |[x, y, _]| i64::from(x.abs_diff(8).pow(2) + y.abs_diff(8).pow(2) < 30));
-    let [rigid, stiff] = ["rigid", "E=1e7,nu=0.2"].map(|grain| stiffness(&disk, &phases(&["E=1,nu=0.3", grain]), &on(Backend::Reference)));
+    let [rigid, stiff] = ["rigid", "E=1e7,nu=0.2"]
+        .map(|grain| stiffness(&disk, &phases(&["E=1,nu=0.3", grain]), &on(Backend::Reference)));
     assert_same(&rigid, &stiff, 1e-4);
     let spanning = moduli::solve(&layer, &phases(&["E=1,nu=0.3", "rigid"]), &on(Backend::Cpu)).unwrap();
     assert!(spanning.warnings[0].contains("spans the cell"));
@@ -124,7 +128,9 @@ fn dumps_and_packings_are_particle_lists() {
     let labels = |input: &str| -> Value { folder.json(&format!("info {input} --grid 20"))["labels"].clone() };
     folder.write("list.csv", "# cell: 2 2 4\nx,y,z,r,phase\n0.5,1,1,0.4,1\n1.5,0.25,3,0.7,2\n");
     let frame = |names: &str, atoms: &str| {
-        format!("ITEM: TIMESTEP\n5\nITEM: NUMBER OF ATOMS\n2\nITEM: BOX BOUNDS pp pp pp\n-1 1\n0 2\n1 5\nITEM: ATOMS {names}\n{atoms}")
+        format!(
+            "ITEM: TIMESTEP\n5\nITEM: NUMBER OF ATOMS\n2\nITEM: BOX BOUNDS pp pp pp\n-1 1\n0 2\n1 5\nITEM: ATOMS {names}\n{atoms}"
+        )
     };
     let plain = frame("id type radius x y z", "1 1 0.4 -0.5 1 2\n2 2 0.7 0.5 0.25 4\n");
     let scaled = frame("xsu ysu zsu diameter type", "3.25 0.5 0.25 0.8 1\n0.75 0.125 -0.25 1.4 2\n");
@@ -149,7 +155,8 @@ fn dumps_and_packings_are_particle_lists() {
 fn a_sweep_converts_its_units_and_names_the_columns_that_change_nothing() {
     let folder = layers();
     let phases = json!({"0": "E=3GPa,nu=0.3", "1": "E=70GPa,nu=0.3"});
-    let study = json!({"version": 1, "cells": [{"file": "cell.txt"}], "phases": phases, "sweep": {"table": "sweep.csv"}});
+    let study =
+        json!({"version": 1, "cells": [{"file": "cell.txt"}], "phases": phases, "sweep": {"table": "sweep.csv"}});
     folder.write("study.json", study.to_string());
     folder.write("sweep.csv", "Temperatur;0.E (MPa);1.E\n20,5;2500,5;2,5005\n");
     let run = folder.ok("batch study.json --out out --json");
@@ -158,5 +165,9 @@ fn a_sweep_converts_its_units_and_names_the_columns_that_change_nothing() {
     assert_near(result["groups"][0]["young"]["mean"].clone(), 2.5005, 1e-5);
     folder.write("sweep.csv", "sample,0.E,nu,2.E,2.nu,1_nu,grid\nA,1,0.1,5,0.2,0.2,64\n");
     let warnings = folder.ok("batch study.json --dry-run").errors;
-    assert!(["'nu'", "'2.E'", "'1_nu'", "'grid'"].iter().all(|name| warnings.contains(name)) && !warnings.contains("sample"), "{warnings}");
+    assert!(
+        ["'nu'", "'2.E'", "'1_nu'", "'grid'"].iter().all(|name| warnings.contains(name))
+            && !warnings.contains("sample"),
+        "{warnings}"
+    );
 }

@@ -24,7 +24,7 @@ pub struct PhaseOptions {
 
 impl PhaseOptions {
     pub fn read(&self) -> Result<Phases> {
-        let given = Phases::parse(&self.phase)?;
+        let given = crate::io::spectrum::load(Phases::parse(&self.phase)?, "".as_ref())?;
         Ok(given.or(&self.phases.as_deref().map(phase_file::read).transpose()?.unwrap_or_default()))
     }
 }

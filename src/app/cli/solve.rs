@@ -28,6 +28,7 @@ use crate::support::error::{Error, Result, require};
   moduli solve scan.tif --threshold otsu --phase 0:void --phase 1:E=70,nu=0.33 --load sxx=1 --out run
   moduli solve grains.png --grains 255 --film 0.2 --phase 0:E=0.7,nu=0.49 --phase 255:E=15300,nu=0.32
   moduli solve cell.csv --accuracy 0.01 --phase matrix:E=0.7,nu=0.49 --phase particle:E=15300,nu=0.32
+  moduli solve cell.csv --frequency 1e-3:1e9 --phase matrix:K=3650,prony=binder.csv --phase particle:E=15300,nu=0.32
   moduli solve scan.tif --threshold otsu --physics conduction --phase 0:k=1 --phase 1:void
 
 Exit status: 0 solved, 2 bad input, 3 not converged, 1 anything else.")]
@@ -71,6 +72,10 @@ impl Arguments {
         require!(
             self.load.is_empty() || self.mesh != Some(Meshing::Conforming),
             "fields are found on grids only; leave out --load or --mesh"
+        );
+        require!(
+            self.load.is_empty() || self.settings.frequencies()?.is_none(),
+            "fields are not found at a frequency; leave out --load"
         );
         let (imported, phases) = self.input.read()?;
         let mut grids: Vec<Option<usize>> =
@@ -180,7 +185,7 @@ impl Arguments {
             if solution.extras.contains_key("embedded") { Meshing::Embedded } else { self.mesh.unwrap_or_default() };
         solution.add("input", json!({ "path": self.input.path.to_string_lossy(), "options": self.input.import, "grid": self.grid, "mesh": mesh, "accuracy": self.accuracy, "grains": self.grains }));
         if let Some(open) = solutions.iter().rfind(|solution| !solution.converged) {
-            let fix = if open.iterations.contains(&self.settings.max_iterations) {
+            let fix = if open.iterations.iter().any(|&count| count >= self.settings.max_iterations) {
                 "raise --max-iterations"
             } else {
                 "rounding allows no better, so raise --tol"

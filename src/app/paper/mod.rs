@@ -5,6 +5,7 @@ mod published;
 mod random_cells;
 mod runs;
 mod validation;
+mod viscoelastic;
 
 use std::path::PathBuf;
 
@@ -49,6 +50,7 @@ impl Arguments {
         random_cells::temperatures(&runs, &scatter, &mut page)?;
         random_cells::spread(&runs, &scatter, &mut page)?;
         angular::grains(&runs, &mut page)?;
+        viscoelastic::against_measurements(&runs, &mut page)?;
         let report = self.out.join("report.html");
         save(&report, page.finish())?;
         Ok(format!("Wrote {}\n", report.display()).into())

@@ -14,7 +14,7 @@ macro_rules! assets {
     ($($name:literal),*) => { [$(($name, include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/assets/paper/", $name)))),*] };
 }
 
-const ASSETS: [(&str, &str); 15] = assets![
+const ASSETS: [(&str, &str); 17] = assets![
     "fractions.json",
     "dimensions.json",
     "angular.json",
@@ -25,6 +25,8 @@ const ASSETS: [(&str, &str); 15] = assets![
     "scatter.json",
     "temperature.json",
     "grids.json",
+    "viscoelastic.json",
+    "../pbx-binder.csv",
     "binder.csv",
     "one-large-90.csv",
     "two-large-90.csv",
@@ -43,7 +45,7 @@ pub struct Runs {
     pub quick: bool,
 }
 
-fn broken(cause: impl std::fmt::Display) -> Error {
+pub fn broken(cause: impl std::fmt::Display) -> Error {
     Error::Output(format!("a step of the paper failed: {cause}"))
 }
 

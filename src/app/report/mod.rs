@@ -1,6 +1,7 @@
 //! Results for people and for other tools: text, charts, pictures, pages and material cards.
 
 pub mod chart;
+mod curve;
 pub mod export;
 mod grains;
 mod markup;

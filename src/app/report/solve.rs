@@ -153,9 +153,6 @@ pub fn write(
         |solution: &Solution| save(&folder.join("result.json"), format!("{:#}\n", Value::Object(solution.fields())));
     // The result goes first, so that it survives whatever fails later.
     save_result(solution)?;
-    save(&folder.join("material.inp"), export::material_card(solution, export::Program::Abaqus))?;
-    save(&folder.join("material-calculix.inp"), export::material_card(solution, export::Program::Calculix))?;
-    save(&folder.join("tensors.json"), format!("{:#}\n", export::conventions(solution)))?;
     let mut page = Page::new(title);
     text::headline(solution).iter().for_each(|line| page.paragraph(line));
     solution.warnings.iter().for_each(|warning| page.warning(warning));
@@ -163,6 +160,13 @@ pub fn write(
         page.subheading(&title);
         page.table(&rows);
     }
+    if let Some(curve) = &solution.curve {
+        super::curve::write(folder, &mut page, solution, curve)?;
+        return save(&folder.join("report.html"), page.finish());
+    }
+    save(&folder.join("material.inp"), export::material_card(solution, export::Program::Abaqus))?;
+    save(&folder.join("material-calculix.inp"), export::material_card(solution, export::Program::Calculix))?;
+    save(&folder.join("tensors.json"), format!("{:#}\n", export::conventions(solution)))?;
     let charts = [
         ("film", grains::film_chart(solution)),
         ("direction", direction_chart(solution)),

@@ -1,5 +1,8 @@
 //! A solution as titled tables, which the terminal and the page both show.
 
+use crate::homogenize::curve::Curve;
+use crate::model::material::prony::Series;
+use nalgebra::DMatrix;
 use serde_json::Value;
 
 use super::{Rows, optional, row, significant};
@@ -10,6 +13,8 @@ use crate::model::settings::{Physics, Plane};
 
 /// Phases listed before the rest is summed up.
 const LISTED: usize = 12;
+/// A longer curve is thinned out; its files and its JSON have all.
+const LISTED_FREQUENCIES: usize = 25;
 
 /// Aligns the first column left and the others right.
 pub fn table(rows: &Rows) -> String {
@@ -135,7 +140,8 @@ pub fn headline(solution: &Solution) -> Vec<String> {
             ),
         ],
     };
-    if let Some(error) = solution.discretization_error {
+    lines.extend(solution.curve.iter().flat_map(|curve| curve_lines(solution, curve)));
+    if let Some(error) = solution.discretization_error.filter(|_| solution.curve.is_none()) {
         let symbol = if solution.stiffness.is_empty() { "k" } else { "E" };
         let value = solution.headline().map_or(String::new(), |_| format!("{symbol} = {}; ", headline_cell(solution)));
         let cause =
@@ -168,9 +174,9 @@ fn headline_cell(solution: &Solution) -> String {
     }
 }
 
-fn tensor_rows(solution: &Solution) -> Rows {
+fn tensor_rows(solution: &Solution, tensor: &DMatrix<f64>) -> Rows {
     let names = solution.cell.space.names();
-    let largest = solution.matrix().amax();
+    let largest = tensor.amax();
     // The digits of the largest entry set the last digit of all, so that rounding noise shows as zero.
     let step = 10_f64.powf(largest.max(1e-300).log10().floor() + 1.0 - (digits(solution, 5) + 1) as f64);
     let entry = |value: &f64| match (value / step).round() {
@@ -180,7 +186,7 @@ fn tensor_rows(solution: &Solution) -> Rows {
         }
         _ => format!("{value:.*e}", digits(solution, 5)),
     };
-    let body = names.iter().zip(rows(&solution.matrix())).map(|(name, values)| row(name, values.iter().map(entry)));
+    let body = names.iter().zip(rows(tensor)).map(|(name, values)| row(name, values.iter().map(entry)));
     std::iter::once(row("", names)).chain(body).collect()
 }
 
@@ -191,18 +197,90 @@ pub fn sections(solution: &Solution) -> Vec<(String, Rows)> {
         cell.phases
             .iter()
             .take(LISTED)
-            .map(|(label, fraction, phase)| row(label, [format!("{fraction:.4}"), phase.to_string()])),
+            .map(|(label, fraction, phase)| row(label, [format!("{fraction:.4}"), format!("{phase:#}")])),
     );
     if let Some(rest) = cell.phases.get(LISTED..).filter(|rest| !rest.is_empty()) {
         phases
             .push(row(format!("{} more", rest.len()), [format!("{:.4}", rest.iter().map(|part| part.1).sum::<f64>())]));
     }
-    let own = if cell.space.physics == Physics::Elasticity {
-        elastic_sections(solution)
-    } else {
-        conduction_sections(solution)
+    let own = match (&solution.curve, cell.space.physics) {
+        (Some(curve), _) => curve_sections(solution, curve),
+        (None, Physics::Elasticity) => elastic_sections(solution),
+        (None, Physics::Conduction) => conduction_sections(solution),
     };
     std::iter::once(("Phases".into(), phases)).chain(own).chain(film_section(solution)).collect()
+}
+
+fn curve_lines(solution: &Solution, curve: &Curve) -> Vec<String> {
+    let (first, last) = (&curve.points[0], &curve.points[curve.points.len() - 1]);
+    let heat = solution.cell.settings.temperature.map_or(String::new(), |own| format!(" and {own} \u{b0}C"));
+    let [low, high] = [first, last].map(|point| significant(point.frequency, 3));
+    let mut lines = vec![match curve.points.len() {
+        1 => format!("At {low} Hz{heat}"),
+        count => format!(
+            "At {count} frequencies from {low} to {high} Hz{heat}, by {} real solves and {:.0} corrections",
+            curve.bands, curve.steps
+        ),
+    }];
+    let widest = curve.points.iter().filter_map(|point| point.discretization_error).reduce(f64::max);
+    lines.extend(widest.map(|error| {
+        format!(
+            "True geometry: the error is estimated at up to {}% of the complex modulus",
+            significant(100.0 * error, 2)
+        )
+    }));
+    lines.extend(curve.secant.as_ref().zip(curve.fit.as_ref()).map(|(secant, fit)| {
+        let error = widest.unwrap_or(0.0) + fit.young.misfit + solution.error_estimate;
+        format!(
+            "Secant modulus at {}/s and a strain of {}: E = {}",
+            secant.strain_rate,
+            secant.strain,
+            with_bar(secant.young, error)
+        )
+    }));
+    lines
+}
+
+fn curve_sections(solution: &Solution, curve: &Curve) -> Vec<(String, Rows)> {
+    let (columns, count) = (curve.columns(), curve.points.len());
+    let shown = (0..count).filter(|at| at % (count - 1).div_ceil(LISTED_FREQUENCIES).max(1) == 0 || at + 1 == count);
+    let line = |at: usize| {
+        row(
+            optional(columns[0].1[at], 3),
+            [1, 2, 3, 4, 5, 8].map(|column| optional(columns[column].1[at], digits(solution, 5))),
+        )
+    };
+    let header = row("Hz", ["E storage", "E loss", "tan delta", "G storage", "G loss", "nu"]);
+    let parts =
+        [("Storage", curve.points[0].tensor.map(|own| own.re)), ("Loss", curve.points[0].tensor.map(|own| own.im))];
+    let tensors = parts
+        .iter()
+        .filter(|_| count == 1)
+        .map(|(name, part)| (format!("{name} tensor (engineering shear strain)"), tensor_rows(solution, part)));
+    let title = if solution.cell.plane() == Some(Plane::Strain) {
+        "Averaged over the axes, 3D-equivalent"
+    } else {
+        "Averaged over the axes"
+    };
+    let series = curve.fit.iter().map(|fit| {
+        let line = |(name, own): (&str, &Series)| {
+            row(
+                name,
+                [
+                    own.moduli.len().to_string(),
+                    significant(own.long_time, 4),
+                    significant(own.relaxation(0.0), 4),
+                    format!("{:.2}%", 100.0 * own.misfit),
+                ],
+            )
+        };
+        let rows = [("E", &fit.young), ("G", &fit.shear), ("K", &fit.bulk)].map(line);
+        (
+            "Prony series".into(),
+            [row("", ["terms", "long-time", "instantaneous", "misfit"])].into_iter().chain(rows).collect(),
+        )
+    });
+    tensors.chain([(title.into(), [header].into_iter().chain(shown.map(line)).collect())]).chain(series).collect()
 }
 
 fn conduction_sections(solution: &Solution) -> Vec<(String, Rows)> {
@@ -214,7 +292,10 @@ fn conduction_sections(solution: &Solution) -> Vec<(String, Rows)> {
         mean("Voigt bound", &cell.voigt),
         mean("Reuss bound", &cell.reuss),
     ];
-    let mut sections = vec![("Conductivity".into(), tensor_rows(solution)), ("Averaged over the axes".into(), means)];
+    let mut sections = vec![
+        ("Conductivity".into(), tensor_rows(solution, &solution.matrix())),
+        ("Averaged over the axes".into(), means),
+    ];
     sections.extend(solution.tortuosity.as_ref().map(|factors| {
         let rows = vec![
             row("", cell.space.names()),
@@ -259,7 +340,7 @@ fn elastic_sections(solution: &Solution) -> Vec<(String, Rows)> {
     }
     means.extend(converted.then(|| pair("in-plane (2D), before conversion", constants.mean)));
     let mut sections = vec![
-        ("Stiffness (engineering shear strain)".into(), tensor_rows(solution)),
+        ("Stiffness (engineering shear strain)".into(), tensor_rows(solution, &solution.matrix())),
         (if converted { "Along the axes, in-plane (2D) values" } else { "Along the axes" }.into(), directional),
         ("Averaged over the axes".into(), means),
     ];

@@ -11,9 +11,9 @@ use serde_json::Value;
 use super::property_table::{self, property};
 use crate::homogenize::cell::Meshing;
 use crate::io::file::load;
-use crate::io::formats::folder::natural_order;
 use crate::io::generator::Generator;
 use crate::io::import::Import;
+use crate::io::text::natural_order;
 use crate::io::{phase_file, text};
 use crate::model::material::Phases;
 use crate::model::settings::Settings;
@@ -176,7 +176,7 @@ impl Spec {
                 ("phases", Value::String(file)) => {
                     phase_file::read(&folder.join(file)).map(|own| self.phases = own.or(&self.phases))
                 }
-                ("phases", _) => phase_file::from_json(value).map(|own| self.phases = own.or(&self.phases)),
+                ("phases", _) => phase_file::from_json(value, folder).map(|own| self.phases = own.or(&self.phases)),
                 ("settings", _) => keys::merged(self.settings.clone(), value).map(|settings| self.settings = settings),
                 _ => Ok(()),
             };

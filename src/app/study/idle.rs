@@ -11,6 +11,8 @@ use crate::model::material::{PROPERTIES, Selector};
 const OPTIONS: [&str; 11] =
     ["accuracy", "boundary", "count", "dirty_binder", "film", "fraction", "gap", "grid", "refine", "seed", "threshold"];
 
+const VISCOELASTIC: [&str; 4] = ["frequency", "strain", "strain_rate", "temperature"];
+
 /// Whether a name joins a label and a property by something other than a point, as `matrix_E` and `E 1` do.
 fn is_misjoined(name: &str) -> bool {
     let is_pair = |label: &str, property: &str| label.parse::<Selector>().is_ok() && PROPERTIES.contains(&property);
@@ -30,7 +32,9 @@ impl Plan<'_> {
             None if property_columns::property(name).is_some() || is_misjoined(name) => Some(format!(
                 "the column '{name}' changes nothing; to set a phase's property, name it like 'matrix.E' or '0.nu'"
             )),
-            None => OPTIONS.contains(&key(name).as_str()).then(|| {
+            None => (OPTIONS.contains(&key(name).as_str())
+                || (self.is_viscoelastic && VISCOELASTIC.contains(&key(name).as_str())))
+            .then(|| {
                 format!(
                     "the column '{name}' changes nothing; a table sets properties alone, so sweep it by its own key"
                 )

@@ -14,7 +14,7 @@ use super::file::{Axis, Elements, Spec, Stage, Study, StudyCell};
 use crate::homogenize::cell::{Cell, EMBEDDED_BYTES_PER_VOXEL, Meshing, Resolution};
 use crate::homogenize::conforming;
 use crate::homogenize::level;
-use crate::homogenize::{check_memory, describe};
+use crate::homogenize::{check_memory, describe, viscoelastic};
 use crate::model::geometry::Particles;
 use crate::model::settings::Physics;
 use crate::model::source::{Imported, Source};
@@ -57,6 +57,8 @@ pub struct Plan<'a> {
     pub series: Vec<Series<'a>>,
     /// Those that the jobs have.
     pub physics: Vec<Physics>,
+    /// Whether any has a frequency.
+    pub is_viscoelastic: bool,
     /// What the largest job takes.
     pub peak_bytes: u64,
     /// Cells whose jobs will fail, and why.
@@ -130,7 +132,9 @@ impl Spec {
     fn check_particles(&self, particles: &Particles, count: usize, fraction: f64) -> Result<u64> {
         let shape = self.resolution().check(Some(particles))?;
         let labels = particles.counts();
-        let phases = self.phases.assign(self.settings.physics, &labels)?.0;
+        let plan = viscoelastic::Plan::new(&self.phases, particles.dimension, &self.settings)?;
+        let phases =
+            plan.map_or(Ok(self.phases.clone()), |plan| plan.softest())?.assign(self.settings.physics, &labels)?.0;
         if let Some(true_fraction) = self.dirty_binder {
             crate::model::material::estimates::DirtyBinder::new(
                 self.settings.physics,
@@ -200,7 +204,8 @@ impl Series<'_> {
         for options in rest.as_array_mut().into_iter().flatten().filter_map(Value::as_object_mut) {
             options.retain(|name, value| match name.as_str() {
                 "physics" => *value != "elasticity",
-                "dimension" | "accuracy" | "grains" | "film" | "necks" => !value.is_null(),
+                "dimension" | "accuracy" | "grains" | "film" | "necks" | "frequency" | "temperature"
+                | "strain_rate" | "strain" => !value.is_null(),
                 _ => true,
             });
         }
@@ -221,6 +226,7 @@ impl<'a> Plan<'a> {
             peak_bytes: 0,
             doomed: Vec::new(),
             used: Vec::new(),
+            is_viscoelastic: false,
         };
         for cell in &study.cells {
             for index in 0..combinations(&cell.axes, &[Stage::Source]) {
@@ -264,6 +270,7 @@ impl<'a> Plan<'a> {
         for variant in 0..series.variants().0 {
             let spec = series.job(0, variant)?.spec;
             spec.settings.check()?;
+            self.is_viscoelastic |= spec.settings.frequencies()?.is_some();
             if !self.physics.contains(&spec.settings.physics) {
                 self.physics.push(spec.settings.physics);
             }

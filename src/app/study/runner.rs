@@ -263,7 +263,7 @@ fn gather(plan: &Plan, folder: &Path, journal: &mut Journal) -> Result<Summary> 
     let (mut lines, mut table, columns) = (
         Draft::new(&folder.join(RESULTS))?,
         Draft::new(&folder.join("results.csv"))?,
-        Columns { parameters, physics: plan.physics.clone() },
+        Columns { parameters, physics: plan.physics.clone(), is_viscoelastic: plan.is_viscoelastic },
     );
     table.put(columns.header())?;
     let (units, mut missing) = (first_units(plan), Vec::new());

@@ -38,6 +38,7 @@ pub struct Columns {
     pub parameters: Vec<String>,
     /// Those that the jobs have.
     pub physics: Vec<Physics>,
+    pub is_viscoelastic: bool,
 }
 
 const DETAILS: [&str; 7] =
@@ -82,7 +83,9 @@ impl Columns {
             (name.to_string(), value)
         });
         let results = self.physics.iter().flat_map(|&physics| results(physics, record));
-        let all = [("status".to_string(), &record["status"])].into_iter().chain(results).chain(details);
+        let losses = ["/young_loss", "/tan_delta", "/secant/young"].into_iter().filter(|_| self.is_viscoelastic);
+        let losses = losses.map(|path| (path[1..].replace('/', "_"), record.pointer(path).unwrap_or(&Value::Null)));
+        let all = [("status".to_string(), &record["status"])].into_iter().chain(results).chain(losses).chain(details);
         all.map(|(name, value)| (name, plain(value))).collect()
     }
 

@@ -94,7 +94,8 @@ impl<'a> Staged<'a> {
         let (layout, weights, is_multigrid) =
             (mesh.layout, Weights::new(mesh, preconditioner), preconditioner == Preconditioner::Multigrid);
         let mut allocator = Allocator::new(device, layout.len());
-        let bounds = slab_bounds(&layout, is_multigrid.then(|| Hats::new(&layout, supports.any())).as_ref());
+        let bounds =
+            slab_bounds(&layout, is_multigrid.then(|| Hats::new(&layout, &mesh.spacing, supports.any())).as_ref());
         let fine = Fine::new(
             &mut allocator,
             layout,

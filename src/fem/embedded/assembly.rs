@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use super::element::{Integrator, Values, imposed_strain, packed};
+use super::element::{Integrator, Values, Variation, imposed_strain, packed};
 use super::mesh::{Contents, EmbeddedMesh};
 use super::rows::{Line, Rows};
 use super::sampler::Sampler;
@@ -44,8 +44,13 @@ struct Assembly<'a> {
 }
 
 /// `going` is asked now and then, and stops the work by returning false.
-pub fn assemble(mesh: &EmbeddedMesh, loads: Vec<Load>, going: &(dyn Fn() -> bool + Sync)) -> Result<Rows> {
-    let assembly = Assembly { mesh, integrator: Integrator::new(mesh, &loads), loads: loads.len() };
+pub fn assemble(
+    mesh: &EmbeddedMesh,
+    loads: Vec<Load>,
+    variation: Option<&Variation>,
+    going: &(dyn Fn() -> bool + Sync),
+) -> Result<Rows> {
+    let assembly = Assembly { mesh, integrator: Integrator::new(mesh, &loads, variation), loads: loads.len() };
     let layers = mesh.numbering.nodes[mesh.scene.dimension - 1];
     let size = if mesh.scene.dimension == 2 { SLAB } else { layers };
     let slab = |slab: usize| assembly.slab(slab * size..layers.min((slab + 1) * size), going);
@@ -54,7 +59,7 @@ pub fn assemble(mesh: &EmbeddedMesh, loads: Vec<Load>, going: &(dyn Fn() -> bool
     let total = |law: usize, which: usize| volumes.iter().map(|volumes| volumes[law][which]).sum::<f64>();
     let unrelaxed = DMatrix::from_fn(loads.len(), loads.len(), |one, other| {
         let energy = |law: &Law| imposed_strain(law, loads[one]).dot(&(law.mean * imposed_strain(law, loads[other])));
-        mesh.laws.iter().enumerate().map(|(at, law)| total(at, 1) * energy(law)).sum()
+        assembly.integrator.materials.laws.iter().enumerate().map(|(at, law)| total(at, 1) * energy(law)).sum()
     });
     let voxels = mesh.scene.voxels.iter().product::<usize>() as f64;
     Ok(Rows {

@@ -1,5 +1,6 @@
 //! The matrix and the loads of a voxel.
 
+use crate::fem::materials::Materials;
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, MatMut, MatRef, Par};
 use nalgebra::{DMatrix, Matrix6, Vector6};
@@ -21,6 +22,7 @@ pub fn imposed_strain(law: &Law, load: Load) -> Vector6<f64> {
     match load {
         Load::Strain(unknown, axis) => Vector6::ith(law.space.measure(unknown, axis), 1.0),
         Load::Heat => -law.expansion,
+        Load::Rest => Vector6::zeros(),
     }
 }
 
@@ -33,8 +35,19 @@ pub struct Values {
     pub forces: Vec<f64>,
 }
 
+/// How an operator changes with the logarithm of some of its moduli.
+pub struct Variation {
+    /// The part of each law that goes with them.
+    pub materials: Materials,
+    /// For each law, the change of the logarithm of its ratio of shear to bulk modulus.
+    pub tilts: Vec<f64>,
+}
+
 pub struct Integrator<'a> {
     mesh: &'a EmbeddedMesh,
+    /// The mesh's own, or a variation's.
+    pub materials: &'a Materials,
+    tilts: &'a [f64],
     loads: &'a [Load],
     /// Those of a plain voxel of each law.
     pub plain: Vec<Values>,
@@ -51,7 +64,8 @@ fn terms(space: Space, tensor: &Matrix6<f64>) -> Vec<(usize, usize, usize, f64)>
 }
 
 impl<'a> Integrator<'a> {
-    pub fn new(mesh: &'a EmbeddedMesh, loads: &'a [Load]) -> Self {
+    pub fn new(mesh: &'a EmbeddedMesh, loads: &'a [Load], variation: Option<&'a Variation>) -> Self {
+        let (materials, tilts): (&Materials, _) = variation.map_or((mesh, &[][..]), |own| (&own.materials, &own.tilts));
         let unknowns = mesh.space.unknowns();
         let plain = |(law, matrix): (&Law, &DMatrix<f64>)| {
             let pairs =
@@ -71,7 +85,13 @@ impl<'a> Integrator<'a> {
                 forces: (0..1 << mesh.scene.dimension).flat_map(at_corner).copied().collect(),
             }
         };
-        Self { mesh, loads, plain: mesh.laws.iter().zip(&mesh.matrices).map(plain).collect() }
+        Self {
+            mesh,
+            materials,
+            tilts,
+            loads,
+            plain: materials.laws.iter().zip(&materials.matrices).map(plain).collect(),
+        }
     }
 
     /// Appends the values of the voxel that was sampled. `volumes` gains, for each law, the share of the voxel that it
@@ -132,7 +152,7 @@ impl<'a> Integrator<'a> {
     /// Leaves the integrals of the gradients' products in `products`.
     fn add_part(&self, part: &Part, products: &mut Vec<f64>, matrix: &mut [f64], forces: &mut [f64]) {
         let (space, law, functions, size) =
-            (self.mesh.space, &self.mesh.laws[part.law], part.functions, part.integrals.len());
+            (self.mesh.space, &self.materials.laws[part.law], part.functions, part.integrals.len());
         products.resize(size * size, 0.0);
         let gradients = MatRef::from_column_major_slice(&part.gradients, size, part.roots.len());
         let (target, whole) = (MatMut::from_column_major_slice_mut(products, size, size), BlockStructure::Rectangular);
@@ -151,7 +171,10 @@ impl<'a> Integrator<'a> {
             (0..column).for_each(|row| products[column * size + row] = products[row * size + column]);
         }
         // The varying strain meets `varying`, and the mean strain the rest of the stiffness too.
-        let varying = law.varying + (law.mean - law.varying) * part.confinement;
+        let (whole, tilt) = (&self.mesh.laws[part.law], self.tilts.get(part.law).unwrap_or(&0.0));
+        let varying = law.varying
+            + (law.mean - law.varying) * part.confinement
+            + (whole.mean - whole.varying) * (tilt * part.confinement_slope);
         let (within, on_mean) = (terms(space, &varying), terms(space, &((law.mean - varying) / part.volume)));
         let (unknowns, mut sums) = (space.unknowns(), vec![0.0; space.unknowns().pow(2) * functions]);
         for later in 0..functions {

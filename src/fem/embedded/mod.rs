@@ -6,7 +6,7 @@
 pub mod assembly;
 mod blend;
 pub mod contacts;
-mod element;
+pub mod element;
 mod mesh;
 pub mod numbering;
 mod occupancy;

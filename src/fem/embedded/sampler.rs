@@ -24,6 +24,8 @@ pub struct Part {
     pub integrals: Vec<f64>,
     /// How much of the bulk modulus resists a dilatation that varies within the voxel.
     pub confinement: f64,
+    /// Its derivative by the logarithm of the ratio of shear to bulk modulus.
+    pub confinement_slope: f64,
 }
 
 /// Working space, which holds the voxel that was sampled last.
@@ -40,6 +42,7 @@ pub struct Sampler {
 impl Part {
     fn finish(&mut self, dimension: usize) {
         self.confinement /= self.volume.max(f64::MIN_POSITIVE);
+        self.confinement_slope /= self.volume.max(f64::MIN_POSITIVE);
         self.integrals.clear();
         self.integrals.resize(dimension * self.functions, 0.0);
         for (gradients, root) in self.gradients.chunks_exact(self.integrals.len().max(1)).zip(&self.roots) {
@@ -89,7 +92,7 @@ impl Sampler {
                 Some(own) => (mesh.law_of(near[own].image), first_particle + corners * own, corners),
                 None => (mesh.scene.matrix_law(voxel), 0, if first_particle > 0 { self.points.len() } else { 0 }),
             };
-            (part.volume, part.confinement) = (0.0, 0.0);
+            (part.volume, part.confinement, part.confinement_slope) = (0.0, 0.0, 0.0);
             part.gradients.clear();
             part.roots.clear();
         }
@@ -126,7 +129,9 @@ impl Sampler {
             }
             // The bulk modulus acts in series with the resistance to flow along the film.
             let (thickness, flow) = (blend.at(point, &hats), squeeze * shear);
-            part.confinement += if bulk > 0.0 { weight * flow / (flow + bulk * thickness * thickness) } else { 0.0 };
+            let confined = if bulk > 0.0 { flow / (flow + bulk * thickness * thickness) } else { 0.0 };
+            part.confinement += weight * confined;
+            part.confinement_slope += weight * confined * (1.0 - confined);
 
             for axis in 0..D {
                 for (share, gradient) in &blend.shares {

@@ -2,6 +2,7 @@
 
 mod embedded;
 mod loading;
+mod pressure;
 pub mod statistics;
 mod voxels;
 

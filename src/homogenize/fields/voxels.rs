@@ -3,7 +3,7 @@
 use nalgebra::{DVector, Vector6};
 use rayon::prelude::*;
 
-use super::Fields;
+use super::{Fields, pressure};
 use crate::fem::boundary::Load;
 use crate::fem::element::mean_strain_matrix;
 use crate::fem::mesh::Mesh;
@@ -30,6 +30,7 @@ pub fn fill(mesh: &Mesh, grid: &Grid, periodic: &[f64], fields: &mut Fields) {
     let to_strain = mean_strain_matrix(space, &mesh.spacing);
     let in_solver: Vec<usize> =
         pairs.iter().map(|&(a, b)| space.measure(space.turned(a, mesh.axes), mesh.axes[b])).collect();
+    let dilatations = pressure::smoothed_dilatations(mesh, &to_strain, &imposed, periodic);
     let tensors = fields.strain.par_chunks_mut(pairs.len()).zip(fields.stress.par_chunks_mut(pairs.len()));
     let voxels = tensors.zip(fields.von_mises.par_iter_mut().zip(&mut fields.energy_density)).enumerate();
     let scratch = || (imposed.clone(), imposed.clone());
@@ -46,6 +47,10 @@ pub fn fill(mesh: &Mesh, grid: &Grid, periodic: &[f64], fields: &mut Fields) {
         let mut strain = Vector6::zeros();
         for (row, &place) in places.iter().enumerate() {
             strain[place] = to_strain.row(row).tr_dot(&*local);
+        }
+        if let Some(smooth) = &dilatations {
+            let change = smooth[layout.element(place)] - strain.fixed_rows::<3>(0).sum();
+            strain.rows_mut(0, space.dimension).add_scalar_mut(change / space.dimension as f64);
         }
         let stress = mesh.laws[law].mean * strain * (mesh.unit * space.response_sign());
         for (at, &component) in in_solver.iter().enumerate() {

@@ -161,7 +161,8 @@ pub fn candidates<T>(arrays: Vec<(String, Vec<usize>, T)>, choice: &Choice) -> V
 /// Warns where a volume's axis of unknown meaning is as short as a picture's colours.
 pub fn doubt_thin_axis(mut volume: Raster, axis: usize) -> Raster {
     let length = volume.shape[axis];
-    let is_thin = if axis == 0 { (2..=MOST_COLOURS).contains(&length) } else { length == 3 };
+    let is_thin =
+        if axis == 0 { (2..=MOST_COLOURS).contains(&length) } else { length == 3 && volume.sample == Sample::BYTE };
     if is_thin && (0..3).all(|other| other == axis || volume.shape[other] >= PICTURE_SIDE) {
         volume.warnings.push(format!(
             "the axis of length {length} is taken as {}; if it holds a picture's channels, choose one with --channel",

@@ -1,5 +1,6 @@
 //! A folder of slices.
 
+use crate::io::text::natural_order;
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
@@ -13,24 +14,6 @@ pub const SLICE_TYPES: [&str; 12] =
 
 /// More images than this, named `c1`, `c2` and so on, are slices.
 const MOST_CHANNELS: usize = 8;
-
-/// Names in the order of their numbers, so that `2` comes before `10`, whether padded with zeros or not.
-pub fn natural_order(a: &str, b: &str) -> std::cmp::Ordering {
-    let key = |name: &str| -> Vec<(usize, String)> {
-        let letters: Vec<char> = name.to_lowercase().chars().collect();
-        let runs = letters.chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()).map(String::from_iter);
-        runs.map(|run| {
-            let digits = run.trim_start_matches('0');
-            if run.starts_with(|letter: char| letter.is_ascii_digit()) {
-                (digits.len(), digits.to_string())
-            } else {
-                (usize::MAX, run)
-            }
-        })
-        .collect()
-    };
-    key(a).cmp(&key(b)).then(a.cmp(b))
-}
 
 /// A name with each run of digits as `#`.
 fn series(name: &str) -> String {

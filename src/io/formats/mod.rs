@@ -9,7 +9,7 @@ mod choice;
 mod codec;
 mod damask;
 mod dicom;
-pub mod folder;
+mod folder;
 mod hdf5;
 mod header;
 mod label_table;

@@ -120,5 +120,8 @@ pub fn otsu(
         }
     }
     notes.extend((hot > 0).then(|| format!("{hot} hot or dead voxels had no say")));
+    warnings.extend((hot > 0).then(|| {
+        format!("{hot} hot or dead voxels lie far from all others. Otsu's threshold leaves them out, but they stay in the cell; --median 1 removes them")
+    }));
     Ok(found)
 }

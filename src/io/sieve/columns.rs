@@ -1,17 +1,13 @@
 //! Which columns of a laboratory's sheet hold the sizes and the amounts.
 
 use super::sizes::{is_mesh, unit_in};
-use crate::io::table::{Row, key};
+use crate::io::table::{Row, key, mentions};
 
 pub struct Columns {
     pub size: usize,
     pub amount: usize,
     /// What to take from the amount, where only gross weighings are given.
     pub tare: Option<usize>,
-}
-
-pub fn mentions(name: &str, words: &[&str]) -> bool {
-    words.iter().any(|word| name.to_lowercase().contains(word))
 }
 
 fn is_weighing(name: &str) -> bool {

@@ -5,11 +5,11 @@ mod sizes;
 
 use std::path::Path;
 
-use super::table::{Row, Table, key};
+use super::table::{Row, Table, key, mentions};
 use super::text;
 use crate::model::geometry::distribution::{Class, Distribution};
 use crate::support::error::{Result, bad_input, require};
-use columns::{Columns, mentions};
+use columns::Columns;
 use sizes::Sizes;
 
 /// The pan under the finest sieve is taken to reach down to this share of its opening.

@@ -1,7 +1,6 @@
 //! A sieve's opening, from a length or from its number in a standard series.
 
-use super::columns::mentions;
-use crate::io::table::{Table, key};
+use crate::io::table::{Table, key, mentions};
 use crate::model::geometry::distribution::micrometres;
 use crate::support::error::{Result, bad_input, require};
 

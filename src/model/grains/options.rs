@@ -69,6 +69,10 @@ impl GrainOptions {
         Ok(text.split_once(':').map_or((text, None), |(films, label)| (films, Some(label))))
     }
 
+    pub fn has_several_films(&self) -> bool {
+        self.film().is_ok_and(|(films, _)| films.contains(','))
+    }
+
     /// In the order given.
     pub fn thicknesses(&self, grid: &Grid) -> Result<Vec<f64>> {
         let (mut films, side) = (Vec::new(), grid.spacing().iter().copied().fold(f64::MAX, f64::min));

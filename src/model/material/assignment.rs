@@ -39,10 +39,7 @@ fn stand_in(phases: Vec<Phase>) -> Result<Vec<Phase>> {
         "nothing in the cell deforms; give a label E and nu in place of rigid"
     );
     let stiffest = others().map(|phase| phase.stiffness().diagonal().max()).fold(0.0, f64::max);
-    let softest = others()
-        .filter(|phase| !phase.is_fluid())
-        .map(|phase| phase.stiffness().diagonal().min())
-        .fold(f64::MAX, f64::min);
+    let softest = others().filter(|phase| !phase.is_fluid()).map(Phase::least_modulus).fold(f64::MAX, f64::min);
     let has_heat = others().any(|phase| phase.expansion().is_some());
     Ok(phases.into_iter().map(|phase| phase.standing_in(RIGID_CONTRAST * stiffest, softest, has_heat)).collect())
 }
@@ -77,6 +74,14 @@ impl Phases {
         let converted = |&at: &usize| {
             units.first().map_or(Ok(self.entries[at].1.clone()), |&unit| self.entries[at].1.in_unit(unit))
         };
-        Ok((stand_in(positions.iter().flatten().map(converted).collect::<Result<_>>()?)?, warnings))
+        let mut assigned = stand_in(positions.iter().flatten().map(converted).collect::<Result<_>>()?)?;
+        let softest =
+            assigned.iter().filter(|phase| !phase.is_void()).map(Phase::least_modulus).fold(f64::MAX, f64::min);
+        for (phase, ceiling) in
+            assigned.iter_mut().filter(|phase| !phase.is_void()).filter_map(|phase| Some((phase, self.ceiling?)))
+        {
+            phase.softening = (ceiling * softest / phase.least_modulus()).min(1.0);
+        }
+        Ok((assigned, warnings))
     }
 }

@@ -3,12 +3,15 @@
 mod anisotropy;
 mod assignment;
 pub mod bounds;
+pub mod complex;
 mod conduction;
 pub mod constants;
 pub mod estimates;
 mod limits;
 mod phase;
 mod phases;
+pub mod prony;
+pub mod relaxation;
 pub mod units;
 pub mod voigt;
 

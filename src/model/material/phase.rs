@@ -1,5 +1,6 @@
 //! The behaviour of one phase: elastic or conducting.
 
+use super::relaxation::{self, Relaxation, Spectrum};
 use std::collections::BTreeMap;
 use std::fmt;
 use std::str::FromStr;
@@ -41,6 +42,10 @@ pub struct Phase {
     has_angle_unit: bool,
     /// Its stiffness is a stand-in, which depends on the cell's other phases.
     is_rigid: bool,
+    /// Of a viscoelastic phase, which has no stiffness until a frequency is chosen.
+    spectrum: Option<Spectrum>,
+    /// The share of its moduli that a solve uses.
+    pub(crate) softening: f64,
 }
 
 impl Phase {
@@ -55,6 +60,8 @@ impl Phase {
             unit: None,
             has_angle_unit: false,
             is_rigid: false,
+            spectrum: None,
+            softening: 1.0,
         }
     }
 
@@ -78,9 +85,55 @@ impl Phase {
         Self { is_rigid: true, ..Self::void() }
     }
 
-    pub(crate) fn from_quantities(given: Vec<Quantity>) -> Result<Self> {
+    /// Reads names with their values as text.
+    pub(crate) fn from_pairs<'t>(pairs: impl IntoIterator<Item = (&'t str, &'t str)>) -> Result<Self> {
+        let (mut given, mut spectrum) = (Vec::new(), None);
+        for (name, text) in pairs {
+            match Spectrum::parse(name, text).transpose().map_err(|error| error.within(name))? {
+                Some(own) => {
+                    require!(spectrum.replace(own).is_none(), "a phase takes one series or table; keep one");
+                }
+                None => given.push(Quantity::parse(name, text)?),
+            }
+        }
+        let moduli = || given.iter().filter(|own| is_modulus(&own.name) && own.value != 0.0);
+        require!(
+            moduli().all(|own| own.unit.is_empty()) || moduli().all(|own| !own.unit.is_empty()),
+            "some moduli have a unit and others none; give one to all"
+        );
+        Self::from_quantities(given, spectrum)
+    }
+
+    fn relaxing(given: Vec<(String, f64)>, spectrum: Spectrum) -> Result<Self> {
+        let mut properties = Vec::new();
+        for (name, value) in given {
+            let known = relaxation::PROPERTIES
+                .into_iter()
+                .find(|known| name.to_lowercase().replace('_', "").trim_end_matches("inf") == *known);
+            let known = known.ok_or_else(|| {
+                bad_input!("a viscoelastic phase takes K or nu, G or G0, and T0, C1, C2 or Ea; leave {name} out")
+            })?;
+            require!(
+                value.is_finite() && properties.iter().all(|&(other, _)| other != known),
+                "{name} must be given once, as a finite number"
+            );
+            properties.push((known, value));
+        }
+        properties.sort_by_key(|own| relaxation::PROPERTIES.iter().position(|known| *known == own.0));
+        Relaxation { spectrum: &spectrum, properties: &properties }.check()?;
+        Ok(Self { properties, spectrum: Some(spectrum), bulk_shear: None, ..Self::void() })
+    }
+
+    pub(crate) fn relaxation(&self) -> Option<Relaxation<'_>> {
+        self.spectrum.as_ref().map(|spectrum| Relaxation { spectrum, properties: &self.properties })
+    }
+
+    pub(crate) fn from_quantities(given: Vec<Quantity>, spectrum: Option<Spectrum>) -> Result<Self> {
         let Converted { values, unit, has_angle_unit } = units::convert(given)?;
-        let phase = Self::from_properties(values)?;
+        let phase = match spectrum {
+            Some(spectrum) => Self::relaxing(values, spectrum)?,
+            None => Self::from_properties(values)?,
+        };
         require!(
             phase.conductivity.is_none() || unit.is_none(),
             "{phase} is a conductivity, which takes no unit of stress; for a fluid, write K=2.2GPa,G=0"
@@ -154,7 +207,7 @@ impl Phase {
     }
 
     pub(crate) fn is_fluid(&self) -> bool {
-        self.properties.contains(&("g", 0.0))
+        self.properties.contains(&("g", 0.0)) && self.spectrum.is_none()
     }
 
     pub(crate) fn unit(&self) -> Option<Unit> {
@@ -188,7 +241,12 @@ impl Phase {
         let convert = |&(name, value): &(&str, f64)| {
             (name.into(), if is_modulus(name) { own.convert(value, unit) } else { value })
         };
-        let converted = Self::from_properties(self.properties.iter().map(convert).collect())?;
+        let values = self.properties.iter().map(convert).collect();
+        let converted = match self.relaxation() {
+            Some(shares) if shares.instantaneous().is_some() => Self::relaxing(values, shares.spectrum.clone())?,
+            Some(moduli) => Self::relaxing(values, moduli.spectrum.converted(|value| own.convert(value, unit)))?,
+            None => Self::from_properties(values)?,
+        };
         Ok(Self { unit: Some(unit), has_angle_unit: self.has_angle_unit, ..converted })
     }
 
@@ -234,9 +292,21 @@ impl Phase {
         (tensor == Matrix3::identity() * tensor[0]).then_some(tensor[0])
     }
 
+    /// The least diagonal entry of its tensor that carries load.
+    pub(crate) fn least_modulus(&self) -> f64 {
+        match &self.conductivity {
+            Some(tensor) => tensor.diagonal().min(),
+            None if self.is_fluid() => self.stiffness[0],
+            None => self.stiffness.diagonal().min(),
+        }
+    }
+
     /// Refuses a phase whose properties belong to the other physics.
     pub(crate) fn check_physics(&self, physics: Physics) -> Result<()> {
         match (physics, &self.conductivity) {
+            (Physics::Elasticity, _) if self.spectrum.is_some() => Err(bad_input!(
+                "it is viscoelastic, so its stiffness depends on the frequency; solve with --frequency or --strain-rate"
+            )),
             (Physics::Elasticity, Some(_)) => Err(bad_input!(
                 "{self} is a conductivity; add --physics conduction, or for elasticity give E and nu, or K and G"
             )),
@@ -244,7 +314,7 @@ impl Phase {
                 Err(bad_input!("rigid is elastic; for a perfect conductor, give a k far above the others"))
             }
             (Physics::Conduction, None) if !self.is_void() => Err(bad_input!(
-                "{self} are elastic properties, and --physics conduction takes k=.. or k1=..,k2=..,k3=..; change one or the other"
+                "{self:#} are elastic properties, and --physics conduction takes k=.. or k1=..,k2=..,k3=..; change one or the other"
             )),
             _ => Ok(()),
         }
@@ -265,18 +335,21 @@ pub fn isotropic_stiffness(bulk: f64, shear: f64) -> Matrix6<f64> {
     })
 }
 
-/// Writes what [`FromStr`] reads.
+/// Writes what [`FromStr`] reads. With `{:#}`, a spectrum is only counted.
 impl fmt::Display for Phase {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let property = |Quantity { name, value, unit }: Quantity| match name.as_str() {
             "phi" => format!("Phi={value}{unit}"),
+            "t0" | "c1" | "c2" | "ea" => format!("{}{}={value}", name[..1].to_uppercase(), &name[1..]),
             _ if self.conductivity.is_none() && is_modulus(&name) => format!("{}={value}{unit}", name.to_uppercase()),
             _ => format!("{name}={value}{unit}"),
         };
+        let spectrum =
+            self.spectrum.as_ref().map(|own| if out.alternate() { format!("{own:#}") } else { own.to_string() });
         out.pad(&match self {
             _ if self.is_void() => "void".into(),
             _ if self.is_rigid => "rigid".into(),
-            _ => self.quantities().map(property).collect::<Vec<_>>().join(","),
+            _ => self.quantities().map(property).chain(spectrum).collect::<Vec<_>>().join(","),
         })
     }
 }
@@ -291,20 +364,9 @@ impl FromStr for Phase {
         if text.trim().eq_ignore_ascii_case("rigid") {
             return Ok(Self::rigid());
         }
-        let property = |part: &str| {
-            let (name, value) = (part.split_once('=')).ok_or_else(|| {
-                bad_input!(
-                    "'{part}' is not NAME=VALUE; write E=15300,nu=0.32 (with decimal points), K=..,G=.., k=.., void or rigid"
-                )
-            })?;
-            Quantity::parse(name, value)
-        };
-        let given: Vec<Quantity> = text.split(',').map(property).collect::<Result<_>>()?;
-        let moduli = || given.iter().filter(|own| is_modulus(&own.name) && own.value != 0.0);
-        require!(
-            moduli().all(|own| own.unit.is_empty()) || moduli().all(|own| !own.unit.is_empty()),
-            "some moduli have a unit and others none; give one to all"
-        );
-        Self::from_quantities(given)
+        let pairs: Vec<_> = text.split(',').map(|part| part.split_once('=').ok_or(part)).collect::<std::result::Result<_, _>>().map_err(|part| {
+            bad_input!("'{part}' is not NAME=VALUE; write E=15300,nu=0.32 (with decimal points), K=..,G=.., k=.., void or rigid")
+        })?;
+        Self::from_pairs(pairs)
     }
 }

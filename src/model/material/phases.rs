@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::Phase;
-use super::units::{Quantity, Unit};
+use super::units::{Quantity, Unit, is_modulus};
 use crate::model::grid::Label;
 use crate::support::error::{Error, Result, bad_input, require};
 
@@ -81,6 +81,8 @@ impl FromStr for Selector {
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Phases {
     pub(super) entries: Vec<(Selector, Phase)>,
+    /// The ratio to the cell's softest phase at which a solve holds the stiffer ones.
+    pub(super) ceiling: Option<f64>,
 }
 
 /// Writes a line per phase, as [`Phases::parse`] reads them.
@@ -119,11 +121,45 @@ impl Phases {
 
     /// Of phases that are written side by side, one without a unit has more likely lost it than shares the others'.
     pub(crate) fn check_all_have_units(&self) -> Result<()> {
-        let bare = self.entries.iter().find(|(_, phase)| !phase.properties().is_empty() && phase.unit().is_none());
+        let is_bare = |phase: &Phase| phase.unit().is_none() && phase.properties().iter().any(|own| is_modulus(own.0));
+        let bare = self.entries.iter().find(|(_, phase)| is_bare(phase));
         match bare.filter(|_| !self.units().is_empty()) {
             Some((selector, _)) => Err(bad_input!("phase {selector} has no unit but others do; give it one")),
             None => Ok(()),
         }
+    }
+
+    pub(crate) fn under(&self, ceiling: f64) -> Self {
+        Self { ceiling: Some(ceiling), ..self.clone() }
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &Phase> {
+        self.entries.iter().map(|(_, phase)| phase)
+    }
+
+    /// The viscoelastic phases.
+    pub(crate) fn relaxing(&self) -> impl Iterator<Item = &(Selector, Phase)> {
+        self.entries.iter().filter(|(_, phase)| phase.relaxation().is_some())
+    }
+
+    /// Replaces each viscoelastic phase, given its number among them.
+    pub(crate) fn replacing(mut self, replace: impl Fn(usize, &Phase) -> Result<Phase>) -> Result<Self> {
+        for (number, (selector, phase)) in
+            self.entries.iter_mut().filter(|own| own.1.relaxation().is_some()).enumerate()
+        {
+            *phase = replace(number, phase).map_err(|error| error.within(format_args!("phase {selector}")))?;
+        }
+        Ok(self)
+    }
+
+    /// The ratio of the firmest phase to the softest, whether or not a cell has them.
+    pub(crate) fn contrast(&self) -> f64 {
+        let unit = self.units().first().copied();
+        let modulus = |phase: &Phase| {
+            unit.zip(phase.unit()).map_or(1.0, |(to, from)| from.convert(1.0, to)) * phase.least_modulus()
+        };
+        let moduli = || self.entries.iter().filter(|own| !own.1.is_void()).map(|own| modulus(&own.1));
+        moduli().fold(0.0, f64::max) / moduli().fold(f64::MAX, f64::min)
     }
 
     /// Each unit once, in the order given.
@@ -138,7 +174,7 @@ impl Phases {
     /// The text of all that decides a result's numbers. One unit throughout does not.
     pub(crate) fn essence(&self) -> String {
         let entries = self.entries.iter().map(|(selector, phase)| (*selector, phase.bare())).collect();
-        if self.units().len() > 1 { self.to_string() } else { Self { entries }.to_string() }
+        if self.units().len() > 1 { self.to_string() } else { Self { entries, ceiling: None }.to_string() }
     }
 
     /// The selector that gives a label its phase.
@@ -194,7 +230,8 @@ impl Phases {
     /// Sets single properties. A phase may be made up of nothing else.
     pub(crate) fn change(&mut self, changes: &[(Selector, Quantity)]) -> Result<()> {
         for &(selector, _) in changes {
-            let old = self.entries.iter().filter(|(own, _)| *own == selector).flat_map(|(_, phase)| phase.quantities());
+            let before = self.entries.iter().find(|(own, _)| *own == selector).map(|(_, phase)| phase);
+            let old = before.into_iter().flat_map(Phase::quantities);
             let new = changes.iter().filter(|change| change.0 == selector).map(|change| change.1.clone());
             // A bare number is in the unit of the one that it replaces.
             let old: Vec<Quantity> = old.collect();
@@ -204,7 +241,13 @@ impl Phases {
                 .map(|own| Quantity { unit: if own.unit.is_empty() { unit_of(&own.name) } else { own.unit }, ..own })
                 .collect();
             let kept = old.iter().filter(|own| new.iter().all(|other| other.name != own.name));
-            let phase = Phase::from_quantities(kept.chain(&new).cloned().collect());
+            let (unit, spectrum) =
+                (before.and_then(Phase::unit), before.and_then(Phase::relaxation).map(|own| own.spectrum.clone()));
+            let convert = |own: &Quantity| match Unit::parse(&own.unit).zip(unit) {
+                Some((from, to)) => Quantity::new(&own.name, from.convert(own.value, to), to.name),
+                None => own.clone(),
+            };
+            let phase = Phase::from_quantities(kept.chain(&new).map(convert).collect(), spectrum);
             self.set(selector, phase.map_err(|error| error.within(format_args!("phase {selector}")))?);
         }
         Ok(())

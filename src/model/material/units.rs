@@ -47,7 +47,8 @@ pub fn is_angle(name: &str) -> bool {
 }
 
 pub fn is_modulus(name: &str) -> bool {
-    name.starts_with(['e', 'k', 'g', 'c', 'E', 'K', 'G', 'C'])
+    let name = name.to_ascii_lowercase();
+    name.starts_with(['e', 'k', 'g', 'c']) && !["c1", "c2", "ea"].contains(&name.as_str())
 }
 
 /// A property as it was written.

@@ -27,7 +27,7 @@ pub struct Transfer {
 /// `free` is zero for the unknowns that are fixed, and else one. With `compact`, the hierarchy takes less memory.
 pub fn hierarchy(mesh: &EmbeddedMesh, rows: &Rows, free: &[f32], compact: bool) -> (Transfer, Hierarchy) {
     let layout = Layout::new(mesh.space.physics, &mesh.numbering.nodes[..mesh.scene.dimension]);
-    let hats = Hats::new(&layout, mesh.scene.walled);
+    let hats = Hats::new(&layout, &mesh.spacing, mesh.scene.walled);
     let (interpolation, owners, grains) = split_hats(mesh, &layout, &hats);
     let transfer = Transfer { restriction: interpolation.transposed(), interpolation };
     let first = FirstLevel {

@@ -28,7 +28,7 @@ pub struct Pieces {
 impl Pieces {
     pub fn new(mesh: &Mesh, walled: bool) -> Self {
         let grains = Grains::new(mesh);
-        let pieces = Self::split(Hats::new(&mesh.layout, walled), &grains, SPLITTING.most_pieces);
+        let pieces = Self::split(Hats::new(&mesh.layout, &mesh.spacing, walled), &grains, SPLITTING.most_pieces);
         if pieces.len() <= SPLITTING.most_pieces_on_average * pieces.hats.len() {
             return pieces;
         }

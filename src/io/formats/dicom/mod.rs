@@ -134,7 +134,10 @@ pub fn read(paths: &[PathBuf], choice: &mut Choice) -> Result<Raster> {
             || slices.iter().any(|slice| slice.order[0] > 1));
     let height = |slice: &Slice| if is_placed { slice.height() } else { 0.0 };
     slices.sort_by(|a, b| {
-        height(a).total_cmp(&height(b)).then(a.order.cmp(&b.order)).then(super::folder::natural_order(&a.name, &b.name))
+        height(a)
+            .total_cmp(&height(b))
+            .then(a.order.cmp(&b.order))
+            .then(crate::io::text::natural_order(&a.name, &b.name))
     });
     if is_placed {
         let repeats: Vec<usize> = slices.chunk_by(|a, b| a.height() == b.height()).map(<[Slice]>::len).collect();

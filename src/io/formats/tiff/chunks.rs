@@ -3,7 +3,7 @@
 use tiff::tags::Tag;
 
 use super::directories::Page;
-use super::page::Format;
+use super::format::Format;
 use crate::io::formats::codec::Codec;
 use crate::io::formats::{blosc, damaged};
 use crate::io::raster::{Endian, checked_bytes, unpack_bits};

@@ -93,7 +93,8 @@ impl Walker<'_> {
             |&entry: &usize| Some((self.number(entry, 2).ok()? as u16, read(&self.values(entry).ok()?.next()?)));
         let numbers = entries.iter().filter_map(first).collect();
         let text = entry(DESCRIPTION)
-            .and_then(|entry| self.extent(entry).ok())
+            .map(|entry| self.extent(entry))
+            .transpose()?
             .map_or(&[][..], |(range, _)| &self.file[range]);
         let described = self.described + text.len();
         require!(described / 16 <= self.file.len(), "its descriptions overlap; save the file again");

@@ -2,6 +2,7 @@
 
 mod chunks;
 mod directories;
+mod format;
 mod imagej;
 mod ome;
 mod page;
@@ -15,7 +16,8 @@ use super::stack::stack;
 use crate::io::raster::Raster;
 use crate::support::error::{Result, bad_input, require};
 use directories::Page;
-use page::{Format, Reader};
+use format::Format;
+use page::Reader;
 
 /// An image in a file: which pages it has, and what lies along them.
 struct Series {

@@ -7,16 +7,12 @@ use tiff::tags::Tag;
 
 use super::chunks;
 use super::directories::Page;
+use super::format::{Format, YCBCR};
 use crate::io::formats::{Choice, damaged};
 use crate::io::raster::{Endian, Raster, checked_bytes, unpack_bits};
-use crate::io::sample::Sample;
 use crate::support::error::{Error, Result, bad_input, require};
 
 type Decoder<'a> = tiff::decoder::Decoder<Cursor<&'a [u8]>>;
-
-const JPEG: usize = 7;
-const YCBCR: usize = 6;
-const IMAGE_DEPTH: Tag = Tag::Unknown(32_997);
 
 fn failure(cause: tiff::TiffError) -> Error {
     match cause {
@@ -24,51 +20,6 @@ fn failure(cause: tiff::TiffError) -> Error {
             "this kind of TIFF is not supported ({what}); save it as grey or RGB, with LZW or no compression"
         ),
         other => damaged(other),
-    }
-}
-
-pub struct Format {
-    pub shape: [usize; 3],
-    pub bits: usize,
-    pub channels: usize,
-    pub sample: Sample,
-    pub compression: usize,
-    pub predictor: usize,
-}
-
-impl Format {
-    pub fn of(page: &Page) -> Result<Self> {
-        let shape =
-            [(Tag::ImageWidth, 0), (Tag::ImageLength, 0), (IMAGE_DEPTH, 1)].map(|(tag, usual)| page.number(tag, usual));
-        let [bits, photometric, compression, channels, predictor] = [
-            Tag::BitsPerSample,
-            Tag::PhotometricInterpretation,
-            Tag::Compression,
-            Tag::SamplesPerPixel,
-            Tag::Predictor,
-        ]
-        .map(|tag| page.number(tag, 1));
-        require!(
-            matches!((photometric, compression), (1 | 2, _) | (YCBCR, JPEG))
-                && (1..=u16::MAX.into()).contains(&channels),
-            "its colours are neither grey, a palette nor RGB; save it as one of those"
-        );
-        require!(
-            (1..=32).contains(&bits) || bits == 64,
-            "samples of {bits} bits are not supported; save it with 8, 16 or 32"
-        );
-        let bytes = bits.div_ceil(8).next_power_of_two();
-        let sample = match page.number(Tag::SampleFormat, 1) {
-            2 => Sample::Signed(bytes),
-            3 => Sample::Float(bytes),
-            _ => Sample::Unsigned(bytes),
-        };
-        require!(
-            bits == 8 * bytes || sample == Sample::Unsigned(bytes),
-            "signed or floating samples of {bits} bits are not supported; save it with 8, 16 or 32"
-        );
-        checked_bytes(&shape, 2 * channels * bytes)?;
-        Ok(Self { shape, bits, channels, sample, compression, predictor })
     }
 }
 
@@ -95,7 +46,7 @@ impl<'a> Reader<'a> {
             () => self.decode(page, index, &format).map(|(channels, pixels)| (Endian::NATIVE, channels, pixels))?,
         };
         // Further samples of a grey page are channels, unless they are marked as alpha.
-        if channels > 1 && page.number(Tag::PhotometricInterpretation, 1) == 1 && page.number(Tag::ExtraSamples, 0) == 0
+        if channels > 1 && page.number(Tag::PhotometricInterpretation, 1) <= 1 && page.number(Tag::ExtraSamples, 0) == 0
         {
             choice.channel = Some(choice.channel(channels)?);
         }

@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::directories::Page;
-use super::page::Format;
+use super::format::Format;
 use super::{Pages, Series};
 use crate::io::formats::axes::Role;
 use crate::support::error::Result;

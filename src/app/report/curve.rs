@@ -1,0 +1,109 @@
+//! The tables, charts and material card of a master curve.
+
+use std::fmt::Write;
+use std::path::Path;
+
+use super::chart::{Chart, Mark};
+use super::page::Page;
+use crate::homogenize::curve::{Curve, Fit};
+use crate::homogenize::solution::Solution;
+use crate::io::output::save;
+use crate::model::material::prony::Series;
+use crate::model::material::young_poisson;
+use crate::support::error::Result;
+
+/// Abaqus needs the shares to add up to less than one.
+const LEAST_LONG_TIME: f64 = 1e-8;
+
+fn csv(header: &str, rows: impl Iterator<Item = Vec<Option<f64>>>) -> String {
+    let line = |row: Vec<Option<f64>>| {
+        row.iter().map(|cell| cell.map_or(String::new(), |value| format!("{value:e}"))).collect::<Vec<_>>().join(",")
+            + "\n"
+    };
+    format!("{header}\n") + &rows.map(line).collect::<String>()
+}
+
+/// Each time of the shear or the bulk series, longest first, with its term in both.
+fn joint_terms(fit: &Fit) -> Vec<[f64; 3]> {
+    let mut times = [&fit.shear.times[..], &fit.bulk.times].concat();
+    times.sort_by(|a, b| b.total_cmp(a));
+    times.dedup();
+    let at = |series: &Series, time: f64| series.terms().find(|term| term.1 == time).map_or(0.0, |term| term.0);
+    times.into_iter().map(|time| [at(&fit.shear, time), at(&fit.bulk, time), time]).collect()
+}
+
+/// An Abaqus material called `EFFECTIVE`.
+fn card(solution: &Solution, fit: &Fit) -> String {
+    let [shear, bulk] = [&fit.shear, &fit.bulk]
+        .map(|own| own.relaxation(0.0).max((own.relaxation(0.0) - own.long_time) * (1.0 + LEAST_LONG_TIME)));
+    let (young, poisson) = young_poisson(bulk, shear);
+    let mut card = format!(
+        "** Effective viscoelastic solid by moduli {}, in {} and seconds. For Abaqus.\n\
+         ** It is isotropic: the mean over the cell's axes. Its series miss G by {:.2}% and K by {:.2}% at most,\n\
+         ** and hold only over the frequencies that were solved.\n{}\
+         *MATERIAL,NAME=EFFECTIVE\n*ELASTIC,MODULI=INSTANTANEOUS\n{young:.9e},{poisson:.9e}\n*VISCOELASTIC,TIME=PRONY\n",
+        env!("CARGO_PKG_VERSION"),
+        solution.cell.unit().unwrap_or("the unit of the phases"),
+        100.0 * fit.shear.misfit,
+        100.0 * fit.bulk.misfit,
+        if solution.converged { "" } else { "** The solve did NOT converge.\n" }
+    );
+    for [own_shear, own_bulk, time] in joint_terms(fit).into_iter().rev() {
+        let _ = writeln!(card, "{:.11e},{:.11e},{time:.9e}", own_shear / shear, own_bulk / bulk);
+    }
+    // The composite shifts as its phases do, if they all shift alike.
+    let temperature = solution.cell.settings.temperature;
+    let shifts: Vec<_> =
+        solution.cell.phases.iter().filter_map(|part| part.2.relaxation()).map(|own| own.wlf_at(temperature)).collect();
+    if let Some(Some([reference, first, second])) =
+        shifts.first().filter(|first| shifts.iter().all(|own| own == *first))
+    {
+        let _ = writeln!(card, "*TRS\n{reference:.7e},{first:.7e},{second:.7e}");
+    }
+    card
+}
+
+fn charts(solution: &Solution, curve: &Curve) -> Vec<(&'static str, Chart)> {
+    let (columns, unit) = (curve.columns(), solution.cell.unit().map_or(String::new(), |unit| format!(" ({unit})")));
+    let along = |column: usize| {
+        columns[0].1.iter().zip(&columns[column].1).filter_map(|(frequency, value)| frequency.zip(*value))
+    };
+    let mut moduli = Chart::new("Master curve", "frequency (Hz)", &format!("Young's modulus{unit}")).log(true, true);
+    moduli.add("storage", 0, Mark::Line, along(1));
+    moduli.add("loss", 1, Mark::Line, along(2).filter(|point| point.1 > 0.0));
+    let mut tangent = Chart::new("Loss factor", "frequency (Hz)", "tan \u{3b4}").log(true, false);
+    tangent.add("", 0, Mark::Line, along(3));
+    let Some(fit) = &curve.fit else { return vec![("master-curve", moduli), ("tan-delta", tangent)] };
+    let fitted = || curve.points.iter().map(|point| (point.frequency, fit.young.at(point.frequency)));
+    moduli.add("Prony series", 6, Mark::Dashes, fitted().map(|(frequency, value)| (frequency, value.re)));
+    moduli.add(
+        "",
+        6,
+        Mark::Dashes,
+        fitted().map(|(frequency, value)| (frequency, value.im)).filter(|point| point.1 > 0.0),
+    );
+    let mut relaxation = Chart::new("Relaxation modulus", "time (s)", &format!("modulus{unit}")).log(true, true);
+    for (column, name) in [(1, "E"), (2, "G")] {
+        relaxation.add(name, column - 1, Mark::Line, curve.relaxation().iter().map(|row| (row[0], row[column])));
+    }
+    vec![("master-curve", moduli), ("tan-delta", tangent), ("relaxation", relaxation)]
+}
+
+pub fn write(folder: &Path, page: &mut Page, solution: &Solution, curve: &Curve) -> Result<()> {
+    let columns = curve.columns();
+    let header = columns.iter().map(|column| column.0).collect::<Vec<_>>().join(",");
+    let rows = (0..curve.points.len()).map(|at| columns.iter().map(|column| column.1[at]).collect());
+    save(&folder.join("master-curve.csv"), csv(&header, rows))?;
+    for (name, chart) in charts(solution, curve).into_iter().filter(|_| curve.moduli.len() > 1) {
+        save(&folder.join(name).with_extension("svg"), chart.svg())?;
+        page.chart(&chart);
+    }
+    let Some(fit) = &curve.fit else { return Ok(()) };
+    let cells = |row: [f64; 3]| row.map(Some).to_vec();
+    save(&folder.join("relaxation.csv"), csv("time,young,shear", curve.relaxation().into_iter().map(cells)))?;
+    let unit = solution.cell.unit().map_or(String::new(), |unit| format!(" ({unit})"));
+    let header =
+        format!("# long-time moduli: K={},G={}\nG{unit},K{unit},tau (s)", fit.bulk.long_time, fit.shear.long_time);
+    save(&folder.join("prony.csv"), csv(&header, joint_terms(fit).into_iter().map(cells)))?;
+    save(&folder.join("material.inp"), card(solution, fit))
+}

@@ -1,0 +1,239 @@
+//! Storage and loss tensors over frequency.
+//!
+//! The frequencies are parted into bands. Each band has a real companion, in which every complex modulus is replaced by
+//! a size. That is solved like any elastic cell, and its displacements start the basis of a [`search`].
+
+mod family;
+mod projection;
+mod search;
+
+use nalgebra::DMatrix;
+
+use super::contrast::CEILING;
+use super::curve::{Curve, Point};
+use super::dispatch::{choose_device, falling_back};
+use super::fields::Displacements;
+use super::solution::Solution;
+use crate::fem::boundary::load_groups;
+use crate::model::grid::Label;
+use crate::model::material::complex::Complex;
+use crate::model::material::{Phase, Phases};
+use crate::model::settings::{Plane, Settings};
+use crate::solver::Request;
+use crate::support::error::{Result, require};
+use family::{Family, Part};
+use projection::Projection;
+use search::{Search, Stay};
+
+/// Where a band cannot be wide, a modulus varies by no more than this within it. A film's confinement is then off by a
+/// third at most, which is well within what its error bar allows for.
+const NARROW: f64 = 9.0;
+
+/// A companion's solve.
+pub struct Companion {
+    pub solution: Solution,
+    pub displacements: Displacements,
+    /// Of each law.
+    pub labels: Vec<Label>,
+}
+
+/// For each viscoelastic phase, its bulk and shear moduli.
+type Moduli<T> = Vec<[T; 2]>;
+
+pub struct Plan<'a> {
+    phases: &'a Phases,
+    /// Whether the cell is a free sheet, whose bulk modulus is that of its area.
+    is_sheet: bool,
+    samples: Vec<(f64, Moduli<Complex>)>,
+}
+
+struct Band<'a> {
+    samples: &'a [(f64, Moduli<Complex>)],
+    companion: Moduli<f64>,
+}
+
+impl<'a> Plan<'a> {
+    /// `None` for an elastic solve.
+    pub fn new(phases: &'a Phases, dimension: usize, settings: &Settings) -> Result<Option<Self>> {
+        settings.check()?;
+        let Some(frequencies) = settings.frequencies()? else { return Ok(None) };
+        require!(
+            phases.relaxing().count() > 0,
+            "no phase is viscoelastic; give one prony= or measured=, or leave the frequency out"
+        );
+        require!(
+            phases.iter().all(|phase| phase.expansion().is_none()),
+            "thermal expansion is not found at a frequency; leave alpha out"
+        );
+        let is_sheet = dimension == 2 && settings.plane == Plane::Stress;
+        let sample = |&frequency: &f64| {
+            let moduli = phases.relaxing().filter_map(|(selector, phase)| {
+                let found = phase.relaxation()?.moduli(frequency, settings.temperature);
+                let of_sheet = |[bulk, shear]: [Complex; 2]| {
+                    [if is_sheet { 9.0 * bulk * shear / (3.0 * bulk + 4.0 * shear) } else { bulk }, shear]
+                };
+                Some(found.map(of_sheet).map_err(|error| error.within(format_args!("phase {selector}"))))
+            });
+            Ok((frequency, moduli.collect::<Result<_>>()?))
+        };
+        Ok(Some(Self { phases, is_sheet, samples: frequencies.values().iter().map(sample).collect::<Result<_>>()? }))
+    }
+
+    fn with(&self, companion: &Moduli<f64>) -> Result<Phases> {
+        self.phases.clone().replacing(|number, phase| {
+            let [bulk, shear] = companion[number];
+            let bulk = if self.is_sheet { 4.0 * shear * bulk / (9.0 * shear - 3.0 * bulk) } else { bulk };
+            require!(shear > 1e-13 * bulk, "its shear modulus is {shear:.1e} there, as in a fluid; ask for a higher frequency, or give it a long-time G");
+            let real = Phase::from_bulk_shear(bulk, shear)?;
+            phase.unit().map_or(Ok(real.clone()), |unit| real.in_unit(unit))
+        })
+    }
+
+    /// The elastic phases that stand in at the lowest frequency.
+    pub fn softest(&self) -> Result<Phases> {
+        self.with(&sizes(&self.samples[..1], |least, _| least))
+    }
+
+    /// With `is_affine`, the operator is exactly linear in the moduli, and one band can hold any range of them.
+    fn bands(&self, is_affine: bool) -> Result<Vec<Band<'_>>> {
+        let (mut bands, mut rest) = (Vec::new(), &self.samples[..]);
+        while !rest.is_empty() {
+            let softest = sizes(rest, |least, _| least);
+            let fits = |count: &usize| {
+                sizes(&rest[..*count], |least, most| most / least).iter().flatten().all(|&ratio| ratio <= NARROW)
+            };
+            let narrow = Vec::from_iter(1..=rest.len()).partition_point(fits);
+            if narrow < rest.len()
+                && is_affine
+                && self.with(&softest)?.contrast() <= CEILING
+                && self.with(&sizes(rest, |_, most| most))?.contrast() <= CEILING
+            {
+                bands.push(Band { samples: rest, companion: softest });
+                break;
+            }
+            let samples;
+            (samples, rest) = rest.split_at(narrow.max(1));
+            bands.push(Band { samples, companion: sizes(samples, |least, most| (least * most).sqrt()) });
+        }
+        Ok(bands)
+    }
+
+    /// `real` solves a companion, on the grid of the solution that it is given, if any. `outside` says whether some of
+    /// the cell is no part of the sample.
+    pub fn solve(
+        &self,
+        (is_affine, outside): (bool, bool),
+        request: Request,
+        real: impl Fn(&Phases, Option<&Solution>, Request) -> Result<Companion>,
+    ) -> Result<Solution> {
+        let (mut first, mut curve): (Option<Solution>, _) = (None, Curve::default());
+        for band in self.bands(is_affine)? {
+            let companion =
+                real(&self.with(&band.companion)?, first.as_ref(), Request { keep_displacements: true, ..request })?;
+            let own = self.solve_band(&band, companion, outside, request, &mut curve)?;
+            let first = first.get_or_insert_with(|| Solution {
+                iterations: vec![0; own.iterations.len()],
+                warnings: Vec::new(),
+                ..own.clone()
+            });
+            first.iterations.iter_mut().zip(own.iterations).for_each(|(sum, own)| *sum += own);
+            let topic = |warning: &str| warning.replace(|letter: char| !letter.is_alphabetic(), "");
+            let known: Vec<String> = first.warnings.iter().map(|warning| topic(warning)).collect();
+            first.warnings.extend(own.warnings.into_iter().filter(|warning| !known.contains(&topic(warning))));
+        }
+        let solution = first.unwrap_or_else(|| unreachable!("there is a frequency"));
+        Ok(solution.with_curve(curve, self.phases))
+    }
+
+    /// Adds the band's points to `curve`, and returns the companion's solution with the iterations of both.
+    fn solve_band(
+        &self,
+        band: &Band,
+        companion: Companion,
+        outside: bool,
+        request: Request,
+        curve: &mut Curve,
+    ) -> Result<Solution> {
+        let Companion { mut solution, mut displacements, labels } = companion;
+        let (mut parts, mut factors) = (Vec::new(), vec![Vec::new(); band.samples.len()]);
+        for (number, (selector, _)) in self.phases.relaxing().enumerate() {
+            let laws: Vec<bool> =
+                labels.iter().map(|&label| self.phases.selector_of(label) == Some(*selector)).collect();
+            for which in 0..2 {
+                let own: Vec<Complex> =
+                    band.samples.iter().map(|sample| sample.1[number][which] / band.companion[number][which]).collect();
+                if laws.contains(&true) && own.iter().any(|factor| (factor - 1.0).norm() > 1e-14) {
+                    parts.push(Part { laws: laws.clone(), is_shear: which == 1 });
+                    factors.iter_mut().zip(own).for_each(|(factors, own)| factors.push(own));
+                }
+            }
+        }
+        let mut cases: Vec<_> = std::mem::take(&mut displacements.cases).into_iter().map(Some).collect();
+        let (materials, settings, size) = (displacements.materials(), request.settings, cases.len());
+        let family = Family::new(&displacements.elements, &parts, self.is_sheet, request)?;
+        let mut device = choose_device(
+            settings,
+            size * cases.iter().flatten().map(|case| case.len()).max().unwrap_or(0),
+            &mut solution.warnings,
+        )?;
+        let mut points = vec![(DMatrix::<Complex>::zeros(size, size), 0.0_f64); factors.len()];
+        let mut own_trace = 0.0;
+        for group in load_groups(settings.boundary, materials.space, materials.axes, false) {
+            let start = group.components.iter().filter_map(|&component| cases[component].take()).collect();
+            let projection = rayon::scope(|_| Projection::new(&family, &group.loads, start));
+            own_trace += projection.solve(&vec![Complex::ONE; parts.len()])?.tensor.trace().re;
+            let mut search = Search::new(projection, &group, &factors, solution.error_estimate, request);
+            while let Some(anchor) = search.next_anchor(&family) {
+                falling_back(&mut device, settings, &mut solution.warnings, |device| {
+                    let search = &mut search;
+                    family.perform(&anchor, (&group, device, settings), |unit| Stay {
+                        search,
+                        anchor: &anchor,
+                        unit,
+                        family: &family,
+                    })
+                })?;
+            }
+            for (((tensor, error), factors), own_error) in points.iter_mut().zip(&factors).zip(search.errors()) {
+                let block = search.projection.solve(factors)?.tensor;
+                let places =
+                    group.components.iter().flat_map(|&column| group.components.iter().map(move |&row| (row, column)));
+                places.zip(&block).for_each(|(place, entry)| tensor[place] = *entry);
+                *error = error.max(own_error);
+            }
+            group
+                .components
+                .iter()
+                .zip(&search.iterations)
+                .for_each(|(&component, own)| solution.iterations[component] += own);
+            curve.steps += search.steps() as f64 * group.loads.len() as f64 / size as f64;
+        }
+        curve.bands += 1;
+        let unit = if outside { solution.matrix().trace() / own_trace } else { materials.unit };
+        // No correction makes up for a stand-in.
+        let inherited = if solution.cell.phases.iter().any(|part| part.2.softening < 1.0) || !solution.converged {
+            solution.error_estimate
+        } else {
+            0.0
+        };
+        for (((tensor, error), (frequency, _)), factors) in points.into_iter().zip(band.samples).zip(&factors) {
+            let angle = factors.iter().map(|factor| factor.arg()).fold(0.0, f64::max);
+            curve.points.push(Point {
+                frequency: *frequency,
+                tensor: tensor.scale(unit),
+                error: error.max(inherited),
+                discretization_error: solution.discretization_error.map(|own| own / (0.5 * angle).cos()),
+            });
+        }
+        Ok(solution)
+    }
+}
+
+/// For each modulus, `choose` of its least and its greatest size.
+fn sizes(samples: &[(f64, Moduli<Complex>)], choose: impl Fn(f64, f64) -> f64) -> Moduli<f64> {
+    let size = |number: usize, which: usize| {
+        let sizes = samples.iter().map(|sample| sample.1[number][which].norm());
+        choose(sizes.clone().fold(f64::MAX, f64::min), sizes.fold(0.0, f64::max))
+    };
+    (0..samples[0].1.len()).map(|number| [0, 1].map(|which| size(number, which))).collect()
+}

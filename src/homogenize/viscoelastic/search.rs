@@ -1,0 +1,174 @@
+//! Grows the basis where the estimated error is largest, until every frequency meets the tolerance.
+//!
+//! A step solves a real companion for the complex residual at one frequency. That measures the error there. It also
+//! cuts the error at every frequency by a factor that follows from the moduli, as a rational Krylov step does.
+
+use super::family::Family;
+use super::projection::Projection;
+use crate::fem::boundary::LoadGroup;
+use crate::homogenize::dispatch::Task;
+use crate::model::material::complex::Complex;
+use crate::multigrid::Hierarchy;
+use crate::solver::{Correction, Corrector, Kernels, Problem, Request, assess};
+use crate::support::error::Result;
+
+/// `bench/campaign_viscoelastic.py` guards these.
+struct Parameters {
+    /// The share of a correction's energy that its solve may leave.
+    looseness: f64,
+    /// The error is this many times the product of the factors, until it has been measured.
+    prior: f64,
+    /// After that, the largest of so many measured ratios counts, with a margin.
+    memory: usize,
+    margin: f64,
+    /// A companion serves while its factor exceeds that of the best one by less than this.
+    near: f64,
+    most_steps: usize,
+}
+
+const SEARCH: Parameters =
+    Parameters { looseness: 0.02, prior: 4.0, memory: 3, margin: 3.0, near: 0.05, most_steps: 60 };
+
+/// Each part's modulus over the anchor's, after that of what does not relax.
+fn ratios(factors: &[Complex], anchor: &[f64]) -> Vec<Complex> {
+    std::iter::once(Complex::ONE).chain(factors.iter().zip(anchor).map(|(own, anchor)| own / anchor)).collect()
+}
+
+/// The factor by which an exact step with the companion at `anchor` cuts the tensor's error.
+fn contraction(factors: &[Complex], anchor: &[f64]) -> f64 {
+    let roots: Vec<Complex> = ratios(factors, anchor).iter().map(|ratio| ratio.sqrt()).collect();
+    roots.iter().flat_map(|a| roots.iter().map(move |b| ((a - b) / (a + b)).norm_sqr())).fold(0.0, f64::max)
+}
+
+/// The least size of the complex energy, over the companion's.
+fn coercivity(factors: &[Complex], anchor: &[f64]) -> f64 {
+    let ratios = ratios(factors, anchor);
+    let middle = 0.5 * ratios.iter().map(|ratio| ratio.arg()).fold(0.0, f64::max);
+    ratios.iter().map(|ratio| ratio.norm() * (ratio.arg() - middle).cos()).fold(1.0, f64::min)
+}
+
+pub struct Search<'a> {
+    pub projection: Projection<'a>,
+    /// For each frequency, the factor on each part.
+    samples: &'a [Vec<Complex>],
+    request: Request<'a>,
+    /// For each frequency, the product of the steps' contractions.
+    shrinkage: Vec<f64>,
+    /// For each step, the error that it measured over that product.
+    measured: Vec<f64>,
+    /// For each case, those of its corrections.
+    pub iterations: Vec<usize>,
+    is_exhausted: bool,
+}
+
+/// The search while a backend holds the companion at `anchor`, divided by `unit`.
+pub struct Stay<'s, 'a> {
+    pub search: &'s mut Search<'a>,
+    pub anchor: &'s [f64],
+    pub unit: f64,
+    pub family: &'a Family<'a>,
+}
+
+impl<'a> Search<'a> {
+    /// `error` is that of the companion's own solve.
+    pub fn new(
+        projection: Projection<'a>,
+        group: &LoadGroup,
+        samples: &'a [Vec<Complex>],
+        error: f64,
+        request: Request<'a>,
+    ) -> Self {
+        let shrinkage = samples
+            .iter()
+            .map(|factors| contraction(factors, &vec![1.0; factors.len()]) + error / SEARCH.prior)
+            .collect();
+        let iterations = vec![0; group.loads.len()];
+        Self { projection, samples, request, shrinkage, measured: Vec::new(), iterations, is_exhausted: false }
+    }
+
+    pub fn steps(&self) -> usize {
+        self.measured.len()
+    }
+
+    /// The estimated relative error at each frequency.
+    pub fn errors(&self) -> Vec<f64> {
+        let memory = SEARCH.memory.min(self.samples.len());
+        let latest = self.measured.iter().rev().map(|ratio| SEARCH.margin * ratio).chain([SEARCH.prior; SEARCH.memory]);
+        let ratio = latest.take(memory).fold(0.0, f64::max);
+        self.shrinkage.iter().map(|own| (ratio * own).min(1.0)).collect()
+    }
+
+    /// The frequency to improve, if any.
+    fn worst(&self) -> Option<usize> {
+        let worst = (0..self.samples.len()).max_by(|&a, &b| self.shrinkage[a].total_cmp(&self.shrinkage[b]))?;
+        let is_open = self.errors()[worst] > self.request.settings.tolerance;
+        (is_open && self.steps() < SEARCH.most_steps && !self.is_exhausted).then_some(worst)
+    }
+
+    /// The factors of the companion for the next step, if there is one to take.
+    pub fn next_anchor(&self, family: &Family) -> Option<Vec<f64>> {
+        self.worst().map(|at| {
+            self.samples[at].iter().map(|factor| if family.can_move() { factor.norm() } else { 1.0 }).collect()
+        })
+    }
+}
+
+impl Stay<'_, '_> {
+    fn step(&mut self, sample: usize, corrector: &mut Corrector<impl Kernels>, problem: &dyn Problem) -> Result<()> {
+        let (search, scales) = (&mut *self.search, problem.scales());
+        let (factors, settings, cases) = (&search.samples[sample], search.request.settings, search.iterations.len());
+        let bytes = search.projection.vector_len() as u64 * (16 * cases as u64 + 32);
+        crate::support::memory::ensure(
+            bytes,
+            "a further step of the viscoelastic solve",
+            "ask for fewer decades at a time, or use a smaller grid",
+        )?;
+        let projected = search.projection.solve(factors)?;
+        // From a correction's energy to the error of the tensor, both in the companion's unit.
+        let gain = (self.unit * self.unit * coercivity(factors, self.anchor)).recip();
+        let size = projected.tensor.map(|entry| (entry.re + entry.im) / self.unit);
+        let zero = scales.negligible(settings.tolerance, size.diagonal().max());
+        let accuracy = |errors: &[f64]| assess(&size, errors, &vec![0.0; cases], zero, settings.tolerance);
+        let mut negligible: Vec<f64> =
+            accuracy(&vec![0.0; cases]).targets.iter().map(|target| SEARCH.looseness * target / gain).collect();
+
+        let residuals: Vec<_> = (0..cases).map(|case| search.projection.residual(&projected, case)).collect();
+        let mut errors = vec![0.0; cases];
+        for part in 0..2 {
+            let forces: Vec<_> =
+                residuals.iter().zip(&negligible).map(|(own, &small)| (&own[part][..], small)).collect();
+            for (case, Correction { displacement, energy, remaining, iterations }) in
+                corrector.solve(&forces)?.into_iter().enumerate()
+            {
+                errors[case] += gain * (energy + remaining);
+                search.iterations[case] += iterations;
+                search.is_exhausted |= search.iterations[case] >= settings.max_iterations;
+                if energy > 0.1 * negligible[case] {
+                    search.projection.add(displacement);
+                }
+                negligible[case] = negligible[case].max(SEARCH.looseness * energy);
+            }
+        }
+        search.measured.push(accuracy(&errors).error / search.shrinkage[sample]);
+        for (shrinkage, factors) in search.shrinkage.iter_mut().zip(search.samples).filter(|_| !search.is_exhausted) {
+            *shrinkage *= (contraction(factors, self.anchor) + SEARCH.looseness).min(1.0);
+        }
+        Ok(())
+    }
+}
+
+impl Task for Stay<'_, '_> {
+    type Output = ();
+
+    fn run(&mut self, kernels: &mut impl Kernels, problem: &dyn Problem, hierarchy: Option<&Hierarchy>) -> Result<()> {
+        let mut corrector = Corrector::new(kernels, problem.scales(), hierarchy, self.search.request, SEARCH.looseness);
+        while let Some((sample, best)) = self.search.worst().zip(self.search.next_anchor(self.family)) {
+            let factors = &self.search.samples[sample];
+            if contraction(factors, self.anchor) > contraction(factors, &best) + SEARCH.near {
+                break;
+            }
+            self.step(sample, &mut corrector, problem)?;
+        }
+        Ok(())
+    }
+}

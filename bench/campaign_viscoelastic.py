@@ -60,7 +60,7 @@ def direct(labels: Array, moduli: list[tuple[complex, complex]], bbar: bool) -> 
 
 
 def binder(random: Random) -> tuple[float, Array]:
-    """A bulk modulus, and rows of a shear term, its time and a bulk term. Few terms give loss angles near 90 degrees."""
+    """A bulk modulus, and rows of a shear term, its time and a bulk term. Few terms give wide loss angles."""
     count = int(random.integers(1, 10))
     rows = [np.sort(10 ** random.uniform(-2, 3, count)), np.sort(10 ** random.uniform(-7, 4, count))[::-1]]
     return 10 ** random.uniform(3.3, 4), np.array([*rows, 3 * rows[0] * (random.random() < 0.3)]).T

@@ -1,7 +1,7 @@
 """Times moduli against its peers and against itself. Runs alternate, and only ratios within one part mean much.
 
-Usage: compare.py [peers] [scaling] [contrast] [conduction] [embedded] [grains] [ngsolve] [batch] [host]
-[device] [release]. Without arguments, all but the last two run.
+Usage: compare.py [peers] [scaling] [contrast] [conduction] [embedded] [grains] [viscoelastic] [ngsolve] [batch]
+[host] [device] [release]. Without arguments, all but the last two run.
 `release` compares with the build that MODULI_RELEASE names.
 """
 
@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
 from elements import relative_error
 
 HERE = Path(__file__).parent
@@ -158,6 +159,33 @@ def embedded() -> Ratios:
     return ratios
 
 
+def viscoelastic() -> Ratios:
+    """A real solve has the size of the binder's complex modulus. Each time is summed over three frequencies."""
+    table = Path(__file__).parents[1] / "assets/pbx-binder.csv"
+    times, moduli = np.loadtxt(table, delimiter=",", comments=("#", "tau")).T
+    grains = "E={},nu={}".format(*PURE[2:])
+    particles = [MODULI, "solve", particle_solve("dense-disks", DENSE["disks"])[2], "--mesh=embedded", "--grid=160"]
+    ratios = {}
+    for name, start, (binder, grain) in (
+        ("disks 350", [MODULI, "solve", cell("disks", 350), "--element=bbar"], (0, 1)),
+        ("spheres 32", [MODULI, "solve", cell("spheres", 32), "--element=bbar"], (0, 1)),
+        ("embedded disks 160", particles, ("matrix", "particle")),
+    ):
+        start = [*start, f"--phase={grain}:{grains}", "--backend=cpu", "--json"]
+        relaxing = [*start, f"--phase={binder}:K=3650,prony={table}"]
+        commands = {"curve": [*relaxing, "--frequency=1e-3:1e9:100"]}
+        for frequency in (1.0, 1e3, 1e6):
+            size = abs(np.sum(moduli / (1 - 1j / (2 * np.pi * frequency * times))))
+            commands[f"real {frequency}"] = [*start, f"--phase={binder}:K=3650,G={size}"]
+            commands[f"complex {frequency}"] = [*relaxing, f"--frequency={frequency}"]
+        runs = alternate(commands, 1)
+        real, whole = (sum(own.seconds for key, own in runs.items() if kind in key) for kind in ("real", "complex"))
+        print(f"{name}: a complex solve takes {whole / 3:.2f} s, and the curve {runs['curve'].seconds:.1f} s")
+        ratios[f"complex / real, {name}"] = whole / real
+        ratios[f"100 frequencies / one, {name}"] = 3 * runs["curve"].seconds / whole
+    return ratios
+
+
 def grains() -> Ratios:
     """`info` parts the grains and opens their films, and solves nothing."""
     ratios, seconds = {}, {}
@@ -250,10 +278,8 @@ def device() -> Ratios:
 
 
 def main() -> None:
-    parts = {
-        part.__name__: part
-        for part in (peers, scaling, contrast, conduction, embedded, grains, ngsolve, batch, host, device, release)
-    }
+    usual = (peers, scaling, contrast, conduction, embedded, grains, viscoelastic, ngsolve, batch, host)
+    parts = {part.__name__: part for part in (*usual, device, release)}
     chosen = sys.argv[1:] or list(parts)[:-2]
     if not set(chosen) <= set(parts):
         sys.exit(__doc__)

@@ -135,3 +135,18 @@ def test_only_a_boundary_that_was_not_chosen_is_questioned():
     with pytest.warns(UserWarning, match="not periodic"):
         moduli.solve(quarter, PHASES)
     assert moduli.solve(quarter, PHASES, boundary="periodic").data["warnings"] == []
+
+
+def test_a_master_curve_from_rows_of_a_series():
+    frequencies = np.logspace(-2, 2, 9)
+    result = moduli.solve(layers(), {"default": {"nu": 0.25, "G": 1, "prony": [(20, 0.1)]}}, frequency=frequencies)
+    shear = 1 + 20 / (1 - 1j / (2 * np.pi * frequencies * 0.1))
+    np.testing.assert_allclose(result.curve["young"] + 1j * result.curve["young_loss"], 2.5 * shear, rtol=1e-6)
+    np.testing.assert_allclose(result.stiffness_loss[5, 5], shear[0].imag, rtol=1e-6)
+
+
+def test_a_channel_of_an_array_is_chosen():
+    stained = np.stack([0 * layers(), layers()], axis=-1)
+    with pytest.raises(ValueError, match="channel"):
+        moduli.prepare(stained)
+    np.testing.assert_array_equal(moduli.prepare(stained, channel=1).labels, layers())

@@ -7,7 +7,7 @@ use rand::{RngExt, SeedableRng};
 
 use crate::io::formats::{Contents, Hints, quiet_decoders, read, read_unguarded};
 use crate::io::import::Import;
-use crate::io::{phase_file, sieve};
+use crate::io::{phase_file, sieve, spectrum};
 
 const KIBIBYTES: u64 = 1 << 20;
 /// Of processor time, for each round over all samples. One takes a fiftieth of it.
@@ -63,6 +63,10 @@ fn parse(path: &Path) {
     }
     if name.ends_with(".csv") || name.ends_with(".json") {
         drop((sieve::read(path), phase_file::read(path), crate::app::study::Study::read(path)));
+        for kind in ["prony", "measured"] {
+            let phases = crate::Phases::parse([format!("0:K=3650,{kind}={name}")]).unwrap();
+            drop(spectrum::load(phases, path.parent().unwrap()));
+        }
     }
 }
 

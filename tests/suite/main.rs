@@ -15,4 +15,5 @@ mod physics;
 mod robustness;
 mod scans;
 mod tables;
+mod viscoelastic;
 mod warnings;

@@ -18,16 +18,14 @@ struct Parameters {
     looseness: f64,
     /// The error is this many times the product of the factors, until it has been measured.
     prior: f64,
-    /// After that, the largest of so many measured ratios counts, with a margin.
-    memory: usize,
+    /// Near a step, the ratio that it measured counts, with a margin.
     margin: f64,
     /// A companion serves while its factor exceeds that of the best one by less than this.
     near: f64,
     most_steps: usize,
 }
 
-const SEARCH: Parameters =
-    Parameters { looseness: 0.02, prior: 4.0, memory: 3, margin: 3.0, near: 0.05, most_steps: 60 };
+const SEARCH: Parameters = Parameters { looseness: 0.02, prior: 4.0, margin: 3.0, near: 0.05, most_steps: 60 };
 
 /// Each part's modulus over the anchor's, after that of what does not relax.
 fn ratios(factors: &[Complex], anchor: &[f64]) -> Vec<Complex> {
@@ -54,8 +52,10 @@ pub struct Search<'a> {
     request: Request<'a>,
     /// For each frequency, the product of the steps' contractions.
     shrinkage: Vec<f64>,
-    /// For each step, the error that it measured over that product.
-    measured: Vec<f64>,
+    /// For each frequency, the error that the solves near it have left, which follows no such law.
+    noise: Vec<f64>,
+    /// For each step, the sizes of its factors, and the error that it measured over that product.
+    measured: Vec<(Vec<f64>, f64)>,
     /// For each case, those of its corrections.
     pub iterations: Vec<usize>,
     is_exhausted: bool,
@@ -78,30 +78,44 @@ impl<'a> Search<'a> {
         error: f64,
         request: Request<'a>,
     ) -> Self {
-        let shrinkage = samples
-            .iter()
-            .map(|factors| contraction(factors, &vec![1.0; factors.len()]) + error / SEARCH.prior)
-            .collect();
+        let shrinkage = samples.iter().map(|factors| contraction(factors, &vec![1.0; factors.len()]) + 1e-30).collect();
         let iterations = vec![0; group.loads.len()];
-        Self { projection, samples, request, shrinkage, measured: Vec::new(), iterations, is_exhausted: false }
+        Self {
+            projection,
+            samples,
+            request,
+            shrinkage,
+            noise: vec![error; samples.len()],
+            measured: Vec::new(),
+            iterations,
+            is_exhausted: false,
+        }
     }
 
     pub fn steps(&self) -> usize {
         self.measured.len()
     }
 
+    fn unbounded_errors(&self) -> impl Iterator<Item = f64> {
+        self.samples.iter().zip(self.shrinkage.iter().zip(&self.noise)).map(|(factors, (shrinkage, noise))| {
+            let sizes: Vec<Complex> = factors.iter().map(|factor| factor.norm().into()).collect();
+            let steps = self.measured.iter().rev().map(|(place, ratio)| (contraction(&sizes, place), ratio));
+            let nearest = steps.min_by(|a, b| a.0.total_cmp(&b.0));
+            let ratio =
+                nearest.map_or(SEARCH.prior, |(distance, ratio)| SEARCH.margin * ratio + SEARCH.prior * distance);
+            ratio * shrinkage + noise
+        })
+    }
+
     /// The estimated relative error at each frequency.
-    pub fn errors(&self) -> Vec<f64> {
-        let memory = SEARCH.memory.min(self.samples.len());
-        let latest = self.measured.iter().rev().map(|ratio| SEARCH.margin * ratio).chain([SEARCH.prior; SEARCH.memory]);
-        let ratio = latest.take(memory).fold(0.0, f64::max);
-        self.shrinkage.iter().map(|own| (ratio * own).min(1.0)).collect()
+    pub fn errors(&self) -> impl Iterator<Item = f64> {
+        self.unbounded_errors().map(|error| error.min(1.0))
     }
 
     /// The frequency to improve, if any.
     fn worst(&self) -> Option<usize> {
-        let worst = (0..self.samples.len()).max_by(|&a, &b| self.shrinkage[a].total_cmp(&self.shrinkage[b]))?;
-        let is_open = self.errors()[worst] > self.request.settings.tolerance;
+        let (worst, error) = self.unbounded_errors().enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
+        let is_open = error > self.request.settings.tolerance;
         (is_open && self.steps() < SEARCH.most_steps && !self.is_exhausted).then_some(worst)
     }
 
@@ -133,7 +147,7 @@ impl Stay<'_, '_> {
             accuracy(&vec![0.0; cases]).targets.iter().map(|target| SEARCH.looseness * target / gain).collect();
 
         let residuals: Vec<_> = (0..cases).map(|case| search.projection.residual(&projected, case)).collect();
-        let mut errors = vec![0.0; cases];
+        let (mut errors, mut left) = (vec![0.0; cases], vec![0.0; cases]);
         for part in 0..2 {
             let forces: Vec<_> =
                 residuals.iter().zip(&negligible).map(|(own, &small)| (&own[part][..], small)).collect();
@@ -143,15 +157,25 @@ impl Stay<'_, '_> {
                 errors[case] += gain * (energy + remaining);
                 search.iterations[case] += iterations;
                 search.is_exhausted |= search.iterations[case] >= settings.max_iterations;
-                if energy > 0.1 * negligible[case] {
+                let is_kept = energy > 0.1 * negligible[case];
+                left[case] += gain * (remaining + if is_kept { 0.0 } else { energy });
+                if is_kept {
                     search.projection.add(displacement);
                 }
                 negligible[case] = negligible[case].max(SEARCH.looseness * energy);
             }
         }
-        search.measured.push(accuracy(&errors).error / search.shrinkage[sample]);
-        for (shrinkage, factors) in search.shrinkage.iter_mut().zip(search.samples).filter(|_| !search.is_exhausted) {
-            *shrinkage *= (contraction(factors, self.anchor) + SEARCH.looseness).min(1.0);
+        let (error, left) = (accuracy(&errors).error, accuracy(&left).error);
+        search.measured.push((
+            factors.iter().map(|factor| factor.norm()).collect(),
+            error / (search.shrinkage[sample] + search.noise[sample]),
+        ));
+        for ((shrinkage, noise), own) in search.shrinkage.iter_mut().zip(&mut search.noise).zip(search.samples) {
+            let contraction = contraction(own, self.anchor);
+            // Where moduli relax apart, a residual at one frequency does not point the way of that at another.
+            let is_apart = own != factors && own.iter().any(|factor| (factor / own[0] - 1.0).norm() > 1e-9);
+            let factor = (if is_apart { contraction.sqrt() } else { contraction } + SEARCH.looseness).min(1.0);
+            (*shrinkage, *noise) = (factor * *shrinkage, factor * *noise + (1.0 - contraction) * left);
         }
         Ok(())
     }

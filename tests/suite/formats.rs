@@ -251,6 +251,10 @@ fn a_size_shapes_a_list_of_labels_or_data_after_a_header() {
     marked("--size 21,4,3 --offset 6");
     folder.write("list", (0..40).map(|at| format!("{} {} {} 1\n", at % 7, at % 5, at % 3)).collect::<String>());
     folder.refuses("info list", &["do not fill a grid"]);
+    folder.write("list", "x,y,label,remark\n0,0,4,edge\n1,0,5,\n");
+    assert_eq!(folder.json("info list")["labels"], json!({"4": 1, "5": 1}));
+    folder.write("list", "x,y,label\n0,0,4\n1,0,n/a\n");
+    folder.refuses("info list", &["line 3: label is 'n/a'"]);
 }
 
 #[test]

@@ -77,10 +77,22 @@ pub fn read(table: &Table, choice: &mut Choice) -> Option<Result<Raster>> {
         None if (3..=4).contains(&width) && rows.len() >= LEAST_LINES => (0..width - 1).collect(),
         None => return None,
     };
-    let parse = |row: &Row| (0..width).map(|column| table.parse_number(row.cell(column))).collect::<Option<Vec<f64>>>();
-    let lines: Vec<Vec<f64>> = rows.iter().map(parse).collect::<Option<_>>()?;
+    // Under a header, columns of text are remarks.
+    let is_read = |column: usize| {
+        keys.is_none()
+            || columns.contains(&column)
+            || rows.iter().any(|row| table.parse_number(row.cell(column)).is_some())
+    };
+    let read: Vec<bool> = (0..width).map(is_read).collect();
+    let number = |row: &Row, at: usize| {
+        if read[at] { table.number(row, at, named.map_or("", |own| own.0.cell(at))) } else { Ok(0.0) }
+    };
+    let rest: Vec<usize> = (0..width).filter(|column| read[*column] && !columns.contains(column)).collect();
+    let lines: Vec<Vec<f64>> = match rows.iter().map(|row| (0..width).map(|at| number(row, at)).collect()).collect() {
+        Ok(lines) => lines,
+        Err(error) => return keys.as_ref().map(|_| Err(error)),
+    };
     let is_whole = |column: usize| lines.iter().all(|line| line[column].fract() == 0.0);
-    let rest: Vec<usize> = (0..width).filter(|column| !columns.contains(column)).collect();
     if rest.is_empty() || columns.iter().any(|&column| column >= width) || (keys.is_none() && !is_whole(width - 1)) {
         return None;
     }
@@ -100,7 +112,7 @@ pub fn read(table: &Table, choice: &mut Choice) -> Option<Result<Raster>> {
     Some(label.and_then(|label| {
         let shape: Vec<usize> = scales.iter().map(|scale| scale.count).collect();
         require!(
-            rows.iter().all(|row| row.cells.len() == width),
+            keys.is_some() || rows.iter().all(|row| row.cells.len() == width),
             "its lines differ in length; give each {width} values"
         );
         let mut values = vec![0.0; lines.len()];

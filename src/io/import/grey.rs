@@ -58,7 +58,12 @@ impl GreyLaw {
             .under_header(|keys| keys.iter().any(is_level))
             .ok_or_else(|| bad_input!("the table needs a header such as grey,E,nu"))?;
         let keys = header.keys();
-        let unknown = keys.iter().find(|key| !is_level(key) && !PROPERTIES.contains(&key.as_str()));
+        // Columns of text are remarks.
+        let is_known = |key: &String| is_level(key) || PROPERTIES.contains(&key.as_str());
+        let is_read =
+            |&at: &usize| is_known(&keys[at]) || rows.iter().any(|row| table.parse_number(row.cell(at)).is_some());
+        let columns: Vec<usize> = (0..keys.len()).filter(is_read).collect();
+        let unknown = columns.iter().map(|&at| &keys[at]).find(|key| !is_known(key));
         unknown.map_or(Ok(()), |key| {
             Err(bad_input!("the column '{key}' is no property; keep grey, and E and nu, K and G, or k"))
         })?;
@@ -73,7 +78,7 @@ impl GreyLaw {
                     if is_level(&keys[column]) { "" } else { unit(header.cell(column)) },
                 ))
             };
-            let given = units::convert((0..keys.len()).map(value).collect::<Result<_>>()?)?.values;
+            let given = units::convert(columns.iter().copied().map(value).collect::<Result<_>>()?)?.values;
             let (levels, properties): (Properties, Properties) = given.into_iter().partition(|own| is_level(&own.0));
             require!(levels.len() == 1, "the header has two columns of grey levels; keep one");
             require!(

@@ -10,6 +10,8 @@ use super::published::{MEASURED, RANDOM};
 use super::runs::{Runs, Spread, number, shown, widest_bar};
 
 const GRIDS: [usize; 2] = [256, 350];
+/// True surfaces cost far more than the overlay, and their moduli scatter far less.
+const TRUE_SEEDS: usize = 2;
 
 /// The same cells with their true surfaces. Squares lie on the overlay's own lattice, so it has their geometry already.
 fn true_answers(runs: &Runs, name: &str) -> Result<Vec<Value>> {
@@ -18,13 +20,14 @@ fn true_answers(runs: &Runs, name: &str) -> Result<Vec<Value>> {
     }
     runs.variant(name, &format!("{name}-true"), |study| {
         study["sweep"].as_object_mut().map(|sweep| sweep.remove("grid"));
+        study["sweep"]["seed"]["count"] = TRUE_SEEDS.into();
         (study["mesh"], study["accuracy"]) = ("embedded".into(), 0.05.into());
     })
 }
 
 pub fn tables(runs: &Runs, page: &mut Page) -> Result<()> {
     page.heading("4. Random cells with dirty binders (Tables 2 to 6)");
-    page.paragraph("The cells have fitted sizes, plane faces, and a binder that holds the fines: 36% in the dry blend, as the paper states, and otherwise up to a fraction of 0.92. The paper has one cell each; we give the mean and the standard deviation over seeds. The true E is that of the same disks with their surfaces embedded in a grid. Squares have none, since the overlay holds their shape exactly.");
+    page.paragraph("The cells have fitted sizes, plane faces, and a binder that holds the fines: 36% in the dry blend, as the paper states, and otherwise up to a fraction of 0.92. The paper has one cell each; we give the mean and the standard deviation over seeds. The true E is that of the first two seeds' disks, with their surfaces embedded in a grid. Squares have none, since the overlay holds their shape exactly.");
     for (name, title, models) in RANDOM {
         let (records, truths) = (runs.study(name, |_| {})?, true_answers(runs, name)?);
         let truth = |particles: usize| -> Vec<&Value> {

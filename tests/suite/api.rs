@@ -6,8 +6,8 @@ use std::path::Path;
 use std::str::FromStr;
 
 use moduli::{
-    Backend, Boundary, Element, Error, Grid, Label, Phase, Phases, Physics, Plane, Preconditioner, Progress, Result,
-    Settings, Solution,
+    Backend, Boundary, Element, Error, Frequencies, Grid, Label, Phase, Phases, Physics, Plane, Preconditioner,
+    Progress, Result, Settings, Solution,
 };
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -34,6 +34,7 @@ fn the_functions_keep_their_signatures() {
         moduli::solve_with_progress(grid, phases, settings, watcher)
     };
     let _ = |path: &Path| -> [Result<Grid>; 2] { [moduli::read(path), moduli::read("name")] };
+    let _: fn(&Path) -> Result<Phases> = moduli::read_phases;
     let _: fn(&Solution) -> String = moduli::describe_solution;
     let _ = |solution| -> Result<()> { moduli::save_report("folder", "title", solution) };
     let _: fn(&Solution) -> String = Solution::to_json;
@@ -53,6 +54,11 @@ fn the_functions_keep_their_signatures() {
     let _: [fn() -> Phases; 2] = [Phases::new, Phases::default];
     let phases: Phases = Phases::new().with(1, Phase::void()).with(Label::Matrix, Phase::void());
     assert_eq!(Phases::parse(phases.to_string().lines()), Ok(phases));
+
+    let _: fn(Vec<f64>) -> Result<Frequencies> = Frequencies::new;
+    let _: fn(f64, f64, Option<usize>) -> Result<Frequencies> = Frequencies::range;
+    let _: fn(&Frequencies) -> &[f64] = Frequencies::values;
+    assert_eq!("1,10".parse(), Frequencies::new(vec![1.0, 10.0]));
 }
 
 #[test]
@@ -86,6 +92,9 @@ fn the_types_keep_their_fields_variants_and_traits() {
             s.boundary,
             s.device,
         )
+    };
+    let _ = |s: Settings| -> (Option<Frequencies>, [Option<f64>; 3]) {
+        (s.frequency, [s.temperature, s.strain_rate, s.strain])
     };
     let _ = |p: Progress| -> (usize, usize, f64, Progress) { (p.load_case, p.iterations, p.error, p) };
     let _ = |s: Solution| {

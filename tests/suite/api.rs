@@ -101,6 +101,7 @@ fn the_types_keep_their_fields_variants_and_traits() {
         let _: [Vec<Vec<f64>>; 2] = [s.stiffness, s.conductivity];
         let _: [Option<f64>; 3] = [s.young, s.poisson, s.discretization_error];
         let _: (Vec<(Label, f64)>, Vec<usize>, bool, f64) = (s.fractions, s.iterations, s.converged, s.error_estimate);
+        let _: Vec<Vec<f64>> = s.stiffness_loss;
         let _: (Backend, Vec<String>, Option<Vec<f64>>) = (s.backend, s.warnings, s.expansion);
         let _: Option<Vec<Option<f64>>> = s.tortuosity;
     };

@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::published::MEASURED;
-use super::runs::{Runs, Spread, seeds_row};
+use super::runs::{Runs, Spread, dimension, seeds_row};
 use crate::Result;
 use crate::app::cli::page::Page;
 use crate::app::cli::row;
@@ -19,12 +19,12 @@ pub fn grains(runs: &Runs, page: &mut Page) -> Result<()> {
          between them. That fraction sets the film's thickness, and no input was chosen with the measurement in view.",
     );
     page.table(&[header].into_iter().chain(cells.iter().map(|cell| seeds_row(cell))).collect());
-    for dimension in [2, 3] {
-        let own = cells.iter().filter(|cell| cell[0]["dimension"] == dimension);
+    for axes in [2, 3] {
+        let own = cells.iter().filter(|cell| dimension(cell[0]) == axes);
         let means = Spread::of(own.map(|cell| Spread::at(cell, "/young").mean));
         let shares = Spread::of([means.least, means.most].into_iter().map(|young| young / MEASURED.0));
         page.paragraph(&format!(
-            "In {dimension}D they give {} MPa, which is {} times the measured {} MPa.",
+            "In {axes}D they give {} MPa, which is {} times the measured {} MPa.",
             means.range(3),
             shares.range(2),
             MEASURED.0

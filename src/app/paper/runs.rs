@@ -136,6 +136,10 @@ pub fn number(record: &Value, pointer: &str) -> f64 {
     record.pointer(pointer).and_then(Value::as_f64).unwrap_or(f64::NAN)
 }
 
+pub fn dimension(record: &Value) -> usize {
+    record["shape"].as_array().map_or(0, Vec::len)
+}
+
 /// The `--phase` options that a record was solved with.
 pub fn phase_options(record: &Value) -> String {
     let option = |(label, phase): (&String, &Value)| format!("--phase {label}:{}", phase.as_str().unwrap_or_default());

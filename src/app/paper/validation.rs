@@ -7,7 +7,7 @@ use crate::app::cli::row;
 use serde_json::Value;
 
 use super::published::{HAND_BUILT, HAND_BUILT_92};
-use super::runs::{Runs, Spread, number, phase_options, seeds_row, shown, widest_bar};
+use super::runs::{Runs, Spread, dimension, number, phase_options, seeds_row, shown, widest_bar};
 
 /// Within this factor, FEM and DEM count as agreeing.
 const AGREEMENT: f64 = 1.25;
@@ -81,7 +81,7 @@ pub fn against_dem(runs: &Runs, page: &mut Page) -> Result<()> {
 
 pub fn against_3d(runs: &Runs, page: &mut Page) -> Result<()> {
     let records = runs.study("dimensions", |_| {})?;
-    let (disks, spheres): (Vec<&Value>, Vec<&Value>) = records.iter().partition(|record| record["dimension"] == 2);
+    let (disks, spheres): (Vec<&Value>, Vec<&Value>) = records.iter().partition(|record| dimension(record) == 2);
     let mut rows = vec![row("cell", ["particles", "seeds", "E", "nu", "grid", "widest error bar"])];
     let mut charts = [("/young", "E"), ("/poisson", "nu")]
         .map(|(pointer, name)| (pointer, Chart::new(&format!("{name}: disks and spheres"), "particle fraction", name)));

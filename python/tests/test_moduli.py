@@ -87,6 +87,8 @@ def test_failures_are_exceptions():
 
 
 def test_ctrl_c_stops_a_solve():
+    # A job in the background starts with the signal ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # The timer's thread can only run if the solve has released the GIL.
     noise = np.random.default_rng(0).random((1500, 1500)) < 0.5
     threading.Timer(0.5, signal.raise_signal, [signal.SIGINT]).start()

@@ -55,6 +55,11 @@ pub fn against_measurements(runs: &Runs, page: &mut Page) -> Result<()> {
     page.table(&rows);
     let [given, tenth] =
         [0, 1].map(|reading| Spread::of(points.iter().map(|point| point.2[reading] / point.1)).range(2));
-    page.paragraph(&format!("The moduli are {given} times the measured ones, or with the shorter times {tenth}."));
+    let bars = record["curve"]["discretization_error"].as_array().into_iter().flatten();
+    let bars = Spread::of(bars.filter_map(|bar| bar.as_f64().map(|bar| 100.0 * bar))).range(2);
+    page.paragraph(&format!(
+        "The moduli are {given} times the measured ones, or with the shorter times {tenth}. \
+         The curve's error bars are {bars}%, and widest at low rates."
+    ));
     Ok(())
 }

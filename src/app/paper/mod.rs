@@ -21,7 +21,7 @@ pub struct Arguments {
     /// The folder for the report, the studies and their results
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
-    /// Fewer cells, seeds and grids: a check that it runs, in about two minutes
+    /// Fewer cells, seeds and grids: a check that it runs, in a few minutes
     #[arg(long)]
     quick: bool,
 }

@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 
 use crate::model::material::complex::{Complex, Isotropic, constants};
 use crate::model::material::prony::Series;
+use crate::model::material::voigt::rows;
 use crate::model::settings::{FEWEST_FITTED, Plane, Settings};
 
 /// A secant over the time t is trusted if the curve covers these angular frequencies over t.
@@ -51,8 +52,14 @@ pub struct Curve {
     pub secant: Option<Secant>,
 }
 
-pub fn rows_of(tensor: &DMatrix<Complex>, part: fn(&Complex) -> f64) -> Vec<Vec<f64>> {
-    tensor.row_iter().map(|row| row.iter().map(|entry| part(entry) + 0.0).collect()).collect()
+impl Point {
+    pub fn storage(&self) -> DMatrix<f64> {
+        self.tensor.map(|entry| entry.re)
+    }
+
+    pub fn loss(&self) -> DMatrix<f64> {
+        self.tensor.map(|entry| entry.im)
+    }
 }
 
 impl Curve {
@@ -121,20 +128,20 @@ impl Curve {
     pub fn fields(&self) -> Value {
         let columns = self.columns();
         let mut fields: Value = columns[..4].iter().map(|(name, values)| (*name, json!(values[0]))).collect();
-        fields["stiffness_loss"] = json!(rows_of(&self.points[0].tensor, |entry| entry.im));
+        fields["stiffness_loss"] = json!(rows(&self.points[0].loss()));
         fields["bounds"] = Value::Null;
         fields["solves"] = json!({ "companions": self.bands, "corrections": self.steps });
         if self.points.len() > 1 {
-            let tensors = |part: fn(&Complex) -> f64| {
-                self.points.iter().map(|point| json!(rows_of(&point.tensor, part))).collect::<Value>()
+            let tensors = |part: fn(&Point) -> DMatrix<f64>| {
+                self.points.iter().map(|point| json!(rows(&part(point)))).collect::<Value>()
             };
-            let tensors = [("stiffness", tensors(|entry| entry.re)), ("stiffness_loss", tensors(|entry| entry.im))];
+            let tensors = [("stiffness", tensors(Point::storage)), ("stiffness_loss", tensors(Point::loss))];
             fields["curve"] = columns.into_iter().map(|(name, values)| (name, json!(values))).chain(tensors).collect();
         }
         if let Some(fit) = &self.fit {
-            let column = |(at, name): (usize, &'static str)| {
-                (name, self.relaxation().iter().map(|row| row[at]).collect::<Value>())
-            };
+            let relaxation = self.relaxation();
+            let column =
+                |(at, name): (usize, &'static str)| (name, relaxation.iter().map(|row| row[at]).collect::<Value>());
             (fields["prony"], fields["secant"]) = (json!(fit), json!(self.secant));
             fields["relaxation"] = ["time", "young", "shear"].into_iter().enumerate().map(column).collect();
         }

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use super::fields::Displacements;
 use super::level::{COARSEST, Level, Medium, roughly};
-use super::solution::{Solution, rows};
+use super::solution::Solution;
 use crate::fem::embedded::Scene;
 use crate::model::geometry::body::Image;
 use crate::model::grains::census::Census;
@@ -16,6 +16,7 @@ use crate::model::grains::surfaces::Surfaces;
 use crate::model::grid::voxels::Voxels;
 use crate::model::grid::{Grid, Label, checked_shape, describe_shape};
 use crate::model::material::Phases;
+use crate::model::material::voigt::rows;
 use crate::model::settings::{Boundary, Settings};
 use crate::solver::Request;
 use crate::support::error::{Result, require};

@@ -1,11 +1,12 @@
 //! The result of a solve.
 
-use super::curve::{Curve, rows_of};
+use super::curve::Curve;
 use nalgebra::{DMatrix, DVector};
 use serde_json::{Map, Value, json};
 
 use crate::model::grid::Label;
 use crate::model::material::constants::Constants;
+use crate::model::material::voigt::rows;
 use crate::model::material::{Phase, Phases, RIGID_CONTRAST, complex};
 use crate::model::settings::{Backend, Physics, Plane, Settings};
 use crate::physics::Space;
@@ -110,11 +111,6 @@ impl Found {
     }
 }
 
-pub(crate) fn rows(matrix: &DMatrix<f64>) -> Vec<Vec<f64>> {
-    // Adding zero turns -0 into 0.
-    matrix.row_iter().map(|row| row.iter().map(|entry| entry + 0.0).collect()).collect()
-}
-
 fn tortuosity(cell: &Description, found: &Found) -> Option<Vec<Option<f64>>> {
     let mut conductors = cell.phases.iter().map(|part| &part.2).filter(|phase| !phase.is_void());
     let first = conductors.next()?;
@@ -203,8 +199,7 @@ impl Solution {
     /// Turns a companion's solution into that of the viscoelastic `phases`.
     pub(crate) fn with_curve(mut self, mut curve: Curve, phases: &Phases) -> Self {
         let (first, plane) = (&curve.points[0], self.cell.plane());
-        (self.stiffness, self.stiffness_loss) =
-            (rows_of(&first.tensor, |own| own.re), rows_of(&first.tensor, |own| own.im));
+        (self.stiffness, self.stiffness_loss) = (rows(&first.storage()), rows(&first.loss()));
         self.discretization_error = first.discretization_error;
         self.constants = complex::constants(&first.tensor, plane)
             .filter(|_| self.carries_every_load)

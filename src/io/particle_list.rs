@@ -22,13 +22,17 @@ fn header(table: &Table) -> Option<(&Row, &[Row])> {
     table.under_header(|keys| ["x", "y"].iter().all(|axis| keys.iter().any(|key| key == axis)))
 }
 
+fn commented_header(table: &Table) -> Option<Row> {
+    table.commented_header().filter(|header| header.keys().iter().any(|key| is_size(key)))
+}
+
 /// A list has a header, or three or four columns with a stated cell or with numbers that are not whole.
 pub fn matches(table: &Table) -> bool {
     let fractional =
         |row: &Row| row.cells.iter().filter_map(|cell| table.parse_number(cell)).any(|value| value.fract() != 0.0);
     let is_marked = || table.comment("cell").is_some() || table.rows.iter().any(fractional);
     header(table).is_some()
-        || table.commented_header().is_some_and(|header| header.keys().iter().any(|key| is_size(key)))
+        || commented_header(table).is_some()
         || (table.rows.iter().all(|row| (3..=4).contains(&row.cells.len())) && is_marked())
 }
 
@@ -47,8 +51,8 @@ pub fn read(table: &Table) -> Result<Particles> {
             .map(String::from)
             .collect(),
     };
-    let commented = table.commented_header().filter(|header| header.keys().iter().any(|key| is_size(key)));
-    let implied = commented.unwrap_or_else(|| implied(table.rows.first().map_or(3, |row| row.cells.len())));
+    let implied =
+        commented_header(table).unwrap_or_else(|| implied(table.rows.first().map_or(3, |row| row.cells.len())));
     let (header, rows) = header(table).unwrap_or((&implied, &table.rows));
     let keys = header.keys();
     let axes: Vec<usize> = ["x", "y", "z"].iter().filter_map(|axis| keys.iter().position(|key| key == axis)).collect();

@@ -144,6 +144,11 @@ impl Table {
             .find(|row| ["x", "y"].iter().all(|axis| row.keys().iter().any(|key| key == axis)))
     }
 
+    /// Whether a column has no number in any of `rows`.
+    pub fn holds_remarks(&self, rows: &[Row], column: usize) -> bool {
+        rows.iter().all(|row| self.parse_number(row.cell(column)).is_none())
+    }
+
     /// A cell's finite number, if it is one.
     pub fn parse_number(&self, cell: &str) -> Option<f64> {
         let plain = cell.replace('\u{2212}', "-").replace(['\u{a0}', '\u{202f}', ' '], "");

@@ -173,6 +173,13 @@ impl Folder {
         std::fs::read_to_string(self.path(name)).unwrap()
     }
 
+    /// Holds `cell.txt`, whose first row of four has the label 1.
+    pub fn with_layers() -> Self {
+        let folder = Self::new();
+        folder.write_cell("cell.txt", [4, 4], |[_, y, _]| i64::from(y == 0));
+        folder
+    }
+
     /// Saves a 2D cell as a table of labels.
     pub fn write_cell(&self, name: &str, [nx, ny]: [usize; 2], label: impl Fn([usize; 3]) -> i64) {
         self.write(

@@ -7,12 +7,6 @@ use crate::common::*;
 
 const GENERATE: &str = "generate --fraction 0.3 --count 300 -o cell.csv --sizes sheet.csv";
 
-fn layers() -> Folder {
-    let folder = Folder::new();
-    folder.write_cell("cell.txt", [4, 4], |[_, y, _]| i64::from(y == 0));
-    folder
-}
-
 #[test]
 fn every_form_of_a_sieve_sheet_gives_one_grading() {
     let folder = Folder::new();
@@ -46,7 +40,7 @@ fn every_form_of_a_sieve_sheet_gives_one_grading() {
 
 #[test]
 fn units_by_column_by_row_or_by_value_are_converted() {
-    let folder = layers();
+    let folder = Folder::with_layers();
     let plain = tensor(&folder.json("solve cell.txt --phase 0:K=4,G=1.5 --phase 1:E=70,nu=0.25"));
     let agrees = |options: &str| {
         let result = folder.json(&format!("solve cell.txt {options}"));
@@ -80,7 +74,7 @@ fn units_by_column_by_row_or_by_value_are_converted() {
 
 #[test]
 fn euler_angles_in_radians_are_converted_or_doubted() {
-    let folder = layers();
+    let folder = Folder::with_layers();
     let solve = |names: &str, angles: [f64; 3]| {
         let [first, second, third] = angles;
         folder.write("phases", format!("label,C11,C12,C44,{names}\ndefault,168,121,75,{first},{second},{third}\n"));
@@ -154,7 +148,7 @@ fn dumps_and_packings_are_particle_lists() {
 
 #[test]
 fn a_sweep_converts_its_units_and_names_the_columns_that_change_nothing() {
-    let folder = layers();
+    let folder = Folder::with_layers();
     let phases = json!({"0": "E=3GPa,nu=0.3", "1": "E=70GPa,nu=0.3"});
     let study =
         json!({"version": 1, "cells": [{"file": "cell.txt"}], "phases": phases, "sweep": {"table": "sweep.csv"}});

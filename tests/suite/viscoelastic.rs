@@ -47,12 +47,6 @@ fn assert_close(found: &DMatrix<Complex<f64>>, exact: &DMatrix<Complex<f64>>, wi
     }
 }
 
-fn layers() -> Folder {
-    let folder = Folder::new();
-    folder.write_cell("cell.txt", [4, 4], |[_, y, _]| i64::from(y == 0));
-    folder
-}
-
 #[test]
 fn a_laminate_has_its_closed_form_in_the_plane_and_as_a_sheet() {
     let cell = grid(&[4, 8], |[_, y, _]| i64::from(y < 2));
@@ -130,7 +124,7 @@ fn true_surfaces_and_grains_take_a_frequency() {
 
 #[test]
 fn a_uniform_cell_gives_back_its_series_its_secant_and_a_card() {
-    let folder = layers();
+    let folder = Folder::with_layers();
     let phase = "default:nu=0.25,G=1,prony=20@0.1/300@0.001,T0=20,C1=8,C2=100";
     let result = folder.json(&format!(
         "solve cell.txt --phase {phase} --frequency 1e-3:1e6 --strain-rate 2 --temperature 20 --out run"
@@ -174,7 +168,7 @@ fn a_uniform_cell_gives_back_its_series_its_secant_and_a_card() {
 
 #[test]
 fn shifts_and_a_rheometers_table_give_the_same_moduli() {
-    let folder = layers();
+    let folder = Folder::with_layers();
     let modulus = |phase: &str, options: &str| {
         let found = of(&folder.json(&format!("solve cell.txt --phase default:{phase} {options}")))[(2, 2)];
         assert!((found / shear(10.0) - 1.0).norm() < 2e-3, "{phase}: {found}");
@@ -215,7 +209,7 @@ fn shifts_and_a_rheometers_table_give_the_same_moduli() {
 
 #[test]
 fn a_study_sweeps_the_frequency_and_the_temperature() {
-    let folder = layers();
+    let folder = Folder::with_layers();
     folder.write("tables/binder.csv", "G,tau\n20,0.1\n300,0.001\n");
     let binder = json!({"nu": 0.25, "G": 1, "prony": "tables/binder.csv", "T0": 20, "C1": 8, "C2": 120});
     let sweep = json!({"frequency": [10, 1000], "temperature": [20, 60]});

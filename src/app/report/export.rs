@@ -5,7 +5,7 @@ use std::f64::consts::SQRT_2;
 use nalgebra::{DMatrix, Matrix6};
 use serde_json::{Value, json};
 
-use crate::homogenize::solution::{Solution, rows};
+use crate::homogenize::solution::Solution;
 use crate::model::material::voigt::{self, IN_PLANE, OUT_OF_PLANE};
 use crate::model::settings::{Physics, Plane};
 
@@ -30,7 +30,7 @@ pub fn conventions(solution: &Solution) -> Value {
             DMatrix::from_fn(order.len(), order.len(), |i, j| weight(i) * weight(j) * stiffness[(order[i], order[j])]);
         (
             name.to_string(),
-            json!({ "order": order.iter().map(|&at| voigt::names(dimension)[at]).collect::<Vec<_>>(), "stiffness": rows(&matrix) }),
+            json!({ "order": order.iter().map(|&at| voigt::names(dimension)[at]).collect::<Vec<_>>(), "stiffness": voigt::rows(&matrix) }),
         )
     };
     CONVENTIONS.iter().map(convention).collect()

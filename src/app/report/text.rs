@@ -6,9 +6,10 @@ use nalgebra::DMatrix;
 use serde_json::Value;
 
 use super::{Rows, optional, row, significant};
-use crate::homogenize::solution::{Solution, mean_conductivity, rows};
+use crate::homogenize::solution::{Solution, mean_conductivity};
 use crate::model::grid::describe_shape;
 use crate::model::material::constants::Constants;
+use crate::model::material::voigt::rows;
 use crate::model::settings::{Physics, Plane};
 
 /// Phases listed before the rest is summed up.
@@ -251,8 +252,7 @@ fn curve_sections(solution: &Solution, curve: &Curve) -> Vec<(String, Rows)> {
         )
     };
     let header = row("Hz", ["E storage", "E loss", "tan delta", "G storage", "G loss", "nu"]);
-    let parts =
-        [("Storage", curve.points[0].tensor.map(|own| own.re)), ("Loss", curve.points[0].tensor.map(|own| own.im))];
+    let parts = [("Storage", curve.points[0].storage()), ("Loss", curve.points[0].loss())];
     let tensors = parts
         .iter()
         .filter(|_| count == 1)

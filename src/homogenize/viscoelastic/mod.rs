@@ -183,15 +183,10 @@ impl<'a> Plan<'a> {
             let projection = rayon::scope(|_| Projection::new(&family, &group.loads, start));
             own_trace += projection.solve(&vec![Complex::ONE; parts.len()])?.tensor.trace().re;
             let mut search = Search::new(projection, &group, &factors, solution.error_estimate, request);
-            while let Some(anchor) = search.next_anchor(&family) {
+            while let Some(anchor) = search.next_anchor() {
                 falling_back(&mut device, settings, &mut solution.warnings, |device| {
                     let search = &mut search;
-                    family.perform(&anchor, (&group, device, settings), |unit| Stay {
-                        search,
-                        anchor: &anchor,
-                        unit,
-                        family: &family,
-                    })
+                    family.perform(&anchor, (&group, device, settings), |unit| Stay { search, anchor: &anchor, unit })
                 })?;
             }
             for (((tensor, error), factors), own_error) in points.iter_mut().zip(&factors).zip(search.errors()) {

@@ -16,7 +16,7 @@ use crate::support::error::{Error, Result};
 const RUN: usize = 1 << 12;
 
 pub struct Projection<'a> {
-    family: &'a Family<'a>,
+    pub family: &'a Family<'a>,
     /// Those of the cases, and then [`Load::Rest`].
     loads: Vec<Load>,
     /// The companion's displacement under each load, and then the corrections.

@@ -3,7 +3,6 @@
 //! A step solves a real companion for the complex residual at one frequency. That measures the error there. It also
 //! cuts the error at every frequency by a factor that follows from the moduli, as a rational Krylov step does.
 
-use super::family::Family;
 use super::projection::Projection;
 use crate::fem::boundary::LoadGroup;
 use crate::homogenize::dispatch::Task;
@@ -66,7 +65,6 @@ pub struct Stay<'s, 'a> {
     pub search: &'s mut Search<'a>,
     pub anchor: &'s [f64],
     pub unit: f64,
-    pub family: &'a Family<'a>,
 }
 
 impl<'a> Search<'a> {
@@ -120,10 +118,10 @@ impl<'a> Search<'a> {
     }
 
     /// The factors of the companion for the next step, if there is one to take.
-    pub fn next_anchor(&self, family: &Family) -> Option<Vec<f64>> {
-        self.worst().map(|at| {
-            self.samples[at].iter().map(|factor| if family.can_move() { factor.norm() } else { 1.0 }).collect()
-        })
+    pub fn next_anchor(&self) -> Option<Vec<f64>> {
+        let can_move = self.projection.family.can_move();
+        self.worst()
+            .map(|at| self.samples[at].iter().map(|factor| if can_move { factor.norm() } else { 1.0 }).collect())
     }
 }
 
@@ -186,7 +184,7 @@ impl Task for Stay<'_, '_> {
 
     fn run(&mut self, kernels: &mut impl Kernels, problem: &dyn Problem, hierarchy: Option<&Hierarchy>) -> Result<()> {
         let mut corrector = Corrector::new(kernels, problem.scales(), hierarchy, self.search.request, SEARCH.looseness);
-        while let Some((sample, best)) = self.search.worst().zip(self.search.next_anchor(self.family)) {
+        while let Some((sample, best)) = self.search.worst().zip(self.search.next_anchor()) {
             let factors = &self.search.samples[sample];
             if contraction(factors, self.anchor) > contraction(factors, &best) + SEARCH.near {
                 break;

@@ -55,10 +55,15 @@ pub struct Window {
     pub strides: [usize; 4],
 }
 
+/// The values in an array whose sizes are not yet checked, or `usize::MAX` if there are more.
+pub fn count(sizes: impl IntoIterator<Item = usize>) -> usize {
+    sizes.into_iter().fold(1, usize::saturating_mul)
+}
+
 /// A shape with as many voxels as an array of `sizes`, slowest first, has values.
 pub fn folded(sizes: &[usize]) -> [usize; 3] {
     let mut sizes = sizes.iter().rev().copied();
-    [sizes.next().unwrap_or(1), sizes.next().unwrap_or(1), sizes.fold(1, usize::saturating_mul)]
+    [sizes.next().unwrap_or(1), sizes.next().unwrap_or(1), count(sizes)]
 }
 
 impl Axes {

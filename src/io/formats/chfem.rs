@@ -27,7 +27,7 @@ pub fn read(path: &Path, text: &str) -> Result<Raster> {
     let data = data.iter().find(|path| path.exists()).unwrap_or(&data[0]);
     let raster = crate::io::file::load(data).and_then(|bytes| {
         // %data_type is that of chfem's density file, but some scripts store wide labels under it.
-        let voxels = shape.iter().fold(1, |count: usize, &size| count.saturating_mul(size));
+        let voxels = super::axes::count(shape.iter().copied());
         let stated = first_line("data_type").and_then(|name| name.parse::<Sample>().ok());
         let sample =
             stated.filter(|sample| voxels.checked_mul(sample.bytes()) == Some(bytes.len()) && sample.bytes() > 1);

@@ -78,11 +78,7 @@ pub fn read(table: &Table, choice: &mut Choice) -> Option<Result<Raster>> {
         None => return None,
     };
     // Under a header, columns of text are remarks.
-    let is_read = |column: usize| {
-        keys.is_none()
-            || columns.contains(&column)
-            || rows.iter().any(|row| table.parse_number(row.cell(column)).is_some())
-    };
+    let is_read = |column: usize| keys.is_none() || columns.contains(&column) || !table.holds_remarks(rows, column);
     let read: Vec<bool> = (0..width).map(is_read).collect();
     let number = |row: &Row, at: usize| {
         if read[at] { table.number(row, at, named.map_or("", |own| own.0.cell(at))) } else { Ok(0.0) }

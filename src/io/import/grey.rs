@@ -27,7 +27,6 @@ enum GreyLaw {
     Table(Vec<(f64, Properties)>),
 }
 
-/// Ratios, angles and expansions do not scale with the density.
 fn size(properties: &Properties) -> f64 {
     properties.iter().filter(|own| is_modulus(&own.0)).map(|own| own.1.abs()).fold(0.0, f64::max)
 }
@@ -58,10 +57,8 @@ impl GreyLaw {
             .under_header(|keys| keys.iter().any(is_level))
             .ok_or_else(|| bad_input!("the table needs a header such as grey,E,nu"))?;
         let keys = header.keys();
-        // Columns of text are remarks.
         let is_known = |key: &String| is_level(key) || PROPERTIES.contains(&key.as_str());
-        let is_read =
-            |&at: &usize| is_known(&keys[at]) || rows.iter().any(|row| table.parse_number(row.cell(at)).is_some());
+        let is_read = |&at: &usize| is_known(&keys[at]) || !table.holds_remarks(rows, at);
         let columns: Vec<usize> = (0..keys.len()).filter(is_read).collect();
         let unknown = columns.iter().map(|&at| &keys[at]).find(|key| !is_known(key));
         unknown.map_or(Ok(()), |key| {
@@ -106,6 +103,7 @@ impl GreyLaw {
                 Ok(properties
                     .iter()
                     .map(|(name, value)| (name.clone(), if is_modulus(name) { factor * value } else { *value }))
+                    // Ratios, angles and expansions do not scale with the density.
                     .collect())
             }
             Self::Table(points) => {

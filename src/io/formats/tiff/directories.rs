@@ -34,6 +34,10 @@ impl Page {
     pub fn number(&self, tag: Tag, default: usize) -> usize {
         self.numbers.iter().find(|(own, _)| *own == tag.to_u16()).map_or(default, |(_, value)| *value)
     }
+
+    pub fn is_thumbnail_or_mask(&self) -> bool {
+        self.number(Tag::NewSubfileType, 0) & 0b101 != 0
+    }
 }
 
 struct Walker<'a> {

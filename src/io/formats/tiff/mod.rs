@@ -8,8 +8,6 @@ mod ome;
 mod page;
 mod shaped;
 
-use tiff::tags::Tag;
-
 use super::Choice;
 use super::axes::{Axes, Role};
 use super::stack::stack;
@@ -41,7 +39,7 @@ impl Series {
     }
 
     fn plain(pages: &[Page]) -> Self {
-        let is_image = |&at: &usize| pages.len() == 1 || pages[at].number(Tag::NewSubfileType, 0) & 0b101 == 0;
+        let is_image = |&at: &usize| pages.len() == 1 || !pages[at].is_thumbnail_or_mask();
         let listed: Vec<(usize, usize)> = (0..pages.len()).filter(is_image).enumerate().collect();
         Self::new([(Role::Unknown, listed.len())], Pages::Listed(listed))
     }

@@ -4,7 +4,7 @@ use roxmltree::{Document, Node};
 
 use super::directories::Page;
 use super::{Pages, Series};
-use crate::io::formats::axes::Role;
+use crate::io::formats::axes::{self, Role};
 use crate::io::formats::spacing::in_one_unit;
 use crate::support::error::{Result, bad_input, require};
 
@@ -37,7 +37,7 @@ fn image(pixels: Node, file: Option<&str>, pages: usize, next: &mut usize) -> Re
         order.len() == 3 && "ZCT".chars().all(|axis| order.contains(&axis)),
         "its DimensionOrder is not valid; save it again"
     );
-    let total = order.iter().fold(1, |total: usize, &axis| total.saturating_mul(size(axis)));
+    let total = axes::count(order.iter().copied().map(size));
     let axes = order.iter().rev().map(|&axis| (Role::named(&axis.to_string()), size(axis)));
     let mut listed = Vec::new();
     let is_here = |data: &Node| children(*data, "UUID").all(|own| file.is_none() || own.text().map(str::trim) == file);

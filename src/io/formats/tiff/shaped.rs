@@ -5,7 +5,7 @@ use serde_json::Value;
 use super::directories::Page;
 use super::format::Format;
 use super::{Pages, Series};
-use crate::io::formats::axes::Role;
+use crate::io::formats::axes::{self, Role};
 use crate::support::error::Result;
 
 /// The sizes of the axes, with their letters if any.
@@ -26,12 +26,12 @@ fn leading(page: &Page) -> Result<Option<Vec<(Role, usize)>>> {
     let Some((sizes, letters)) = stated(page) else { return Ok(None) };
     let format = Format::of(page)?;
     let within = format.shape.iter().product::<usize>() * format.channels;
-    let product = |sizes: &[usize]| sizes.iter().fold(1, |product: usize, &size| product.saturating_mul(size));
     let role = |at: usize| match letters.get(at).map(|letter| Role::named(&letter.to_string())) {
         Some(role @ (Role::Channel | Role::Frame | Role::Z)) if letters.len() == sizes.len() => role,
         _ => Role::Unknown,
     };
-    let count = (0..sizes.len()).find(|&at| product(&sizes[at..]) == within).filter(|_| !sizes.contains(&0));
+    let count =
+        (0..sizes.len()).find(|&at| axes::count(sizes[at..].iter().copied()) == within).filter(|_| !sizes.contains(&0));
     Ok(count.map(|count| (0..count).map(|at| (role(at), sizes[at])).collect()))
 }
 
@@ -39,9 +39,9 @@ fn leading(page: &Page) -> Result<Option<Vec<(Role, usize)>>> {
 pub fn series(pages: &[Page]) -> Result<Option<Vec<(String, Series)>>> {
     let (mut found, mut first) = (Vec::new(), 0);
     while let Some(axes) = pages.get(first).map(leading).transpose()?.flatten() {
-        let count = axes.iter().fold(1, |count: usize, axis| count.saturating_mul(axis.1));
+        let count = axes::count(axes.iter().map(|axis| axis.1));
         let is_volume = count > 1 || Format::of(&pages[first])?.shape[2] > 1;
-        if pages[first].number(tiff::tags::Tag::NewSubfileType, 0) & 0b101 == 0 {
+        if !pages[first].is_thumbnail_or_mask() {
             found.push((is_volume, Series::new(axes, Pages::Run(first, count))));
         }
         first = first.saturating_add(count);

@@ -1,16 +1,9 @@
-// Every step on the coarse levels, the direct solve included: a block-sparse product and what is done with it.
+// One step on a large coarse level: a block-sparse product and what is done with it.
 //
 // A team of threads shares one scalar row. Neighbouring threads take that row for each slot, and then the next row, so a
 // workgroup reads its part of the matrix once for all load cases.
 
 const THREADS = 64u;
-
-// As in the solver's `Operation`. Restriction and interpolation are both ASSIGN.
-const SCALE = 0u;
-const RELAX = 1u;
-const RESIDUAL = 2u;
-const ASSIGN = 3u;
-const CORRECT = 4u;
 
 struct Product {
     // Rows and columns of a block.
@@ -22,6 +15,9 @@ struct Product {
     // One slot's vectors.
     input_length: u32,
     output_length: u32,
+    // Where the first slot's start.
+    input_start: u32,
+    output_start: u32,
     // A power of two.
     team: u32,
     operation: u32,
@@ -54,7 +50,7 @@ fn read_value(at: u32) -> f32 {
 }
 
 fn read_input(slot: u32, unknown: u32) -> f32 {
-    let value = input[slot * job.input_length + unknown];
+    let value = input[job.input_start + slot * job.input_length + unknown];
     if job.scaled == 0.0 {
         return value;
     }
@@ -108,11 +104,13 @@ fn main(
     }
     let unknown = job.first_row + row;
     let at = slot * job.output_length + unknown;
+    var result = product;
     switch job.operation {
-        case SCALE: { output[at] = job.weight * scale[unknown] * input[at]; }
-        case RELAX: { output[at] = read_input(slot, unknown) + job.weight * scale[unknown] * (load[at] - product); }
-        case RESIDUAL: { output[at] = load[at] - product; }
-        case CORRECT: { output[at] += product; }
-        default: { output[at] = product; }
+        case SCALE: { result = job.weight * scale[unknown] * read_input(slot, unknown); }
+        case RELAX: { result = read_input(slot, unknown) + job.weight * scale[unknown] * (load[at] - product); }
+        case RESIDUAL: { result = load[at] - product; }
+        case CORRECT: { result += output[job.output_start + at]; }
+        default: {}
     }
+    output[job.output_start + at] = result;
 }

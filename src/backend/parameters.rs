@@ -21,6 +21,10 @@ pub struct Gpu {
     pub burst: usize,
     /// A coarse row gets a larger team until its product has about this many threads.
     pub busy_threads: usize,
+    /// A level is small if none of its matrices has more values than this: a few hundred to each thread of one
+    /// workgroup, which takes about as long as a dispatch does. One dispatch goes through at most `small_run`.
+    pub small_values: usize,
+    pub small_run: usize,
     /// A submission ends after this much traffic: some 50 ms on the slowest cards, far from any watchdog.
     pub submission_bytes: u64,
     /// No buffer is larger, so that no dispatch runs long.
@@ -39,6 +43,8 @@ pub const GPU: Gpu = Gpu {
     batch: 4 << 20,
     burst: 4,
     busy_threads: 1 << 14,
+    small_values: 1 << 17,
+    small_run: 1 << 21,
     submission_bytes: 1 << 30,
     largest_buffer: 1 << 29,
     upload: 32 << 20,

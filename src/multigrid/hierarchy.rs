@@ -48,6 +48,10 @@ impl Hierarchy {
 }
 
 impl CoarseLevel {
+    pub fn matrices(&self) -> impl Iterator<Item = &Matrix> {
+        self.smoother.iter().map(|own| &own.operator).chain([&self.restriction, &self.interpolation])
+    }
+
     /// With `shared`, the restriction borrows the interpolation's values.
     pub(super) fn new(smoother: Option<Smoother>, interpolation: Sparse<f32>, shared: bool) -> Self {
         let interpolation = Arc::new(interpolation);

@@ -59,6 +59,16 @@ impl Matrix {
         }
     }
 
+    /// The numbers in all its blocks.
+    pub fn values(&self) -> usize {
+        let blocks = match self {
+            Self::Single(matrix) => matrix.blocks(),
+            Self::Half(matrix) => matrix.blocks.blocks(),
+            Self::Transposed(matrix) => matrix.places.blocks(),
+        };
+        blocks * self.block().0 * self.block().1
+    }
+
     /// Scalar rows.
     pub fn unknowns(&self) -> usize {
         self.shape().0 * self.block().0

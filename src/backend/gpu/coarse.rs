@@ -7,12 +7,14 @@ use bytemuck::Pod;
 use super::allocator::{Allocator, Fitted};
 use super::recorder::{Job, Pass, Recorder};
 use super::shaders::Kernel;
+use super::small::{Small, encoded};
 use super::uniforms;
 use crate::backend::parameters::GPU;
 use crate::multigrid::Hierarchy;
 use crate::multigrid::cycle::{Operation, ROLES, Step, Vector};
 use crate::multigrid::matrix::Matrix;
 use crate::multigrid::sparse::Sparse;
+use std::collections::HashMap;
 
 /// A workgroup of `coarse.wgsl`.
 const THREADS: usize = 64;
@@ -35,6 +37,9 @@ pub struct Coarse<'a> {
     /// Each is `[slot][unknown]`.
     vectors: Vec<wgpu::Buffer>,
     unused: wgpu::Buffer,
+    small: Small<'a>,
+    /// By the words that describe them.
+    prepared: HashMap<Vec<u32>, Vec<Pass>>,
 }
 
 fn upload_parts<'r, T: Pod + Default + Send + Sync, R: IntoIterator<Item = &'r f32>>(
@@ -70,14 +75,11 @@ impl<'a> Coarse<'a> {
         // A third of the limit leaves room for a part's pattern and rests, even with one block to a row.
         let limit = (buffer_limit as usize / 3).min(GPU.upload);
         let (mut matrices, mut scales) = (Vec::new(), Vec::new());
-        for level in &hierarchy.levels {
+        let small = Small::new(allocator, hierarchy, width)?;
+        for level in &hierarchy.levels[..small.first] {
             let smoother = level.smoother.as_ref();
             scales.push(allocator.filled(smoother.map_or(&[][..], |smoother| &smoother.scale))?);
-            for matrix in smoother
-                .map(|smoother| &smoother.operator)
-                .into_iter()
-                .chain([&level.restriction, &level.interpolation])
-            {
+            for matrix in level.matrices() {
                 let parts = match matrix {
                     Matrix::Single(single) => upload_parts(allocator, single, limit, |_| [])?,
                     Matrix::Transposed(shared) => {
@@ -90,27 +92,71 @@ impl<'a> Coarse<'a> {
                 matrices.push((matrix, parts));
             }
         }
-        let sizes = hierarchy.sizes().into_iter().flat_map(|size| [size; ROLES]);
+        let sizes = hierarchy.sizes().into_iter().take(small.first).flat_map(|size| [size; ROLES]);
         let vectors = sizes.map(|size| allocator.zeroed(width * size)).collect::<Fitted<_>>()?;
-        Ok(Self { hierarchy, width, matrices, scales, vectors, unused: allocator.zeroed(0)? })
+        Ok(Self {
+            hierarchy,
+            width,
+            matrices,
+            scales,
+            vectors,
+            unused: allocator.zeroed(0)?,
+            small,
+            prepared: HashMap::new(),
+        })
     }
 
     pub fn vector(&self, vector: Vector) -> &wgpu::Buffer {
-        &self.vectors[vector.index()]
+        self.vectors.get(vector.index()).unwrap_or(&self.small.vectors)
+    }
+
+    pub fn run(&mut self, recorder: &mut Recorder, mut steps: &[Step]) {
+        while let Some(&first) = steps.first() {
+            let fused = self.small.leading(steps);
+            // A relaxation scales its own input, which saves a dispatch on each level.
+            let (step, scaled, taken) = match (first.operation, steps.get(1)) {
+                (Operation::Scale(weight), Some(&next)) if matches!(next.operation, Operation::Relax(_)) => {
+                    (Step { input: first.input, ..next }, weight, 2)
+                }
+                _ => (first, 0.0, 1),
+            };
+            let (run, (operation, weight)) = (self.small.run(&steps[..fused]), encoded(step.operation));
+            let key = match fused {
+                0 => vec![
+                    operation,
+                    weight.to_bits(),
+                    scaled.to_bits(),
+                    step.input.index() as u32,
+                    step.output.index() as u32,
+                ],
+                _ => bytemuck::cast_slice(&run.steps[..fused]).to_vec(),
+            };
+            if !self.prepared.contains_key(&key) {
+                let passes = if fused > 0 {
+                    vec![self.small.pass(recorder, run, self.width)]
+                } else {
+                    self.passes(recorder, &step, scaled)
+                };
+                self.prepared.insert(key.clone(), passes);
+            }
+            recorder.run(&self.prepared[&key]);
+            steps = &steps[if fused > 0 { fused } else { taken }..];
+        }
     }
 
     /// Unless `scaled` is zero, the step first multiplies its input by that and the scale.
-    pub fn passes(&self, recorder: &Recorder, step: &Step, scaled: f32) -> Vec<Pass> {
+    fn passes(&self, recorder: &Recorder, step: &Step, scaled: f32) -> Vec<Pass> {
         let sizes = self.hierarchy.sizes();
         let (input_length, output_length) = (sizes[step.input.level], sizes[step.output.level]);
-        // The code in the shader, the weight, and how many vectors of the output's length it moves.
-        let (operation, weight, vectors) = match step.operation {
-            Operation::Scale(weight) => (0, weight, 2),
-            Operation::Relax(weight) => (1, weight, 3),
-            Operation::Residual => (2, 0.0, 2),
-            Operation::Restrict | Operation::Interpolate => (3, 0.0, 1),
-            Operation::Correct => (4, 0.0, 2),
-        };
+        // It moves so many vectors of the output's length.
+        let ((operation, weight), vectors) = (
+            encoded(step.operation),
+            match step.operation {
+                Operation::Relax(_) => 3,
+                Operation::Restrict | Operation::Interpolate => 1,
+                _ => 2,
+            },
+        );
         let scale = self.scales.get(step.output.level).unwrap_or(&self.unused);
         let load = if step.output == Vector::load(step.output.level) {
             &self.unused
@@ -132,6 +178,8 @@ impl<'a> Coarse<'a> {
                 rows: rows.len() as u32,
                 input_length: input_length as u32,
                 output_length: output_length as u32,
+                input_start: self.small.start(step.input).unwrap_or(0),
+                output_start: self.small.start(step.output).unwrap_or(0),
                 team: team as u32,
                 operation,
                 weight,

@@ -8,6 +8,7 @@ mod recorder;
 mod rows;
 mod setup;
 mod shaders;
+mod small;
 mod transfer;
 mod uniforms;
 mod visible;
@@ -21,7 +22,7 @@ use crate::backend::system::RowSystem;
 use crate::fem::boundary::Load;
 use crate::fem::layout::Layout;
 use crate::multigrid::Hierarchy;
-use crate::multigrid::cycle::{Operation, Step, Vector};
+use crate::multigrid::cycle::{Step, Vector};
 use crate::solver::{Kernels, Measured, Products, Purpose};
 use crate::support::buffer::Buffer;
 use crate::support::error::Result;
@@ -77,8 +78,6 @@ enum Work {
     Measure([u32; 2], Field),
     Restrict(Field),
     Interpolate(Vector, Field),
-    /// With its own weight, and that of a scaling before it.
-    Coarse(std::mem::Discriminant<Operation>, [u32; 2], Vector, Vector),
 }
 
 /// A discretization's operator, with its transfers to the first coarse level.
@@ -181,7 +180,7 @@ impl<'a> Gpu<'a> {
         Ok(2.0 * f64::from(COPIES) * from.size() as f64 / start.elapsed().as_secs_f64())
     }
 
-    fn run(&mut self, work: Work, step: Option<&Step>) {
+    fn run(&mut self, work: Work) {
         let (recorder, fine) = (&self.recorder, &self.fine);
         let prepare = || match (work, &self.operator, &self.coarse) {
             (Work::Apply { stage, fields, .. }, Operator::Rows(rows), _) => rows.apply(recorder, fine, stage, fields),
@@ -227,9 +226,6 @@ impl<'a> Gpu<'a> {
             (Work::Interpolate(from, to), Operator::Voxels(_, Some(transfer)), Some(coarse)) => {
                 transfer.interpolate(recorder, fine, coarse.vector(from), to)
             }
-            (Work::Coarse(_, [_, scaled], ..), _, Some(coarse)) => {
-                step.map(|step| coarse.passes(recorder, step, f32::from_bits(scaled))).unwrap_or_default()
-            }
             _ => Vec::new(),
         };
         let passes = self.prepared.entry(work).or_insert_with(prepare);
@@ -241,7 +237,7 @@ impl<'a> Gpu<'a> {
         let tasks = tasks | self.waiting & if tasks == TURN { MOVE } else { STEP };
         self.waiting &= !tasks;
         if tasks != 0 {
-            self.run(Work::Update { tasks, weight: weight.to_bits(), z: self.z, sums }, None);
+            self.run(Work::Update { tasks, weight: weight.to_bits(), z: self.z, sums });
         }
     }
 
@@ -253,7 +249,7 @@ impl<'a> Gpu<'a> {
     fn scale_by(&mut self, weight: f32, sums: bool) {
         if self.is_embedded() {
             self.update(0, 0.0, false);
-            self.run(Work::Blocks(weight.to_bits(), [Field::R, self.z]), None);
+            self.run(Work::Blocks(weight.to_bits(), [Field::R, self.z]));
         } else {
             self.update(SCALE, weight, sums);
         }
@@ -261,18 +257,15 @@ impl<'a> Gpu<'a> {
 
     /// Leaves `r - A z` beside `z`.
     fn find_defect(&mut self) {
-        self.run(Work::Apply { stage: Stage::Defect, weight: 0, fields: [self.z, self.z.other()], sums: false }, None);
+        self.run(Work::Apply { stage: Stage::Defect, weight: 0, fields: [self.z, self.z.other()], sums: false });
     }
 
     fn relax(&mut self, weight: f32, sums: bool) {
         if self.is_embedded() {
             self.find_defect();
-            return self.run(Work::Blocks(weight.to_bits(), [self.z.other(), self.z]), None);
+            return self.run(Work::Blocks(weight.to_bits(), [self.z.other(), self.z]));
         }
-        self.run(
-            Work::Apply { stage: Stage::Relax, weight: weight.to_bits(), fields: [self.z, self.z.other()], sums },
-            None,
-        );
+        self.run(Work::Apply { stage: Stage::Relax, weight: weight.to_bits(), fields: [self.z, self.z.other()], sums });
         self.z = self.z.other();
     }
 
@@ -346,10 +339,10 @@ impl Kernels for Gpu<'_> {
             self.recorder
                 .submit(|encoder| encoder.clear_buffer(slab.field(Field::X), slot as u64 * bytes, Some(bytes)));
         }
-        self.run(
-            Work::Measure(loads[case].map(|own| own as u32), if purpose == Purpose::Look { self.z } else { Field::R }),
-            None,
-        );
+        self.run(Work::Measure(
+            loads[case].map(|own| own as u32),
+            if purpose == Purpose::Look { self.z } else { Field::R },
+        ));
         let count = voxels::terms(&layout, self.width);
         let (mut partials, mut sums) = (vec![0.0; self.fine.partial_count(Kernel::Apply) * count], vec![0.0; count]);
         self.recorder.read(&buffer, 0, &self.mappable, &mut partials)?;
@@ -379,35 +372,15 @@ impl Kernels for Gpu<'_> {
         self.scale_by(weights[0], false);
         weights[1..].iter().for_each(|&weight| self.relax(weight, false));
         self.find_defect();
-        self.run(Work::Restrict(self.z.other()), None);
+        self.run(Work::Restrict(self.z.other()));
     }
 
     fn coarse(&mut self, steps: &[Step]) {
-        let mut steps = steps.iter().peekable();
-        while let Some(first) = steps.next() {
-            // A relaxation scales its own input, which saves a dispatch on each level.
-            let (step, scaled) = match first.operation {
-                Operation::Scale(weight) => steps
-                    .next_if(|next| matches!(next.operation, Operation::Relax(_)))
-                    .map_or((*first, 0.0), |next| (Step { input: first.input, ..*next }, weight)),
-                _ => (*first, 0.0),
-            };
-            let weight =
-                if let Operation::Scale(weight) | Operation::Relax(weight) = step.operation { weight } else { 0.0 };
-            self.run(
-                Work::Coarse(
-                    std::mem::discriminant(&step.operation),
-                    [weight, scaled].map(f32::to_bits),
-                    step.input,
-                    step.output,
-                ),
-                Some(&step),
-            );
-        }
+        self.coarse.iter_mut().for_each(|coarse| coarse.run(&mut self.recorder, steps));
     }
 
     fn ascend(&mut self, correction: Vector, weights: &[f32]) {
-        self.run(Work::Interpolate(correction, self.z), None);
+        self.run(Work::Interpolate(correction, self.z));
         for (done, &weight) in (1..).zip(weights) {
             self.relax(weight, done == weights.len());
         }
@@ -415,17 +388,14 @@ impl Kernels for Gpu<'_> {
     }
 
     fn conjugate(&mut self) {
-        self.run(Work::Reduce { from: self.summed_by, entry: None }, None);
+        self.run(Work::Reduce { from: self.summed_by, entry: None });
         self.update(TURN, 0.0, false);
     }
 
     fn line_search(&mut self) {
-        self.run(
-            Work::Apply { stage: Stage::Product, weight: 0, fields: [Field::P, self.z.other()], sums: true },
-            None,
-        );
+        self.run(Work::Apply { stage: Stage::Product, weight: 0, fields: [Field::P, self.z.other()], sums: true });
         let from = self.finish_sum(SUM_PQ);
-        self.run(Work::Reduce { from, entry: Some(self.unread) }, None);
+        self.run(Work::Reduce { from, entry: Some(self.unread) });
         self.unread += 1;
     }
 

@@ -17,6 +17,7 @@ pub enum Kernel {
     Restrict,
     Interpolate,
     Coarse,
+    Small,
     Rows,
     Measure,
     Diagonal,
@@ -38,6 +39,7 @@ pub fn source(kernel: Kernel, Variant { space, slabbed, isotropic }: Variant) ->
     let (source, scale, sum) = (shader!("shared/source"), shader!("shared/scale"), shader!("shared/sum"));
     let (scalars, hats) = (shader!("shared/scalars"), shader!("shared/hats"));
     let (phases, march) = (shader!("shared/phases"), shader!("shared/march"));
+    let operations = shader!("shared/operations");
     let element = if dimension == 2 { shader!("shared/quad") } else { shader!("shared/hexahedron") };
     let law = match (space.physics, isotropic) {
         (Physics::Elasticity, true) => shader!("physics/elasticity"),
@@ -55,7 +57,8 @@ pub fn source(kernel: Kernel, Variant { space, slabbed, isotropic }: Variant) ->
         Kernel::Restrict => &[source, hats, shader!("restrict")],
         Kernel::Interpolate => &[scale, hats, shader!("interpolate")],
         Kernel::Rows => &[shader!("rows")],
-        Kernel::Coarse => &[shader!("coarse")],
+        Kernel::Coarse => &[operations, shader!("coarse")],
+        Kernel::Small => &[operations, shader!("small")],
     };
     let constants =
         format!("const DIMENSION = {dimension}u;\nconst UNKNOWNS = {unknowns}u;\nconst SLABBED = {slabbed};\n");
@@ -67,6 +70,9 @@ mod tests {
     use super::*;
 
     fn assert_same_layout(module: &naga::Module, kind: naga::Handle<naga::Type>) {
+        if let naga::TypeInner::Array { base, .. } = module.types[kind].inner {
+            assert_same_layout(module, base);
+        }
         if let naga::Type { name: Some(name), inner: naga::TypeInner::Struct { members, .. } } = &module.types[kind] {
             let fields = members.iter().map(|member| (member.name.as_deref().unwrap(), member.offset as usize));
             assert_eq!(crate::backend::gpu::uniforms::fields(name), Some(fields.collect()), "{name}");
@@ -102,7 +108,8 @@ mod tests {
     #[test]
     fn every_variant_suits_every_api_without_optional_features_and_has_the_hosts_uniform() {
         use Kernel::*;
-        for kernel in [Apply, Vectors, Reduce, Restrict, Interpolate, Coarse, Rows, Measure, Diagonal, Galerkin] {
+        for kernel in [Apply, Vectors, Reduce, Restrict, Interpolate, Coarse, Small, Rows, Measure, Diagonal, Galerkin]
+        {
             for bits in 0..16 {
                 let source = source(
                     kernel,

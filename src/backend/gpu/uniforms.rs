@@ -79,6 +79,21 @@ uniforms! {
         workgroups: u32,
         first_partial: u32,
     }
+    Step {
+        operation: u32,
+        weight: f32,
+        height: u32,
+        width: u32,
+        pattern: u32,
+        values: u32,
+        scale: u32,
+        load: u32,
+        input: u32,
+        input_length: u32,
+        output: u32,
+        output_length: u32,
+    }
+    Run { steps: [Step; 32], count: u32 }
     Diagonal { grid: Grid, scale_components: u32, held: u32 }
     Rows { first_row: u32, rows: u32, input_length: u32, output_length: u32, stage: u32, weight: f32 }
     Product {
@@ -88,6 +103,8 @@ uniforms! {
         rows: u32,
         input_length: u32,
         output_length: u32,
+        input_start: u32,
+        output_start: u32,
         team: u32,
         operation: u32,
         weight: f32,

@@ -26,7 +26,6 @@
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 // Imports run down this list, and never up.
-#[allow(missing_docs, reason = "only the command sees it")]
 mod app;
 
 mod homogenize;
@@ -48,11 +47,11 @@ mod model;
 
 mod support;
 
-#[cfg(feature = "reports")]
-pub use app::report::{describe_solution, save_report};
 #[cfg(feature = "cli")]
 #[doc(hidden)]
-pub use app::{cli, paper};
+pub use app::program::run_command;
+#[cfg(feature = "reports")]
+pub use app::report::{describe_solution, save_report};
 pub use homogenize::solution::Solution;
 pub use homogenize::{solve, solve_with_progress};
 #[cfg(feature = "readers")]

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import html
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -44,7 +48,7 @@ class Result:
     one's, and `curve` has an array over frequency for each quantity. `data` is all that `moduli solve --json` gives.
     """
 
-    def __init__(self, data: dict[str, Any], solved: _native.Solved | None = None) -> None:
+    def __init__(self, data: dict[str, Any], solved: _native.Solved | None = None, call: str = "") -> None:
         self.data = data
         self.stiffness: npt.NDArray[np.float64] = np.array(data.get("stiffness", []))
         self.stiffness_loss: npt.NDArray[np.float64] = np.array(data.get("stiffness_loss", []))
@@ -64,15 +68,39 @@ class Result:
         self.error_estimate: float = data["error_estimate"]
         self.discretization_error: float | None = data.get("discretization_error")
         self.backend: str = data["backend"]
-        self._solved = solved
+        self.unit: str | None = data.get("unit")
+        self._solved, self._call = solved, call
 
     def __repr__(self) -> str:
         if self.conductivity.size:
             return f"Result(mean_conductivity={self.data['mean_conductivity']}, converged={self.converged})"
         return f"Result(young={self.young}, poisson={self.poisson}, converged={self.converged})"
 
+    def _repr_html_(self) -> str:
+        return self._solved.summaries()[1] if self._solved else f"<pre>{html.escape(repr(self))}</pre>"
+
+    def describe(self) -> str:
+        """The result as the command prints it."""
+        return self._whole().summaries()[0]
+
+    def save_report(
+        self, folder: str | os.PathLike[str], *, title: str | None = None, loads: str | Sequence[str] = ()
+    ) -> Path:
+        """Writes all that `moduli solve --out` does, and returns the path of the page.
+
+        The cell's pictures and fields need fields=True. They are those of `loads`, such as "sxx=1", or else of each
+        unit strain.
+        """
+        self._whole().save_report(folder, title, [loads] if isinstance(loads, str) else list(loads), self._call)
+        return Path(folder, "report.html")
+
+    def _whole(self) -> _native.Solved:
+        if self._solved is None:
+            raise ValueError("a result from a pickle or a study has only its data; solve the cell in this process")
+        return self._solved
+
     def __reduce__(self) -> tuple[type[Result], tuple[dict[str, Any]]]:
-        """The displacements stay behind in a pickle."""
+        """Only the data goes into a pickle."""
         return Result, (self.data,)
 
     def fields(self, case: str | None = None, **load: float) -> Fields:

@@ -36,3 +36,11 @@ def named(phases: Phases | None) -> dict[str, Phase]:
         raise TypeError('phases must map labels to properties, such as {0: {"E": 1, "nu": 0.3}, 1: "void"}')
     items = (phases or {}).items()
     return {str(int(label) if isinstance(label, (bool, np.bool_)) else label): phase for label, phase in items}
+
+
+def call_text(function: str, source: object, *arguments: object, **options: object) -> str:
+    """A call as it could be typed. A cell that is no file stands as the word `cell`."""
+    first = repr(os.fspath(source)) if isinstance(source, (str, os.PathLike)) else "None" if source is None else "cell"
+    plain = [repr(json.loads(encode(named(own) if isinstance(own, Mapping) else own))) for own in arguments]
+    keywords = [f"{name}={json.loads(encode(value))!r}" for name, value in options.items() if value is not None]
+    return f"moduli.{function}({', '.join([first, *plain, *keywords])})"

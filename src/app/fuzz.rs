@@ -62,7 +62,7 @@ fn parse(path: &Path) {
         drop(Import::default().prepare(raster, &Default::default(), Path::new("")));
     }
     if name.ends_with(".csv") || name.ends_with(".json") {
-        drop((sieve::read(path), phase_file::read(path), crate::app::study::Study::read(path)));
+        drop((sieve::read(path), phase_file::read(path), crate::app::study::Study::read(path, None)));
         for kind in ["prony", "measured"] {
             let phases = crate::Phases::parse([format!("0:K=3650,{kind}={name}")]).unwrap();
             drop(spectrum::load(phases, path.parent().unwrap()));

@@ -3,11 +3,15 @@
 #[cfg(feature = "cli")]
 mod bench;
 #[cfg(feature = "cli")]
-pub mod cli;
+mod caller;
+#[cfg(feature = "cli")]
+mod cli;
 #[cfg(all(test, feature = "cli"))]
 mod fuzz;
 #[cfg(feature = "cli")]
-pub mod paper;
+mod paper;
+#[cfg(feature = "cli")]
+pub mod program;
 #[cfg(feature = "python")]
 mod python;
 #[cfg(feature = "reports")]

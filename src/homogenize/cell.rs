@@ -233,7 +233,7 @@ impl Cell {
         };
         require!(matrix.expansion().is_none(), "--dirty-binder does not estimate alpha; leave one of them out");
         let dirty = DirtyBinder::new(physics, &matrix, &particle, fraction, true_fraction)?;
-        phases.set(Selector::One(label), dirty.phase.clone());
+        phases.set(Selector::One(label), dirty.phase.clone().named_like(&matrix));
         Ok((phases, Some(dirty)))
     }
 
@@ -267,6 +267,7 @@ impl Cell {
                 ))
             }
         })?;
+        solution.cell.length = self.imported.length;
         if !self.imported.steps.is_empty() {
             solution.add("preparation", &self.imported.steps);
         }

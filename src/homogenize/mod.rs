@@ -175,7 +175,15 @@ pub fn describe(dimension: usize, phases: Parts, settings: &Settings) -> Result<
         .map(|((_, fraction, phase), law)| (*fraction, law.tensor() / phase.softening))
         .collect();
     let (voigt, reuss) = (bounds::voigt(&mixture), bounds::reuss(&mixture));
-    let cell =
-        Description { space, shape: Vec::new(), spacing: Vec::new(), phases, settings: settings.clone(), voigt, reuss };
+    let cell = Description {
+        space,
+        shape: Vec::new(),
+        spacing: Vec::new(),
+        length: None,
+        phases,
+        settings: settings.clone(),
+        voigt,
+        reuss,
+    };
     Ok((cell, laws))
 }

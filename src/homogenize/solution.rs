@@ -5,7 +5,9 @@ use nalgebra::{DMatrix, DVector};
 use serde_json::{Map, Value, json};
 
 use crate::model::grid::Label;
+use crate::model::length::Length;
 use crate::model::material::constants::Constants;
+use crate::model::material::units::with_unit;
 use crate::model::material::voigt::rows;
 use crate::model::material::{Phase, Phases, RIGID_CONTRAST, complex};
 use crate::model::settings::{Backend, Physics, Plane, Settings};
@@ -68,6 +70,8 @@ pub(crate) struct Description {
     /// Both empty where there is no grid.
     pub shape: Vec<usize>,
     pub spacing: Vec<f64>,
+    /// What a spacing of one stands for.
+    pub length: Option<Length>,
     /// Each label's fraction and phase.
     pub phases: Vec<(Label, f64, Phase)>,
     pub settings: Settings,
@@ -83,6 +87,11 @@ impl Description {
     /// That of all moduli, if the phases came with one.
     pub fn unit(&self) -> Option<&'static str> {
         self.phases.iter().find_map(|part| part.2.unit()).map(|unit| unit.name)
+    }
+
+    /// `text` with the moduli's unit in brackets, if they have one.
+    pub fn with_unit(&self, text: &str) -> String {
+        with_unit(text, self.unit())
     }
 
     pub fn plane(&self) -> Option<Plane> {
@@ -291,6 +300,8 @@ impl Solution {
             "warnings": self.warnings,
             "shape": cell.shape,
             "spacing": cell.spacing,
+            "length_unit": cell.length.map(|length| length.to_string()),
+            "names": cell.phases.iter().filter_map(|(label, _, phase)| Some((label.to_string(), phase.name()?))).collect::<Value>(),
             "phases": cell.phases.iter().map(|(label, _, phase)| (label.to_string(), phase.bare().to_string())).collect::<Value>(),
             "unit": cell.unit(),
             "settings": cell.settings,

@@ -6,8 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::io::sieve;
 use crate::model::geometry::Shape;
-use crate::model::geometry::distribution::{Distribution, micrometres};
+use crate::model::geometry::distribution::Distribution;
 use crate::model::geometry::generate::{Packing, Recipe};
+use crate::model::length::micrometres;
 use crate::support::error::{Result, bad_input, require};
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]

@@ -23,7 +23,7 @@ fn parse(text: &str) -> Result<Phases> {
     if text.trim_start().starts_with('{') {
         let value = crate::support::json::parse(text)?;
         // A result's phases can be used again.
-        return from_object(value.get("phases").unwrap_or(&value));
+        return Ok(from_object(value.get("phases").unwrap_or(&value))?.named(|labels| value["names"][labels].as_str()));
     }
     let table = Table::parse(text);
     let is_label = |key: &String| key == "label" || key == "phase";
@@ -37,6 +37,9 @@ fn parse(text: &str) -> Result<Phases> {
     require!(!rows.is_empty(), "there are no phases under the header; add a row per label");
     let keys = header.keys();
     let label_column = keys.iter().position(|key| key == "label").or(keys.iter().position(is_label)).unwrap_or(0);
+    let name_column = ["name", "material", "phase"]
+        .iter()
+        .find_map(|word| (0..keys.len()).find(|&at| at != label_column && keys[at] == *word));
     let columns = Columns::new(header)?;
     let (mut phases, mut units) = (Phases::new(), Vec::new());
     for row in rows {
@@ -56,7 +59,8 @@ fn parse(text: &str) -> Result<Phases> {
                 Phase::from_quantities(given, None)
             }
         };
-        let added = phase.and_then(|phase| phases.add(row.cell(label_column).parse()?, phase));
+        let name = name_column.map_or("", |at| row.cell(at));
+        let added = phase.and_then(|phase| phases.add(row.cell(label_column).parse()?, phase.named(name)));
         added.map_err(|error| error.within(format_args!("line {}", row.line)))?;
     }
     check_convertible(units.iter().map(String::as_str)).map(|()| phases)

@@ -5,6 +5,7 @@ use std::io::Read;
 
 use super::sample::{Sample, Value};
 use crate::model::grid::{checked_shape, describe_shape};
+use crate::model::length::Length;
 use crate::model::material::Phases;
 use crate::support::error::{Error, Result, bad_input, require};
 
@@ -35,6 +36,8 @@ pub struct Raster {
     /// `[z][y][x]`, little-endian.
     pub bytes: Vec<u8>,
     pub spacing: Option<[f64; 3]>,
+    /// The unit of the spacing.
+    pub length: Option<Length>,
     /// Why the file's voxel size cannot be used. This counts unless the user gives one.
     pub spacing_fault: Option<Error>,
     /// The colours of bytes that are indices.
@@ -71,7 +74,7 @@ impl Raster {
             bytes.chunks_exact_mut(sample.bytes()).for_each(<[u8]>::reverse);
         }
         let (palette, phases, warnings) = Default::default();
-        Ok(Self { shape, sample, bytes, spacing: None, spacing_fault: None, palette, phases, warnings })
+        Ok(Self { shape, sample, bytes, spacing: None, length: None, spacing_fault: None, palette, phases, warnings })
     }
 
     /// Reads just as much as the shape needs. Memory grows only with what the source really delivers.
@@ -153,6 +156,12 @@ impl Raster {
     pub fn with_checked_spacing(mut self, spacing: Result<Option<[f64; 3]>>) -> Self {
         self.spacing_fault = spacing.as_ref().err().cloned();
         self.with_spacing(spacing.unwrap_or_default())
+    }
+
+    /// Names the unit of the spacing, which must be set first. One that is not known is passed over.
+    pub fn in_unit(mut self, unit: &str) -> Self {
+        self.length = self.spacing.and(Length::parse(unit));
+        self
     }
 
     pub fn with_palette(mut self, palette: Vec<[u8; 3]>) -> Self {

@@ -2,6 +2,7 @@
 
 use super::geometry::Particles;
 use super::grid::{Grid, Label};
+use super::length::Length;
 use super::material::Phases;
 
 #[derive(Debug, Clone)]
@@ -11,7 +12,7 @@ pub enum Source {
 }
 
 /// One thing that was done to a scan.
-#[derive(Debug, Clone, serde::Serialize)]
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
 pub struct Step {
     /// As the command takes it.
     pub option: String,
@@ -26,13 +27,17 @@ pub struct Imported {
     pub thresholds: Vec<f64>,
     /// The label of what is no part of the sample.
     pub outside: Option<Label>,
+    /// What a spacing of one stands for.
+    pub length: Option<Length>,
     pub steps: Vec<Step>,
     pub warnings: Vec<String>,
 }
 
 impl From<Source> for Imported {
     fn from(source: Source) -> Self {
+        let stated = if let Source::Particles(particles) = &source { particles.unit.as_deref() } else { None };
         Self {
+            length: stated.and_then(Length::parse),
             source,
             phases: Phases::new(),
             thresholds: Vec::new(),
@@ -44,6 +49,13 @@ impl From<Source> for Imported {
 }
 
 impl Imported {
+    /// The box of `shape` from the voxel `start` on. Particles stay whole.
+    pub fn window(&self, start: [usize; 3], shape: [usize; 3]) -> Self {
+        let Source::Grid(grid) = &self.source else { return self.clone() };
+        let (phases, outside, length) = (self.phases.clone(), self.outside, self.length);
+        Self { phases, outside, length, steps: self.steps.clone(), ..Source::Grid(grid.window(start, shape)).into() }
+    }
+
     pub fn particles(&self) -> Option<&Particles> {
         if let Source::Particles(particles) = &self.source { Some(particles) } else { None }
     }

@@ -1,17 +1,16 @@
 //! `moduli batch`
 
-use crate::app::study::slurm;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::json;
 
-use super::{Answer, NOT_CONVERGED, warn};
+use super::{Answer, NOT_CONVERGED};
+use crate::app::caller::Caller;
 use crate::app::report::text;
 use crate::app::study::shard::Shard;
-use crate::app::study::{Plan, Run, Study, merge, report};
+use crate::app::study::summary::Summary;
+use crate::app::study::{Plan, Run, Study, merge, report, slurm};
 use crate::homogenize::solution::SCHEMA;
-use crate::io::output::save;
 use crate::support::error::Result;
 use crate::support::memory::readable;
 
@@ -33,78 +32,86 @@ pub struct Arguments {
     #[arg(long, value_name = "DIR", required_unless_present = "dry_run")]
     out: Option<PathBuf>,
     /// Check the study, and give its job count and memory
-    #[arg(long)]
+    #[arg(long, conflicts_with = "merge")]
     dry_run: bool,
+    /// Where the study's relative paths start [default: its own folder]
+    #[arg(long, value_name = "DIR")]
+    relative_to: Option<PathBuf>,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    sharing: Sharing,
+}
+
+#[derive(Default, clap::Args)]
+#[command(next_help_heading = "Several machines")]
+pub struct Sharing {
     /// Run share I of N [default: from Slurm's array variables, else all]
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
     /// Join the shards' results, or say which are missing
-    #[arg(long, conflicts_with_all = ["shard", "dry_run"])]
+    #[arg(long, conflicts_with = "shard")]
     merge: bool,
     /// Ignore Slurm's array variables
     #[arg(long, conflicts_with = "shard")]
     whole: bool,
-    /// Print one JSON object
-    #[arg(long)]
-    json: bool,
+}
+
+impl Sharing {
+    /// Runs the jobs that fall to this machine, or merges. Also returns the shard, if only one was run.
+    pub fn run(&self, plan: &Plan, folder: &Path, caller: &dyn Caller) -> Result<(Summary, Option<Shard>)> {
+        if self.merge {
+            return Ok((merge(plan, folder)?, None));
+        }
+        caller.warn_of(plan.doomed.first());
+        let is_chosen = self.shard.is_some() || self.whole;
+        let shard = if is_chosen { self.shard } else { slurm::shard(folder, |name| std::env::var(name).ok())? };
+        let summary = Run { plan, folder, shard, caller }.run();
+        caller.clear();
+        Ok((summary?, shard))
+    }
+}
+
+/// What a study's command prints: `text` and the folder, unless it was a shard.
+pub fn answer(summary: &Summary, shard: Option<Shard>, text: String, folder: &Path) -> Answer {
+    match shard {
+        Some(shard) => {
+            format!("Shard {shard} has its {} jobs; when all shards have, join them with --merge\n", summary.jobs)
+        }
+        None => format!("{text}{} jobs; results are in {}\n", summary.jobs, folder.display()),
+    }
+    .into()
+}
+
+pub fn status(summary: &Summary) -> u8 {
+    match (summary.failed, summary.unconverged) {
+        (0, 0) => 0,
+        (0, _) => NOT_CONVERGED,
+        _ => 1,
+    }
 }
 
 impl Arguments {
-    pub fn run(&self) -> Result<Answer> {
-        let study = Study::read(&self.study)?;
+    pub fn run(&self, caller: &dyn Caller) -> Result<Answer> {
+        let study = Study::read(&self.study, self.relative_to.as_deref())?;
         let plan = Plan::new(&study).map_err(|error| error.within(self.study.display()))?;
-        warn(&plan.warnings());
-        let Some(folder) = self.out.as_deref().filter(|_| !self.dry_run) else { return Ok(self.dry_run(&plan)) };
-        warn(plan.doomed.iter().take(1).filter(|_| !self.merge));
-        let shard = if self.shard.is_some() || self.merge || self.whole {
-            self.shard
-        } else {
-            slurm::shard(folder, |name| std::env::var(name).ok())?
+        caller.warn_of(&plan.warnings());
+        let Some(folder) = self.out.as_deref().filter(|_| !self.dry_run) else {
+            caller.warn_of(&plan.doomed);
+            return Ok(self.dry_run(&plan));
         };
-        let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} jobs, {eta} left")
-            .unwrap_or_else(|_| ProgressStyle::default_bar());
-        let bar = ProgressBar::new(0).with_style(style);
-        let progress = |done: usize, total: usize| {
-            bar.set_length(total as u64);
-            bar.set_position(done as u64);
-        };
-        let summary = if self.merge {
-            merge(&plan, folder)
-        } else {
-            Run { plan: &plan, folder, shard, progress: &progress }.run()
-        };
-        bar.finish_and_clear();
-        let summary = summary?;
+        let (summary, shard) = self.sharing.run(&plan, folder, caller)?;
         if shard.is_none() {
-            save(&folder.join("report.html"), report::page(&summary))?;
+            report::write(folder, &summary, caller.line())?;
         }
-        warn(&summary.problems());
-        let mut answer: Answer = match shard {
-            _ if self.json => summary.json().into(),
-            Some(shard) => {
-                format!("Shard {shard} has its {} jobs; when all shards have, join them with --merge\n", summary.jobs)
-                    .into()
-            }
-            None => format!(
-                "{}{} jobs; results are in {}\n",
-                text::table(&report::rows(&summary, LISTED)),
-                summary.jobs,
-                folder.display()
-            )
-            .into(),
-        };
-        answer.status = if summary.failed > 0 {
-            1
-        } else if summary.unconverged > 0 {
-            NOT_CONVERGED
-        } else {
-            0
-        };
-        Ok(answer)
+        caller.warn_of(&summary.problems());
+        let table = text::table(&report::rows(&summary, LISTED));
+        let printed = if self.json { summary.json().into() } else { answer(&summary, shard, table, folder) };
+        Ok(Answer { status: status(&summary), ..printed })
     }
 
     fn dry_run(&self, plan: &Plan) -> Answer {
-        warn(&plan.doomed);
         let (jobs, cells, more) =
             (plan.jobs(), plan.study.cells.len(), if plan.study.until.is_some() { " to start with" } else { "" });
         match self.json {

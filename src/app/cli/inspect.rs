@@ -8,8 +8,9 @@ use std::path::PathBuf;
 
 use serde_json::{Value, json};
 
+use super::Answer;
 use super::options::{Input, check_distinct};
-use super::{Answer, warn};
+use crate::app::caller::Caller;
 use crate::app::report::{row, text};
 use crate::backend::footprint;
 use crate::fem::mesh::arrange;
@@ -79,7 +80,7 @@ fn particle_facts(particles: &Particles) -> (Value, String) {
     (facts, format!("{count} {} in a cell of {cell:?}, fraction {fraction:.4}\n", particles.shape))
 }
 
-fn grid_facts(grid: &Grid, physics: Physics) -> (Value, String) {
+fn grid_facts(grid: &Grid, length: Option<&str>, physics: Physics) -> (Value, String) {
     let (layout, settings) = (arrange(physics, grid.shape(), Default::default()).1, Settings::default());
     let (host, device) =
         (footprint::host_bytes(&layout, &settings, false), footprint::device_bytes(&layout, settings.preconditioner));
@@ -98,7 +99,8 @@ fn grid_facts(grid: &Grid, physics: Physics) -> (Value, String) {
         describe_shape(grid.shape()),
         format!("A solve needs about {} of memory, and on a GPU {}", readable(host), readable(device)),
     );
-    (facts, format!("{shape}, spacing {:?}\n{}{memory}\n", grid.spacing(), text::table(&rows)))
+    let unit = length.map_or(String::new(), |own| format!(" in units of {own}"));
+    (facts, format!("{shape}, spacing {:?}{unit}\n{}{memory}\n", grid.spacing(), text::table(&rows)))
 }
 
 /// The number of grains, and with each film that of their contacts.
@@ -123,7 +125,7 @@ fn overlay_line(cell: &Cell) -> String {
 }
 
 impl Info {
-    pub fn run(&self) -> Result<Answer> {
+    pub fn run(&self, caller: &dyn Caller) -> Result<Answer> {
         let imported = self.input.read()?.0;
         let (mut facts, mut text) = (json!({ "schema": SCHEMA }), String::new());
         let has_grains = self.grains != GrainOptions::default();
@@ -131,6 +133,8 @@ impl Info {
             require!(!has_grains, "--grains, --film and --necks are for images; leave them out");
             (facts["particles"], text) = particle_facts(particles);
         }
+        let length = imported.length.map(|own| own.to_string());
+        facts["length_unit"] = json!(length);
         if !imported.thresholds.is_empty() {
             facts["thresholds"] = json!(imported.thresholds);
         }
@@ -140,8 +144,9 @@ impl Info {
         }
         if imported.particles().is_none() || self.grid.is_some() {
             let cell = self.input.on_grid(imported, self.grid)?;
-            warn(cell.warnings());
-            let (more, lines) = cell.grid().map(|grid| grid_facts(grid, self.physics)).unwrap_or_default();
+            caller.warn_of(cell.warnings());
+            let (more, lines) =
+                cell.grid().map(|grid| grid_facts(grid, length.as_deref(), self.physics)).unwrap_or_default();
             more.as_object().into_iter().flatten().for_each(|(name, value)| facts[name] = value.clone());
             (facts["overlay"], text) = (json!(cell.overlay()), text + &overlay_line(&cell) + &lines);
             if let Some(grid) = cell.grid().filter(|_| has_grains) {
@@ -154,7 +159,7 @@ impl Info {
 }
 
 impl Convert {
-    pub fn run(&self) -> Result<Answer> {
+    pub fn run(&self, caller: &dyn Caller) -> Result<Answer> {
         check_distinct(&self.input.path, &self.output)?;
         let imported = self.input.read()?.0;
         let mut text: String = text::step_lines(&json!(imported.steps)).map(|line| line + "\n").collect();
@@ -183,7 +188,7 @@ impl Convert {
                 ranges[ranges.len() - 1].1[1]
             );
         }
-        warn(cell.warnings().iter().chain(&note));
+        caller.warn_of(cell.warnings().iter().chain(&note));
         Ok(format!("{text}{}Wrote {}\n", overlay_line(&cell), self.output.display()).into())
     }
 }

@@ -2,8 +2,9 @@
 
 use serde_json::json;
 
-use super::{Answer, tell};
+use super::Answer;
 use crate::app::bench::{Measurement, measure};
+use crate::app::caller::Caller;
 use crate::app::report::{row, significant, text};
 use crate::backend::gpu::{AdapterSummary, adapters, choice_warning};
 use crate::homogenize::solution::SCHEMA;
@@ -41,9 +42,9 @@ pub struct Bench {
 }
 
 impl Devices {
-    pub fn run(&self) -> Answer {
+    pub fn run(&self, caller: &dyn Caller) -> Answer {
         let (adapters, threads) = (adapters(), rayon::current_num_threads());
-        super::warn(&choice_warning());
+        caller.warn_of(&choice_warning());
         if self.json {
             return json!({ "schema": SCHEMA, "adapters": adapters, "threads": threads }).into();
         }
@@ -120,7 +121,7 @@ fn describe(measurement: &Measurement, device: &str) -> String {
 }
 
 impl Bench {
-    pub fn run(&self) -> Result<Answer> {
+    pub fn run(&self, caller: &dyn Caller) -> Result<Answer> {
         let adapters = adapters();
         let device = self.device.or((!adapters.is_empty()).then_some(0));
         let adapter = device.and_then(|index| adapters.get(index));
@@ -130,7 +131,7 @@ impl Bench {
             self.voxels.unwrap_or(if hardware { 112 } else { 32 }),
         ];
         let run = |(shape, side): (Shape, usize)| {
-            tell(format_args!("measuring {shape} on a grid of {side}"));
+            caller.tell(&format!("measuring {shape} on a grid of {side}"));
             measure(shape, side, device)
         };
         let measurements =

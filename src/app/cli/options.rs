@@ -3,18 +3,24 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::homogenize::cell::{Cell, Resolution};
+use crate::app::study::{self, Spec};
+use crate::homogenize::cell::{Cell, Meshing, Resolution};
 use crate::io::import::Import;
 use crate::io::phase_file;
+use crate::model::grains::options::GrainOptions;
 use crate::model::material::Phases;
+use crate::model::settings::Settings;
 use crate::model::source::Imported;
 use crate::support::error::{Result, require};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Phases")]
 pub struct PhaseOptions {
-    /// Once per label: `255:E=15300,nu=0.32`, `1:K=2,G=1` or `0:void`. Labels may be `#rrggbb`, `LOW..HIGH` or `default`.
-    /// Also `C11=..,C12=..,C44=..` and other anisotropic constants, `phi1=..,Phi=..,phi2=..` and `alpha=..`. For conduction, `k=0.2` or `k1=..,k2=..,k3=..`
+    /// Once per label: `255:E=15.3GPa,nu=0.32,name=HMX`, `1:K=2,G=1`, `0:void` or `2:rigid`; for conduction, `1:k=0.2`
+    ///
+    /// A label may also be `#rrggbb`, `LOW..HIGH` or `default`, and in a particle list `matrix` or `particle`. Moduli are all
+    /// bare or all have a unit. Crystals take `C11=..,C12=..,C44=..` or `k1=..,k2=..,k3=..`, and `phi1=..,Phi=..,phi2=..`.
+    /// `alpha=..` adds thermal expansion, and `K=..,prony=FILE` is viscoelastic.
     #[arg(long, value_name = "LABEL:PROPERTIES", allow_hyphen_values = true)]
     phase: Vec<String>,
     /// A file of phases: a table with a `label` column, JSON, or lines as for --phase, which overrides it
@@ -50,6 +56,27 @@ impl Input {
     pub fn on_grid(&self, imported: Arc<Imported>, grid: Option<usize>) -> Result<Cell> {
         require!(grid.is_some() || imported.particles().is_none(), "a particle list needs a grid; add --grid 350");
         Cell::new(imported, Resolution { grid, refine: self.import.refine, ..Resolution::default() })
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Elements {
+    /// How a particle list becomes elements [default: grid with --grid, else embedded]
+    #[arg(long)]
+    pub mesh: Option<Meshing>,
+    /// Without --grid, refine the embedded grid until its relative error is below this [default: 0.02]
+    #[arg(long, value_name = "ERROR", allow_negative_numbers = true)]
+    pub accuracy: Option<f64>,
+    /// The true particle fraction: the fines that the cell lacks go into the matrix, by DEM
+    #[arg(long, value_name = "FRACTION")]
+    pub dirty_binder: Option<f64>,
+}
+
+impl Elements {
+    /// For a study, without phases yet.
+    pub fn spec(&self, grid: Option<usize>, grains: &GrainOptions, settings: &Settings) -> Spec {
+        let elements = study::Elements { grid, mesh: self.mesh, accuracy: self.accuracy, grains: grains.clone() };
+        Spec { elements, dirty_binder: self.dirty_binder, settings: settings.clone(), ..Spec::default() }
     }
 }
 

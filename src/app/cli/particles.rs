@@ -6,6 +6,7 @@ use serde_json::json;
 
 use super::Answer;
 use super::options::PhaseOptions;
+use crate::app::caller::Caller;
 use crate::app::report::{optional, row, significant, text};
 use crate::homogenize::solution::SCHEMA;
 use crate::io::generator::Generator;
@@ -52,7 +53,7 @@ pub struct Estimate {
 }
 
 impl Generate {
-    pub fn run(&self) -> Result<Answer> {
+    pub fn run(&self, caller: &dyn Caller) -> Result<Answer> {
         let is_picture = self
             .output
             .extension()
@@ -67,7 +68,7 @@ impl Generate {
             .try_for_each(|sizes| super::options::check_distinct(Path::new(sizes), &self.output))?;
         let (particles, summary) = self.generator.recipe(Path::new(""))?.generate()?;
         save(&self.output, particle_list::write(&particles))?;
-        super::warn(&summary.warnings);
+        caller.warn_of(&summary.warnings);
         if self.json {
             let mut facts = json!(summary);
             facts["schema"] = SCHEMA.into();
@@ -121,6 +122,11 @@ impl Estimate {
             .iter()
             .zip(entries)
             .map(|(name, (_, estimate))| row(name, keys.iter().map(|key| optional(estimate[key].as_f64(), 5))));
-        Ok(text::table(&std::iter::once(row("", symbols)).chain(lines).collect()).into())
+        Ok(text::table(
+            &std::iter::once(row(phases.iter().find_map(|own| own.unit()).map_or("", |unit| unit.name), symbols))
+                .chain(lines)
+                .collect(),
+        )
+        .into())
     }
 }

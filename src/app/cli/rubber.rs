@@ -3,7 +3,8 @@
 use serde_json::json;
 
 use super::options::Input;
-use super::{Answer, NOT_CONVERGED, warn};
+use super::{Answer, NOT_CONVERGED};
+use crate::app::caller::Caller;
 use crate::app::report::{optional, row, significant, text};
 use crate::homogenize::rubber::{Stretch, stretch};
 use crate::homogenize::solution::SCHEMA;
@@ -33,7 +34,7 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    pub fn run(&self) -> Result<Answer> {
+    pub fn run(&self, caller: &dyn Caller) -> Result<Answer> {
         let (imported, given) = self.input.read()?;
         let cell = self.input.on_grid(imported, self.grid)?;
         let (Some(grid), phases) = (cell.grid(), cell.phases(Physics::Elasticity, &given, None)?.0) else {
@@ -44,8 +45,8 @@ impl Arguments {
         let increments = stretch(grid, &phases, &settings(Element::Full), &self.stretch)?;
         let [full, bbar] =
             [solve(grid, &phases, &settings(Element::Full))?, solve(grid, &phases, &settings(Element::Bbar))?];
-        warn(cell.warnings().iter().chain(&full.warnings));
-        let mut rows = vec![row("", ["stress", "E", "nu"])];
+        caller.warn_of(cell.warnings().iter().chain(&full.warnings));
+        let mut rows = vec![row(full.cell.unit().unwrap_or_default(), ["stress", "E", "nu"])];
         rows.extend(
             [("linear, full", &full), ("linear, bbar", &bbar)]
                 .map(|(name, linear)| row(name, [None, linear.young, linear.poisson].map(|value| optional(value, 5)))),

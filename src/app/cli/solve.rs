@@ -1,24 +1,27 @@
 //! `moduli solve`
 
-use crate::model::grains::options::GrainOptions;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
-use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::{Value, json};
 
-use super::options::{HasBoundary, Input};
-use super::{Answer, NOT_CONVERGED, tell, warn};
+use super::options::{Elements, HasBoundary, Input};
+use super::{Answer, NOT_CONVERGED, size};
+use crate::app::caller::Caller;
 use crate::app::report::resolution::Resolutions;
-use crate::app::report::{self, text};
+use crate::app::report::solve::{Aside, Report, title};
+use crate::app::report::text;
+use crate::app::study::Spec;
+use crate::app::study::size::{Goal, Ladder};
 use crate::homogenize::cell::{Cell, Meshing, Resolution};
-use crate::homogenize::fields::Loading;
+use crate::homogenize::fields::{Displacements, Loading};
 use crate::homogenize::solution::Solution;
-use crate::io::output::save;
+use crate::model::grains::options::GrainOptions;
 use crate::model::material::Phases;
-use crate::model::settings::Settings;
+use crate::model::settings::{Boundary, Settings};
+use crate::model::source::Imported;
 use crate::physics::Space;
-use crate::solver::{Progress, Request};
+use crate::solver::Request;
 use crate::support::error::{Error, Result, require};
 
 /// Find the effective stiffness or conductivity of an image, a volume or a particle list
@@ -36,7 +39,7 @@ pub struct Arguments {
     /// Print one JSON object and nothing else
     #[arg(long)]
     json: bool,
-    /// Write the result, fields, pictures, a material card and a report to this folder
+    /// Write the result, fields, figures, a material card and a report to this folder
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     /// The fields' mean strains (exx=0.01) and stresses (sxx=5); components left out are free of stress.
@@ -46,15 +49,11 @@ pub struct Arguments {
     /// Put a particle list, or the --grains of an image, on N voxels along x; several make a resolution study
     #[arg(long, value_name = "N[,N..]", value_delimiter = ',')]
     grid: Vec<usize>,
-    /// How a particle list becomes elements [default: grid with --grid, else embedded]
-    #[arg(long)]
-    mesh: Option<Meshing>,
-    /// Without --grid, refine the embedded grid until its relative error is below this [default: 0.02]
-    #[arg(long, value_name = "ERROR", allow_negative_numbers = true)]
-    accuracy: Option<f64>,
-    /// The true particle fraction: the fines that the cell lacks go into the matrix, by DEM
-    #[arg(long, value_name = "FRACTION")]
-    dirty_binder: Option<f64>,
+    /// Also estimate the error from the image's size, as 'moduli size' does
+    #[arg(long, requires = "out")]
+    cell_size: bool,
+    #[command(flatten)]
+    elements: Elements,
     #[command(flatten)]
     input: Input,
     #[command(flatten)]
@@ -67,10 +66,10 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    pub fn run(&self) -> Result<Answer> {
+    pub fn run(&self, caller: &dyn Caller) -> Result<Answer> {
         self.settings.check()?;
         require!(
-            self.load.is_empty() || self.mesh != Some(Meshing::Conforming),
+            self.load.is_empty() || self.elements.mesh != Some(Meshing::Conforming),
             "fields are found on grids only; leave out --load or --mesh"
         );
         require!(
@@ -85,54 +84,65 @@ impl Arguments {
         let cell = |grid: Option<usize>| Cell::new(Arc::clone(&imported), self.resolution(grid));
         // The finest is checked before any is solved.
         let finest = cell(grids.pop().flatten())?;
-        finest.check(&phases, self.dirty_binder, &self.settings)?;
-        let loadings = self.loadings(self.space(&finest))?;
+        finest.check(&phases, self.elements.dirty_binder, &self.settings)?;
+        let loadings = Loading::listed(&self.load, self.space(&finest))?;
+        let name = self.input.path.file_name().unwrap_or_default().to_string_lossy();
+        let ladder = self.cell_size.then(|| self.ladder(&name, &imported, &phases)).transpose()?;
         if let Some(folder) = &self.out {
             std::fs::create_dir_all(folder).map_err(|cause| Error::writing(folder, cause))?;
         }
         let mut solutions = grids
             .into_iter()
-            .map(|grid| Ok(self.solve(&cell(grid)?, &phases, false)?.0))
+            .map(|grid| Ok(self.solve(&cell(grid)?, &phases, false, caller)?.0))
             .collect::<Result<Vec<_>>>()?;
-        let (solution, displacements) = self.solve(&finest, &phases, self.out.is_some())?;
+        let (solution, displacements) = self.solve(&finest, &phases, self.out.is_some(), caller)?;
         solutions.push(solution);
 
-        let (mut solution, study) = self.conclude(&solutions)?;
+        let (mut solution, grids) = self.conclude(&solutions);
         if !self.has_boundary.0 {
             finest.question_boundary(&mut solution);
         }
+        let study = grids.as_ref().map_or(String::new(), |own| format!("\nOn each grid\n{}", text::table(&own.rows)));
+        let mut report = Report {
+            title: title(&solution, name),
+            command: Some(caller.line()),
+            solved: displacements.as_ref().and_then(|own| finest.grid_of(own).zip(Some(own))),
+            loadings: &loadings,
+            asides: Vec::from_iter(grids),
+        };
         let written = self.out.as_ref().map(|folder| {
-            let title = format!(
-                "Effective {} of {}",
-                if solution.stiffness.is_empty() { "conductivity" } else { "moduli" },
-                self.input.path.file_name().unwrap_or_default().display()
-            );
-            report::solve::write(
-                folder,
-                &title,
-                &mut solution,
-                displacements.as_ref().and_then(|own| finest.grid_of(own).zip(Some(own))),
-                &loadings,
-            )
+            let findings = ladder.map(|own| size::study(&own, &folder.join("size"), caller)).transpose();
+            if let Ok(Some(findings)) = &findings {
+                solution.add("cell_size", findings.json());
+                solution.warnings.extend(findings.doubt());
+                report.asides.push(findings.aside());
+            }
+            report.write(folder, &mut solution)?;
+            findings.map(|_| folder.join("report.html"))
         });
-        warn(&solution.warnings);
+        caller.warn_of(&solution.warnings);
         let mut answer: Answer =
             if self.json { Value::Object(solution.fields()).into() } else { (text::render(&solution) + &study).into() };
         answer.status = if solutions.iter().all(|solution| solution.converged) { 0 } else { NOT_CONVERGED };
-        // The result is printed even if the folder could not be filled.
-        if let Some(Err(error)) = written {
-            answer.status = super::conclude(Err(error));
-        } else if let Some(folder) = &self.out {
-            tell(format_args!("wrote {}", folder.join("report.html").display()));
+        match written {
+            Some(Ok(page)) => caller.tell(&format!("wrote {}", page.display())),
+            written => answer.failure = written.and_then(Result::err),
         }
         Ok(answer)
+    }
+
+    /// Parts of a periodic image are not periodic themselves.
+    fn ladder(&self, name: &str, whole: &Arc<Imported>, phases: &Phases) -> Result<Ladder> {
+        let base = self.elements.spec(self.grid.first().copied(), &self.grains.with_first_film(), &self.settings);
+        let base = Spec { phases: phases.clone(), has_boundary: self.settings.boundary != Boundary::Periodic, ..base };
+        Ladder::of_image(name, &base, whole, Goal::default().samples).map_err(|error| error.within("--cell-size"))
     }
 
     fn resolution(&self, grid: Option<usize>) -> Resolution {
         Resolution {
             grid,
-            mesh: self.mesh,
-            accuracy: self.accuracy,
+            mesh: self.elements.mesh,
+            accuracy: self.elements.accuracy,
             refine: self.input.import.refine,
             grains: self.grains.clone(),
         }
@@ -142,48 +152,30 @@ impl Arguments {
         Space { physics: self.settings.physics, dimension: cell.dimension() }
     }
 
-    fn loadings(&self, space: Space) -> Result<Vec<Loading>> {
-        let name = |index: usize| if self.load.len() == 1 { "load".into() } else { format!("load{}", index + 1) };
-        let given = self.load.iter().enumerate().map(|(index, text)| Loading::parse(&name(index), text, space));
-        if self.load.is_empty() { Ok(Loading::units(space)) } else { given.collect() }
-    }
-
     fn solve(
         &self,
         cell: &Cell,
         phases: &Phases,
         keep_displacements: bool,
-    ) -> Result<(Solution, Option<crate::homogenize::fields::Displacements>)> {
-        let names = self.space(cell).names();
-        // This draws only on a terminal.
-        let bar = ProgressBar::new_spinner().with_style(
-            ProgressStyle::with_template("{spinner} {elapsed} {msg}")
-                .unwrap_or_else(|_| ProgressStyle::default_spinner()),
-        );
-        bar.set_message("setting up");
-        let watcher = |progress: Progress| {
-            let name = names.get(progress.load_case).unwrap_or(&"heat");
-            bar.set_message(format!(
-                "load case {name}, iteration {}, error {:.0e} of {:.0e}",
-                progress.iterations, progress.error, self.settings.tolerance
-            ));
-            true
-        };
-        let solved = cell.solve(
-            phases,
-            self.dirty_binder,
-            Request { settings: &self.settings, watcher: &watcher, keep_displacements },
-        );
-        bar.finish_and_clear();
+        caller: &dyn Caller,
+    ) -> Result<(Solution, Option<Displacements>)> {
+        let watcher = |progress| caller.watch(self.space(cell).names(), self.settings.tolerance, progress);
+        caller.show("setting up".into());
+        let request = Request { settings: &self.settings, watcher: &watcher, keep_displacements };
+        let solved = cell.solve(phases, self.elements.dirty_binder, request);
+        caller.clear();
         solved
     }
 
-    /// The finest solution with all that the command adds to it, and the text of a resolution study.
-    fn conclude(&self, solutions: &[Solution]) -> Result<(Solution, String)> {
+    /// The finest solution with all that the command adds to it, and a resolution study if there is one.
+    fn conclude(&self, solutions: &[Solution]) -> (Solution, Option<Aside>) {
         let mut solution = solutions[solutions.len() - 1].clone();
-        let mesh =
-            if solution.extras.contains_key("embedded") { Meshing::Embedded } else { self.mesh.unwrap_or_default() };
-        solution.add("input", json!({ "path": self.input.path.to_string_lossy(), "options": self.input.import, "grid": self.grid, "mesh": mesh, "accuracy": self.accuracy, "grains": self.grains }));
+        let mesh = if solution.extras.contains_key("embedded") {
+            Meshing::Embedded
+        } else {
+            self.elements.mesh.unwrap_or_default()
+        };
+        solution.add("input", json!({ "path": self.input.path.to_string_lossy(), "options": self.input.import, "grid": self.grid, "mesh": mesh, "accuracy": self.elements.accuracy, "grains": self.grains }));
         if let Some(open) = solutions.iter().rfind(|solution| !solution.converged) {
             let fix = if open.iterations.iter().any(|&count| count >= self.settings.max_iterations) {
                 "raise --max-iterations"
@@ -196,7 +188,7 @@ impl Arguments {
             ));
         }
         if solutions.len() == 1 {
-            return Ok((solution, String::new()));
+            return (solution, None);
         }
         let study = Resolutions(solutions);
         solution.warnings.extend(study.warning());
@@ -205,9 +197,7 @@ impl Arguments {
             "resolution",
             json!({ "settled": study.warning().is_none(), "changes": study.changes(), "runs": runs }),
         );
-        self.out
-            .as_deref()
-            .map_or(Ok(()), |folder: &Path| save(&folder.join("resolution.svg"), study.chart().svg()))?;
-        Ok((solution, format!("\nOn each grid\n{}", text::table(&study.rows()))))
+        let (chart, rows) = (study.chart(), study.rows());
+        (solution, Some(Aside { title: "On each grid", name: "resolution", remarks: Vec::new(), chart, rows }))
     }
 }

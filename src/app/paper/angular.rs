@@ -5,8 +5,8 @@ use serde_json::Value;
 use super::published::MEASURED;
 use super::runs::{Runs, Spread, dimension, seeds_row};
 use crate::Result;
-use crate::app::cli::page::Page;
-use crate::app::cli::row;
+use crate::app::report::page::Page;
+use crate::app::report::row;
 
 pub fn grains(runs: &Runs, page: &mut Page) -> Result<()> {
     let records = runs.study("angular", |_| {})?;

@@ -10,8 +10,10 @@ mod viscoelastic;
 use std::path::PathBuf;
 
 use crate::Result;
-use crate::app::cli::page::Page;
-use crate::app::cli::{Answer, save};
+use crate::app::caller::Caller;
+use crate::app::cli::Answer;
+use crate::app::report::page::Page;
+use crate::io::output::save;
 use runs::Runs;
 
 /// Reproduce the tables and figures of Banerjee's paper on polymer bonded explosives
@@ -27,8 +29,8 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    pub fn run(&self) -> Result<Answer> {
-        let runs = Runs::new(&self.out, self.quick)?;
+    pub fn run(&self, caller: &dyn Caller) -> Result<Answer> {
+        let runs = Runs::new(&self.out, self.quick, caller)?;
         let mut page = Page::new("Effective elastic moduli of polymer bonded explosives, recomputed");
         page.paragraph(
             "B. Banerjee, \"Effective elastic moduli of polymer bonded explosives from finite element simulations\", beside \
@@ -51,6 +53,8 @@ impl Arguments {
         random_cells::spread(&runs, &scatter, &mut page)?;
         angular::grains(&runs, &mut page)?;
         viscoelastic::against_measurements(&runs, &mut page)?;
+        page.heading("To repeat this run");
+        page.code(caller.line());
         let report = self.out.join("report.html");
         save(&report, page.finish())?;
         Ok(format!("Wrote {}\n", report.display()).into())

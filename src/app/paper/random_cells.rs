@@ -1,9 +1,9 @@
 //! Sections 4 to 6: the random cells of PBX 9501.
 
 use crate::Result;
-use crate::app::cli::chart::{Chart, Mark};
-use crate::app::cli::page::Page;
-use crate::app::cli::row;
+use crate::app::report::figure::chart::{Chart, Mark};
+use crate::app::report::page::Page;
+use crate::app::report::row;
 use serde_json::Value;
 
 use super::published::{MEASURED, RANDOM};
@@ -51,7 +51,7 @@ pub fn tables(runs: &Runs, page: &mut Page) -> Result<()> {
                 "its widest error bar",
             ],
         )];
-        let mut chart = Chart::new(title, "particles", "E").log(true, false);
+        let mut chart = Chart::new(title, "particles", "E (MPa)").log(true, false);
         let (mut inside, mut ratios) = (0, Vec::new());
         for (colour, grid) in GRIDS.into_iter().enumerate().take(models[0].results.len()) {
             let mut points = Vec::new();
@@ -162,7 +162,8 @@ pub fn temperatures(runs: &Runs, scatter: &[Value], page: &mut Page) -> Result<(
     }
     let mut sorted: Vec<&Value> = records.iter().collect();
     sorted.sort_by(|a, b| given(a, "matrix.E").total_cmp(&given(b, "matrix.E")));
-    let mut chart = Chart::new("One cell at 21 temperatures and strain rates", "binder E", "E").log(true, true);
+    let mut chart =
+        Chart::new("One cell at 21 temperatures and strain rates", "E of the binder (MPa)", "E (MPa)").log(true, true);
     chart.add("ours", 0, Mark::Line, sorted.iter().map(|record| (given(record, "matrix.E"), number(record, "/young"))));
     for (name, colour, mark, column) in
         [("paper", 1, Mark::Squares, "paper E"), ("measured", 6, Mark::Dots, "measured E")]
@@ -198,7 +199,8 @@ pub fn spread(runs: &Runs, scatter: &[Value], page: &mut Page) -> Result<()> {
     let records = runs.study("grids", |_| {})?;
     let mut moduli: Vec<f64> = scatter.iter().map(|record| number(record, "/young")).collect();
     moduli.sort_by(f64::total_cmp);
-    let mut by_seed = Chart::new("The 100-particle dry blend on 350\u{b2}, over seeds", "E", "share of seeds below");
+    let mut by_seed =
+        Chart::new("The 100-particle dry blend on 350\u{b2}, over seeds", "E (MPa)", "share of seeds below");
     by_seed.add(
         "seeds",
         0,
@@ -211,7 +213,7 @@ pub fn spread(runs: &Runs, scatter: &[Value], page: &mut Page) -> Result<()> {
         records.iter().partition(|record| record.get("mesh").is_some());
     let cells: Vec<&[&Value]> = overlays.chunk_by(|a, b| a["parameters"]["seed"] == b["parameters"]["seed"]).collect();
     let mut by_grid =
-        Chart::new("The overlay, and conforming triangles (dashes)", "pixels a side", "E").log(true, true);
+        Chart::new("The overlay, and conforming triangles (dashes)", "pixels a side", "E (MPa)").log(true, true);
     let mut rows = vec![row(
         "E (particles fused)",
         cells[0].iter().map(|record| format!("{}\u{b2}", record["shape"][0])).chain(["triangles".into()]),

@@ -3,9 +3,13 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use crate::app::cli::chart::Chart;
-use crate::app::cli::page::Page;
-use crate::app::cli::{self, Sample, optional, save, tell};
+use crate::app::caller::Caller;
+use crate::app::cli;
+use crate::app::report::figure::chart::Chart;
+use crate::app::report::optional;
+use crate::app::report::page::Page;
+use crate::app::study::summary::Sample;
+use crate::io::output::save;
 use crate::{Error, Result};
 use clap::Parser;
 use serde_json::Value;
@@ -40,7 +44,8 @@ struct Line {
     command: cli::Command,
 }
 
-pub struct Runs {
+pub struct Runs<'a> {
+    caller: &'a dyn Caller,
     folder: PathBuf,
     pub quick: bool,
 }
@@ -76,9 +81,9 @@ fn shorten_settings(owner: &mut Value) {
     }
 }
 
-impl Runs {
-    pub fn new(folder: &Path, quick: bool) -> Result<Self> {
-        let runs = Self { folder: folder.into(), quick };
+impl<'a> Runs<'a> {
+    pub fn new(folder: &Path, quick: bool, caller: &'a dyn Caller) -> Result<Self> {
+        let runs = Self { caller, folder: folder.into(), quick };
         ASSETS.iter().try_for_each(|(name, text)| save(&runs.input(name), text))?;
         Ok(runs)
     }
@@ -92,7 +97,7 @@ impl Runs {
         let line = format!("moduli {words}");
         let arguments =
             line.split(' ').map(OsString::from).chain(paths.iter().map(OsString::from)).chain(["--json".into()]);
-        let answer = Line::try_parse_from(arguments).map_err(broken)?.command.run()?;
+        let answer = Line::try_parse_from(arguments).map_err(broken)?.command.run(self.caller)?;
         if answer.status != 0 {
             return Err(broken(format_args!("'{line}' ended with status {}", answer.status)));
         }
@@ -106,7 +111,7 @@ impl Runs {
 
     /// The same for the study `source`, under a name of its own.
     pub fn variant(&self, source: &str, name: &str, change: impl FnOnce(&mut Value)) -> Result<Vec<Value>> {
-        tell(format_args!("running {name}"));
+        self.caller.tell(&format!("running {name}"));
         let (path, out) = (self.input(&format!("{name}.json")), self.folder.join("results").join(name));
         let read = |path: &Path| std::fs::read_to_string(path).map_err(broken);
         let shipped =
@@ -126,8 +131,7 @@ impl Runs {
 
     /// Puts a chart on the page, and saves it by itself too.
     pub fn figure(&self, page: &mut Page, name: &str, chart: &Chart) -> Result<()> {
-        page.chart(chart);
-        save(&self.folder.join("figures").join(format!("{name}.svg")), chart.svg())
+        page.figure(&self.folder.join("figures"), name, &chart.drawing())
     }
 }
 
@@ -156,7 +160,7 @@ pub fn seeds_row(cell: &[&Value]) -> Vec<String> {
     let counts = [number(cell[0], "/embedded/particles"), cell.len() as f64].map(|count| count.to_string());
     let moduli = ["/young", "/poisson"].map(|pointer| Spread::at(cell, pointer).with_deviation(3));
     let grid = [Spread::at(cell, "/shape/0").most.to_string(), widest_bar(cell)];
-    cli::row(cell[0]["cell"].as_str().unwrap_or_default(), counts.into_iter().chain(moduli).chain(grid))
+    crate::app::report::row(cell[0]["cell"].as_str().unwrap_or_default(), counts.into_iter().chain(moduli).chain(grid))
 }
 
 pub fn shown(value: f64, digits: usize) -> String {

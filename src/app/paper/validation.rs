@@ -1,9 +1,9 @@
 //! Sections 1 to 3: the paper's checks of its method, and its hand-built cells.
 
 use crate::Result;
-use crate::app::cli::chart::{Chart, Mark};
-use crate::app::cli::page::Page;
-use crate::app::cli::row;
+use crate::app::report::figure::chart::{Chart, Mark};
+use crate::app::report::page::Page;
+use crate::app::report::row;
 use serde_json::Value;
 
 use super::published::{HAND_BUILT, HAND_BUILT_92};
@@ -24,7 +24,11 @@ pub fn against_dem(runs: &Runs, page: &mut Page) -> Result<()> {
     };
     let cells: Vec<&[Value]> = records.chunk_by(|a, b| a["cell"] == b["cell"]).collect();
     let mut charts = [("young", "E", true), ("poisson", "nu", false)].map(|(key, name, log)| {
-        (key, Chart::new(&format!("{name}: FEM (squares) and DEM (lines)"), "particle fraction", name).log(false, log))
+        (
+            key,
+            Chart::new(&format!("{name}: FEM (squares) and DEM (lines)"), "particle fraction", axis_name(name))
+                .log(false, log),
+        )
     });
     for (colour, record) in cells[0].iter().enumerate() {
         let curve = (0..=46).map(|step| dem(record, 0.02 * f64::from(step))).collect::<Result<Vec<_>>>()?;
@@ -83,8 +87,9 @@ pub fn against_3d(runs: &Runs, page: &mut Page) -> Result<()> {
     let records = runs.study("dimensions", |_| {})?;
     let (disks, spheres): (Vec<&Value>, Vec<&Value>) = records.iter().partition(|record| dimension(record) == 2);
     let mut rows = vec![row("cell", ["particles", "seeds", "E", "nu", "grid", "widest error bar"])];
-    let mut charts = [("/young", "E"), ("/poisson", "nu")]
-        .map(|(pointer, name)| (pointer, Chart::new(&format!("{name}: disks and spheres"), "particle fraction", name)));
+    let mut charts = [("/young", "E"), ("/poisson", "nu")].map(|(pointer, name)| {
+        (pointer, Chart::new(&format!("{name}: disks and spheres"), "particle fraction", axis_name(name)))
+    });
     let [flat, solid] = [&disks, &spheres].map(|own| own.chunk_by(|a, b| a["cell"] == b["cell"]).collect::<Vec<_>>());
     for (colour, (name, cells)) in [("disks", &flat), ("spheres", &solid)].into_iter().enumerate() {
         rows.extend(cells.iter().map(|cell| seeds_row(cell)));
@@ -189,4 +194,11 @@ pub fn designed_cells(runs: &Runs, page: &mut Page) -> Result<()> {
         ))
     }
     Ok(())
+}
+
+fn axis_name(symbol: &str) -> &str {
+    match symbol {
+        "E" => "E (MPa)",
+        other => other,
+    }
 }

@@ -2,9 +2,9 @@
 
 use super::runs::{Runs, Spread, broken, shown};
 use crate::Result;
-use crate::app::cli::chart::{Chart, Mark};
-use crate::app::cli::page::Page;
-use crate::app::cli::row;
+use crate::app::report::figure::chart::{Chart, Mark};
+use crate::app::report::page::Page;
+use crate::app::report::row;
 use crate::io::table::Table;
 use crate::model::material::Phase;
 use crate::model::material::prony::Series;

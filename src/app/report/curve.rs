@@ -3,7 +3,7 @@
 use std::fmt::Write;
 use std::path::Path;
 
-use super::chart::{Chart, Mark};
+use super::figure::chart::{Chart, Mark};
 use super::page::Page;
 use crate::homogenize::curve::{Curve, Fit};
 use crate::homogenize::solution::Solution;
@@ -64,11 +64,11 @@ fn card(solution: &Solution, fit: &Fit) -> String {
 }
 
 fn charts(solution: &Solution, curve: &Curve) -> Vec<(&'static str, Chart)> {
-    let (columns, unit) = (curve.columns(), solution.cell.unit().map_or(String::new(), |unit| format!(" ({unit})")));
+    let (columns, cell) = (curve.columns(), &solution.cell);
     let along = |column: usize| {
         columns[0].1.iter().zip(&columns[column].1).filter_map(|(frequency, value)| frequency.zip(*value))
     };
-    let mut moduli = Chart::new("Master curve", "frequency (Hz)", &format!("Young's modulus{unit}")).log(true, true);
+    let mut moduli = Chart::new("Master curve", "frequency (Hz)", &cell.with_unit("Young's modulus")).log(true, true);
     moduli.add("storage", 0, Mark::Line, along(1));
     moduli.add("loss", 1, Mark::Line, along(2).filter(|point| point.1 > 0.0));
     let mut tangent = Chart::new("Loss factor", "frequency (Hz)", "tan \u{3b4}").log(true, false);
@@ -82,7 +82,7 @@ fn charts(solution: &Solution, curve: &Curve) -> Vec<(&'static str, Chart)> {
         Mark::Dashes,
         fitted().map(|(frequency, value)| (frequency, value.im)).filter(|point| point.1 > 0.0),
     );
-    let mut relaxation = Chart::new("Relaxation modulus", "time (s)", &format!("modulus{unit}")).log(true, true);
+    let mut relaxation = Chart::new("Relaxation modulus", "time (s)", &cell.with_unit("modulus")).log(true, true);
     for (column, name) in [(1, "E"), (2, "G")] {
         relaxation.add(name, column - 1, Mark::Line, curve.relaxation().iter().map(|row| (row[0], row[column])));
     }
@@ -95,15 +95,14 @@ pub fn write(folder: &Path, page: &mut Page, solution: &Solution, curve: &Curve)
     let rows = (0..curve.points.len()).map(|at| columns.iter().map(|column| column.1[at]).collect());
     save(&folder.join("master-curve.csv"), csv(&header, rows))?;
     for (name, chart) in charts(solution, curve).into_iter().filter(|_| curve.moduli.len() > 1) {
-        save(&folder.join(name).with_extension("svg"), chart.svg())?;
-        page.chart(&chart);
+        page.figure(folder, name, &chart.drawing())?;
     }
     let Some(fit) = &curve.fit else { return Ok(()) };
     let cells = |row: [f64; 3]| row.map(Some).to_vec();
     save(&folder.join("relaxation.csv"), csv("time,young,shear", curve.relaxation().into_iter().map(cells)))?;
-    let unit = solution.cell.unit().map_or(String::new(), |unit| format!(" ({unit})"));
+    let [shear, bulk] = ["G", "K"].map(|name| solution.cell.with_unit(name));
     let header =
-        format!("# long-time moduli: K={},G={}\nG{unit},K{unit},tau (s)", fit.bulk.long_time, fit.shear.long_time);
+        format!("# long-time moduli: K={},G={}\n{shear},{bulk},tau (s)", fit.bulk.long_time, fit.shear.long_time);
     save(&folder.join("prony.csv"), csv(&header, joint_terms(fit).into_iter().map(cells)))?;
     save(&folder.join("material.inp"), card(solution, fit))
 }

@@ -2,13 +2,14 @@
 
 use std::path::Path;
 
-use super::chart::{Chart, Mark, Series};
+use super::figure::chart::{Chart, Mark, Series};
+use super::figure::painting::View;
 use super::page::Page;
-use super::{Rows, picture, row, significant, text};
-use crate::homogenize::fields::Surfaces;
+use super::{Rows, row, significant, text};
 use crate::homogenize::solution::Solution;
 use crate::io::output::save;
 use crate::model::grains::census::Census;
+use crate::model::material::units::with_unit;
 use crate::model::material::voigt::AXES;
 use crate::support::error::Result;
 
@@ -16,8 +17,14 @@ use crate::support::error::Result;
 const LISTED: usize = 12;
 
 pub fn film_chart(solution: &Solution) -> Option<Chart> {
-    let name = if solution.stiffness.is_empty() { "conductivity" } else { "Young's modulus" };
-    let mut chart = Chart::new("Dependence on the film", "thinnest film", name).log(true, true);
+    let unit = solution
+        .cell
+        .length
+        .map(|own| own.to_string())
+        .or((solution.cell.spacing.first() == Some(&1.0)).then(|| "voxels".into()));
+    let (across, up) =
+        (with_unit("thinnest film", unit.as_deref()), solution.cell.with_unit(text::quantity(solution).0));
+    let mut chart = Chart::new("Dependence on the film", &across, &up).log(true, true);
     let points: Vec<_> = text::film_points(solution)
         .into_iter()
         .map(|[film, _, value, error]| [film, value, value * error])
@@ -35,8 +42,10 @@ fn csv(rows: &Rows) -> String {
 }
 
 /// Does nothing unless the surfaces are a picture's grains.
-pub fn write(folder: &Path, page: &mut Page, surfaces: &Surfaces) -> Result<()> {
-    let Some(own) = surfaces.mesh.scene.grains() else { return Ok(()) };
+pub fn write(folder: &Path, page: &mut Page, view: View) -> Result<()> {
+    let Some((surfaces, own)) = view.surfaces.and_then(|own| Some((own, own.mesh.scene.grains()?))) else {
+        return Ok(());
+    };
     let (census, dimension, number) = (Census::new(own), surfaces.spacing.len(), |value: f64| significant(value, 4));
     let [volume, area] = if dimension == 2 { ["area", "contact_length"] } else { ["volume", "contact_area"] };
     let header = row("grain", ["label", volume, "diameter", "contacts", area].iter().chain(&AXES[..dimension]));
@@ -58,10 +67,8 @@ pub fn write(folder: &Path, page: &mut Page, surfaces: &Surfaces) -> Result<()> 
     let contacts =
         census.contacts.iter().map(|(&(one, other), &size)| row(one + 1, [(other + 1).to_string(), number(size)]));
     save(&folder.join("contacts.csv"), csv(&std::iter::once(row("grain", ["other", area])).chain(contacts).collect()))?;
-    let png = picture::grains((surfaces.grid(), Some(surfaces)), "The parted grains and their films")?;
-    save(&folder.join("grains.png"), &png)?;
     page.heading("The grains");
-    page.picture("grains", &png);
+    page.figure(folder, "grains", &view.grains().slices())?;
     page.paragraph("Every film is drawn at least a pixel wide. These are the largest grains; grains.csv lists all, and contacts.csv their contacts.");
     order.sort_by(|&a, &b| census.grains[b].volume.total_cmp(&census.grains[a].volume));
     page.table(&table(&order[..order.len().min(LISTED)]));

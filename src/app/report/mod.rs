@@ -1,14 +1,17 @@
 //! Results for people and for other tools: text, charts, pictures, pages and material cards.
 
-pub mod chart;
+mod cell;
 mod curve;
 pub mod export;
+pub mod figure;
 mod grains;
 mod markup;
+pub mod method;
+pub mod opening;
 pub mod page;
-pub mod picture;
 pub mod resolution;
 pub mod solve;
+mod tensor;
 pub mod text;
 
 use crate::homogenize::solution::Solution;
@@ -21,7 +24,7 @@ pub fn describe_solution(solution: &Solution) -> String {
 
 /// Writes the result, its material card, its charts and `report.html` to a folder.
 pub fn save_report(folder: impl AsRef<std::path::Path>, title: &str, solution: &Solution) -> Result<()> {
-    solve::write(folder.as_ref(), title, &mut solution.clone(), None, &[])
+    solve::Report { title: title.into(), ..Default::default() }.write(folder.as_ref(), &mut solution.clone())
 }
 
 /// A number to so many significant digits, without an exponent where that stays short.

@@ -1,6 +1,6 @@
 //! One cell on several grids.
 
-use super::chart::{Chart, Mark};
+use super::figure::chart::{Chart, Mark};
 use super::{Rows, optional, row, significant};
 use crate::homogenize::solution::Solution;
 use crate::model::material::constants::relative_difference;
@@ -54,8 +54,8 @@ finest.cell.shape[0], if finest.discretization_error.is_some() { "" } else { ", 
             ];
             row(solution.cell.shape[0], cells)
         };
-        let [mean, first] = self.symbols();
-        let mut rows: Rows = std::iter::once(row("grid", ["fraction", "fused", first, mean, "nu", "change"]))
+        let [mean, first] = self.symbols().map(|symbol| self.0[0].cell.with_unit(symbol));
+        let mut rows: Rows = std::iter::once(row("grid", ["fraction", "fused", &first, &mean, "nu", "change"]))
             .chain(self.0.iter().zip(changes).map(line))
             .collect();
         if self.0[0].stiffness.is_empty() {
@@ -74,7 +74,7 @@ finest.cell.shape[0], if finest.discretization_error.is_some() { "" } else { ", 
         let mut chart = Chart::new(
             "Dependence on the grid",
             "voxels along x",
-            if self.0[0].stiffness.is_empty() { "conductivity" } else { "modulus" },
+            &self.0[0].cell.with_unit(if self.0[0].stiffness.is_empty() { "conductivity" } else { "modulus" }),
         )
         .log(true, true);
         let against_grid = |value: fn(&Solution) -> f64| {

@@ -6,8 +6,8 @@ use nalgebra::DMatrix;
 use serde_json::Value;
 
 use super::{Rows, optional, row, significant};
-use crate::homogenize::solution::{Solution, mean_conductivity};
-use crate::model::grid::describe_shape;
+use crate::homogenize::solution::{Description, Solution, mean_conductivity};
+use crate::model::grid::{Label, describe_shape};
 use crate::model::material::constants::Constants;
 use crate::model::material::voigt::rows;
 use crate::model::settings::{Physics, Plane};
@@ -28,6 +28,22 @@ pub fn table(rows: &Rows) -> String {
         if column == 0 { format!("  {text:0$}", widths[0]) } else { format!("  {text:>0$}", widths[column]) }
     };
     rows.iter().map(|row| row.iter().enumerate().map(cell).collect::<String>().trim_end().to_string() + "\n").collect()
+}
+
+/// The name and the symbol of the headline value.
+pub fn quantity(solution: &Solution) -> (&'static str, &'static str) {
+    if solution.stiffness.is_empty() { ("Conductivity", "k") } else { ("Young's modulus", "E") }
+}
+
+/// A label, with its phase's name if that has one.
+pub fn titled(cell: &Description, label: Label) -> String {
+    let name = cell.phases.iter().find(|part| part.0 == label).and_then(|part| part.2.name());
+    name.map_or(label.to_string(), |name| format!("{name} ({label})"))
+}
+
+/// A number's text, followed by the moduli's unit if they have one.
+fn in_unit(solution: &Solution, number: String) -> String {
+    solution.cell.unit().map_or(number.clone(), |unit| format!("{number} {unit}"))
 }
 
 fn number(value: &Value) -> String {
@@ -52,7 +68,8 @@ pub fn step_lines(steps: &Value) -> impl Iterator<Item = String> {
         .map(move |step| format!("Prepared by {}: {}", word(step, "option"), word(step, "effect")))
 }
 
-fn grain_lines(grains: &Value) -> [String; 2] {
+fn grain_lines(grains: &Value, cell: &Description) -> [String; 2] {
+    let unit = cell.length.map_or(String::new(), |own| format!(" {own}"));
     let [least, median, largest] =
         ["least", "median", "largest"].map(|name| optional(grains["diameter"][name].as_f64(), 3));
     let lost = grains["vanished"]
@@ -62,10 +79,10 @@ fn grain_lines(grains: &Value) -> [String; 2] {
     let [before, after] = ["fraction_in_image", "fraction"].map(|name| number(&grains[name]));
     [
         format!(
-            "Grains: {} with {} contacts, of diameter {least} to {largest} and median {median}{lost}",
+            "Grains: {} with {} contacts, of diameter {least} to {largest} and median {median}{unit}{lost}",
             grains["count"], grains["contacts"]
         ),
-        format!("A film of {} takes their fraction from {before} to {after}", grains["film"]),
+        format!("A film of {}{unit} takes their fraction from {before} to {after}", grains["film"]),
     ]
 }
 
@@ -86,7 +103,7 @@ fn film_section(solution: &Solution) -> Option<(String, Rows)> {
     let line = |[film, fraction, value, error]: [f64; 4]| {
         row(film, [format!("{fraction:.4}"), if value.is_finite() { with_bar(value, error) } else { "-".into() }])
     };
-    let header = row("film", ["fraction", if solution.stiffness.is_empty() { "k" } else { "E" }]);
+    let header = row("film", ["fraction", &solution.cell.with_unit(quantity(solution).1)]);
     let rows: Rows = std::iter::once(header).chain(film_points(solution).into_iter().map(line)).collect();
     (rows.len() > 1).then(|| ("With each film".into(), rows))
 }
@@ -143,15 +160,23 @@ pub fn headline(solution: &Solution) -> Vec<String> {
     };
     lines.extend(solution.curve.iter().flat_map(|curve| curve_lines(solution, curve)));
     if let Some(error) = solution.discretization_error.filter(|_| solution.curve.is_none()) {
-        let symbol = if solution.stiffness.is_empty() { "k" } else { "E" };
-        let value = solution.headline().map_or(String::new(), |_| format!("{symbol} = {}; ", headline_cell(solution)));
+        let symbol = quantity(solution).1;
+        let value = solution
+            .headline()
+            .map_or(String::new(), |_| format!("{symbol} = {}; ", in_unit(solution, headline_cell(solution))));
         let cause =
             if extras.contains_key("grains") { "the error of the voxels and the grid" } else { "the grid's error" };
         lines.push(format!("True geometry: {value}{cause} is estimated at {}%", significant(100.0 * error, 2)));
     }
+    lines.extend(
+        extras
+            .get("cell_size")
+            .and_then(|own| own["error"].as_f64())
+            .map(|error| format!("Cell size: a cell of this size may be off by {}%", significant(100.0 * error, 2))),
+    );
     lines.extend(cell.unit().map(|unit| format!("Moduli are in {unit}")));
     lines.extend(extras.get("preparation").into_iter().flat_map(step_lines));
-    lines.extend(extras.get("grains").into_iter().flat_map(grain_lines));
+    lines.extend(extras.get("grains").into_iter().flat_map(|own| grain_lines(own, cell)));
     lines.extend(extras.get("overlay").map(overlay_line));
     lines.extend(extras.get("dirty_binder").map(|dirty| {
         if let Some(conductivity) = dirty.get("conductivity") {
@@ -160,7 +185,7 @@ pub fn headline(solution: &Solution) -> Vec<String> {
         format!(
             "Dirty binder: {} fines make E = {}, nu = {}",
             number(&dirty["fines"]),
-            number(&dirty["young"]),
+            in_unit(solution, number(&dirty["young"])),
             number(&dirty["poisson"])
         )
     }));
@@ -188,17 +213,16 @@ fn tensor_rows(solution: &Solution, tensor: &DMatrix<f64>) -> Rows {
         _ => format!("{value:.*e}", digits(solution, 5)),
     };
     let body = names.iter().zip(rows(tensor)).map(|(name, values)| row(name, values.iter().map(entry)));
-    std::iter::once(row("", names)).chain(body).collect()
+    std::iter::once(row(solution.cell.unit().unwrap_or_default(), names)).chain(body).collect()
 }
 
 pub fn sections(solution: &Solution) -> Vec<(String, Rows)> {
     let cell = &solution.cell;
     let mut phases = vec![row("label", ["fraction", "phase"])];
     phases.extend(
-        cell.phases
-            .iter()
-            .take(LISTED)
-            .map(|(label, fraction, phase)| row(label, [format!("{fraction:.4}"), format!("{phase:#}")])),
+        cell.phases.iter().take(LISTED).map(|(label, fraction, phase)| {
+            row(titled(cell, *label), [format!("{fraction:.4}"), format!("{phase:#}")])
+        }),
     );
     if let Some(rest) = cell.phases.get(LISTED..).filter(|rest| !rest.is_empty()) {
         phases
@@ -236,7 +260,7 @@ fn curve_lines(solution: &Solution, curve: &Curve) -> Vec<String> {
             "Secant modulus at {}/s and a strain of {}: E = {}",
             secant.strain_rate,
             secant.strain,
-            with_bar(secant.young, error)
+            in_unit(solution, with_bar(secant.young, error))
         )
     }));
     lines
@@ -251,7 +275,9 @@ fn curve_sections(solution: &Solution, curve: &Curve) -> Vec<(String, Rows)> {
             [1, 2, 3, 4, 5, 8].map(|column| optional(columns[column].1[at], digits(solution, 5))),
         )
     };
-    let header = row("Hz", ["E storage", "E loss", "tan delta", "G storage", "G loss", "nu"]);
+    let [young, young_loss, shear, shear_loss] =
+        ["E storage", "E loss", "G storage", "G loss"].map(|name| solution.cell.with_unit(name));
+    let header = row("Hz", [&young, &young_loss, "tan delta", &shear, &shear_loss, "nu"]);
     let parts = [("Storage", curve.points[0].storage()), ("Loss", curve.points[0].loss())];
     let tensors = parts
         .iter()
@@ -277,7 +303,10 @@ fn curve_sections(solution: &Solution, curve: &Curve) -> Vec<(String, Rows)> {
         let rows = [("E", &fit.young), ("G", &fit.shear), ("K", &fit.bulk)].map(line);
         (
             "Prony series".into(),
-            [row("", ["terms", "long-time", "instantaneous", "misfit"])].into_iter().chain(rows).collect(),
+            [row(solution.cell.unit().unwrap_or_default(), ["terms", "long-time", "instantaneous", "misfit"])]
+                .into_iter()
+                .chain(rows)
+                .collect(),
         )
     });
     tensors.chain([(title.into(), [header].into_iter().chain(shown.map(line)).collect())]).chain(series).collect()
@@ -313,9 +342,9 @@ fn elastic_sections(solution: &Solution) -> Vec<(String, Rows)> {
     };
     let directional = vec![
         row("constant", ["by axis"]),
-        named("E", &constants.young),
+        named(&cell.with_unit("E"), &constants.young),
         named("nu", &constants.poisson),
-        named("G", &constants.shear),
+        named(&cell.with_unit("G"), &constants.shear),
     ];
     let converted = cell.plane() == Some(Plane::Strain);
     let pair = |name: &str, pair: Option<crate::model::material::constants::Pair>| {
@@ -326,7 +355,7 @@ fn elastic_sections(solution: &Solution) -> Vec<(String, Rows)> {
         )
     };
     let mut means = vec![
-        row("", ["E", "nu"]),
+        row("", [&cell.with_unit("E"), "nu"]),
         row(
             if converted { "3D-equivalent" } else { "this cell" },
             [headline_cell(solution), optional(solution.poisson, digits(solution, 5))],

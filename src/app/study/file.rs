@@ -4,6 +4,7 @@ use crate::io::table::unit;
 use crate::model::grains::options::GrainOptions;
 use crate::model::material::units::{Quantity, check_convertible, is_modulus};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -17,6 +18,7 @@ use crate::io::text::natural_order;
 use crate::io::{phase_file, text};
 use crate::model::material::Phases;
 use crate::model::settings::Settings;
+use crate::model::source::Imported;
 use crate::support::error::{Result, bad_input, require};
 use crate::support::keys::{self, Object};
 
@@ -40,6 +42,8 @@ pub struct Elements {
 pub struct Spec {
     pub file: Option<PathBuf>,
     pub generator: Option<Generator>,
+    /// In place of those: a box within an image that has been read, by its first voxel and its shape.
+    pub window: Option<(Arc<Imported>, [[usize; 3]; 2])>,
     pub import: Import,
     pub elements: Elements,
     pub phases: Phases,
@@ -244,22 +248,22 @@ fn matching_files(pattern: &str, folder: &Path) -> Result<Vec<(String, PathBuf)>
 }
 
 impl Study {
-    pub fn read(path: &Path) -> Result<Self> {
+    /// Relative paths start from `start`, or else from the file's folder.
+    pub fn read(path: &Path, start: Option<&Path>) -> Result<Self> {
         let read = || {
             let value = crate::support::json::parse(&text::decode(&load(path)?))?;
-            Self::parse(&value, path)
+            Self::parse(&value, path, start.or(path.parent()).unwrap_or(Path::new("")).into())
         };
         read().map_err(|error| error.within(path.display()))
     }
 
-    fn parse(value: &Value, path: &Path) -> Result<Self> {
+    fn parse(value: &Value, path: &Path, folder: PathBuf) -> Result<Self> {
         let newer = value["version"].as_u64().filter(|&version| version > VERSION);
         newer.map_or(Ok(()), |version| {
             Err(bad_input!("its version is {version}, and this release reads up to {VERSION}; update moduli"))
         })?;
         let top = keys::object(value, &[&["version", "name", "description", "cells", "until"][..], &SHARED].concat())?;
         require!(value["version"] == VERSION, "it must state its format; add \"version\": {VERSION}");
-        let folder = path.parent().unwrap_or(Path::new("")).to_path_buf();
         let mut shared = Spec::default();
         shared.read_shared(top, &folder)?;
         let sweep = read_sweep(top, &folder)?;

@@ -8,11 +8,12 @@ mod property_table;
 pub mod report;
 mod runner;
 pub mod shard;
+pub mod size;
 pub mod slurm;
 pub mod summary;
 mod table;
 mod workers;
 
-pub use file::Study;
+pub use file::{Elements, Spec, Study};
 pub use plan::Plan;
 pub use runner::{Run, merge};

@@ -115,6 +115,9 @@ impl Spec {
     }
 
     pub fn load(&self, study: &Study) -> Result<Imported> {
+        if let Some((whole, [start, shape])) = &self.window {
+            return Ok(whole.window(*start, *shape));
+        }
         match (&self.generator, &self.file) {
             (Some(generator), _) => {
                 let (particles, summary) = generator.recipe(&study.folder)?.generate()?;

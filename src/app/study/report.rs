@@ -1,30 +1,41 @@
 //! A study's summary, for the terminal and as a page.
 
+use std::path::Path;
+
 use serde_json::Value;
 
 use super::summary::{Group, Summary};
 use super::table::plain;
-use crate::app::report::chart::{Chart, Mark};
+use crate::app::report::figure::chart::{Chart, Mark};
+use crate::app::report::method::Method;
+use crate::app::report::opening::{Bar, Opening, discretization_bar, equation};
 use crate::app::report::page::Page;
 use crate::app::report::{Rows, optional, row};
+use crate::io::output::save;
+use crate::model::material::units::{Unit, with_unit};
+use crate::support::error::Result;
 
 /// The page is for reading; the CSV files have everything.
 const LISTED: usize = 500;
 
 pub fn rows(summary: &Summary, most: usize) -> Rows {
     let quantities = summary.quantities();
-    let header = summary
-        .parameters
-        .iter()
-        .map(String::as_str)
-        .chain(["n"])
-        .chain(quantities.iter().flat_map(|&(_, symbol)| [symbol, "sd", "95% +-"]));
+    // Groups in different units each name their own.
+    let is_mixed = summary.unit().is_none() && summary.groups.iter().any(|group| group.unit.is_some());
+    let columns = |&(name, symbol): &(&str, &str)| {
+        [with_unit(symbol, summary.unit().filter(|_| name == "young")), "sd".into(), "95% +-".into()]
+    };
+    let header = summary.parameters.iter().cloned().chain(["n".into()]).chain(quantities.iter().flat_map(columns));
+    let header = header.chain(is_mixed.then(|| "unit".into()));
     let line = |group: &Group| {
         let parameters = summary.parameters.iter().map(|name| group.parameters.get(name).map_or(String::new(), plain));
         let numbers = quantities.iter().map(|(name, _)| group.sample(name)).flat_map(|sample| {
             [optional(sample.mean(), 4), optional(sample.deviation(), 2), optional(sample.half_interval(), 2)]
         });
-        row(&group.cell, parameters.chain([group.solved.to_string()]).chain(numbers))
+        row(
+            &group.cell,
+            parameters.chain([group.solved.to_string()]).chain(numbers).chain(group.unit.clone().filter(|_| is_mixed)),
+        )
     };
     let more = summary.groups.len().checked_sub(most).filter(|&more| more > 0).map(|more| vec![format!("{more} more")]);
     std::iter::once(row("cell", header)).chain(summary.groups.iter().take(most).map(line)).chain(more).collect()
@@ -33,7 +44,8 @@ pub fn rows(summary: &Summary, most: usize) -> Rows {
 /// Young's modulus or the conductivity against one numeric parameter, with a series per setting of the others; or, with none, by group.
 fn chart(summary: &Summary, (quantity, symbol): (&str, &str), parameter: Option<&String>) -> Chart {
     let title = format!("{}, with 95% intervals", if quantity == "young" { "Young's modulus" } else { "Conductivity" });
-    let mut chart = Chart::new(&title, parameter.map_or("group", String::as_str), symbol);
+    let unit = summary.groups.iter().find_map(|group| group.unit.as_deref()).filter(|_| quantity == "young");
+    let mut chart = Chart::new(&title, parameter.map_or("group", String::as_str), &with_unit(symbol, unit));
     let mut series: Vec<(String, Vec<[f64; 3]>)> = Vec::new();
     for (index, group) in summary.groups.iter().take(LISTED).enumerate() {
         let others = group
@@ -44,14 +56,14 @@ fn chart(summary: &Summary, (quantity, symbol): (&str, &str), parameter: Option<
         let along =
             parameter.map_or(Some(index as f64), |parameter| group.parameters.get(parameter).and_then(Value::as_f64));
         let Some((along, mean)) = along.zip(group.sample(quantity).mean()) else { continue };
+        let units = group.unit.as_deref().and_then(Unit::parse).zip(unit.and_then(Unit::parse));
+        let factor = units.map_or(1.0, |(from, to)| from.convert(1.0, to));
+        let point = [along, factor * mean, factor * group.sample(quantity).half_interval().unwrap_or(0.0)];
         let name = if parameter.is_some() { name } else { String::new() };
         if !series.iter().any(|(own, _)| *own == name) {
             series.push((name.clone(), Vec::new()));
         }
-        series
-            .iter_mut()
-            .filter(|(own, _)| *own == name)
-            .for_each(|(_, points)| points.push([along, mean, group.sample(quantity).half_interval().unwrap_or(0.0)]));
+        series.iter_mut().filter(|(own, _)| *own == name).for_each(|(_, points)| points.push(point));
     }
     chart.categories = summary
         .groups
@@ -72,14 +84,45 @@ fn chart(summary: &Summary, (quantity, symbol): (&str, &str), parameter: Option<
     chart
 }
 
-pub fn page(summary: &Summary) -> String {
+/// The bars of the solver and of the discretization, each the widest of any job.
+fn widest_bars(summary: &Summary) -> [Bar; 2] {
+    let Bar(size, remark) = discretization_bar(&summary.widest);
+    let solver =
+        Bar((!summary.widest.is_null()).then_some(summary.solver_error), "The largest of any solved job".into());
+    [solver, Bar(size, if size.is_some() { format!("{remark}. This is the largest of any job") } else { remark })]
+}
+
+fn opening(summary: &Summary) -> Opening {
+    let relative = |group: &Group| Some(group.headline().half_interval()? / group.headline().mean()?);
+    let scatter = summary.groups.iter().filter_map(relative).reduce(f64::max);
+    let answer = match &summary.groups[..] {
+        [only] if let Some(mean) = only.headline().mean() => {
+            let symbol = if only.conductivity.mean().is_some() { "k" } else { "E" };
+            equation(symbol, mean, scatter, only.unit.as_deref())
+        }
+        groups => format!("{} jobs in {} groups", summary.jobs, groups.len()),
+    };
+    let remark = match scatter {
+        Some(_) => "The widest 95% interval of a mean over seeds. 'moduli size' also finds the bias of small cells",
+        None => "Each group is one cell. 'moduli size' estimates it",
+    };
+    let [solver, discretization] = widest_bars(summary);
+    Opening {
+        answer,
+        meaning:
+            "A group is the jobs that differ only by seed; unconverged ones are left out of it. Its bar is the 95% \
+                  interval of its mean."
+                .into(),
+        bars: [solver, discretization, Bar(scatter, remark.into())],
+        warnings: summary.problems().into_iter().chain(summary.job_warnings()).collect(),
+    }
+}
+
+/// Writes the page and its charts. `command` repeats the study.
+pub fn write(folder: &Path, summary: &Summary, command: &str) -> Result<()> {
     let mut page = Page::new(&summary.name);
-    page.paragraph(&format!(
-        "{} jobs in {} groups. A group is the jobs that differ only by seed; unconverged ones are left out of it.",
-        summary.jobs,
-        summary.groups.len()
-    ));
-    summary.problems().iter().for_each(|problem| page.warning(problem));
+    opening(summary).show(&mut page);
+    page.heading("Groups");
     let varies = |name: &&String| {
         let mut values = summary.groups.iter().filter_map(|group| group.parameters.get(*name)?.as_f64());
         values.next().is_some_and(|first| values.any(|value| value != first))
@@ -87,10 +130,24 @@ pub fn page(summary: &Summary) -> String {
     let numeric: Vec<Option<&String>> = summary.parameters.iter().filter(varies).map(Some).take(6).collect();
     for parameter in if numeric.is_empty() { vec![None] } else { numeric } {
         for quantity in summary.quantities().into_iter().filter(|quantity| quantity.0 != "poisson") {
-            page.chart(&chart(summary, quantity, parameter));
+            let name: String = format!("{}-by-{}", quantity.0, parameter.map_or("group", String::as_str))
+                .replace(|letter: char| !letter.is_alphanumeric() && letter != '_', "-");
+            page.figure(
+                &folder.join("figures"),
+                &name[..name.floor_char_boundary(100)],
+                &chart(summary, quantity, parameter).drawing(),
+            )?;
         }
     }
-    page.heading("Groups");
     page.table(&rows(summary, LISTED));
-    page.finish()
+    let mut method = Method::default();
+    if !summary.widest.is_null() {
+        method = Method::of(&summary.widest);
+        method.add(format!(
+            "That describes job {}; results.jsonl has the grid and the settings of each.",
+            summary.widest["job"]
+        ));
+    }
+    method.close(&mut page, Some(command));
+    save(&folder.join("report.html"), page.finish())
 }

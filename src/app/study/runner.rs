@@ -12,6 +12,7 @@ use super::shard::Shard;
 use super::summary::{Group, Summary};
 use super::table::Columns;
 use super::workers::{self, Worker};
+use crate::app::caller::Caller;
 use crate::homogenize::cell::Cell;
 use crate::homogenize::solution::{SCHEMA, Solution};
 use crate::io::output::{Draft, save};
@@ -29,8 +30,7 @@ pub struct Run<'a> {
     pub plan: &'a Plan<'a>,
     pub folder: &'a Path,
     pub shard: Option<Shard>,
-    /// Hears how many jobs are done, of how many known so far.
-    pub progress: &'a (dyn Fn(usize, usize) + Sync),
+    pub caller: &'a dyn Caller,
 }
 
 /// Made by whichever job needs it first.
@@ -95,7 +95,7 @@ fn record(key: Key, series: &Series, job: &Job, outcome: Result<Solution>) -> Va
 }
 
 impl Task<'_> {
-    fn solve(&self, plan: &Plan, worker: &Worker, going: &AtomicBool) -> (Key, Result<Solution>) {
+    fn solve(&self, plan: &Plan, worker: &Worker, going: &(dyn Fn() -> bool + Sync)) -> (Key, Result<Solution>) {
         let spec = &self.job.spec;
         let load = || {
             spec.load(plan.study)
@@ -112,8 +112,7 @@ impl Task<'_> {
             let cell = self.cell.get_or_init(|| spec.cell(imported)).as_ref().map_err(Clone::clone)?;
             let settings = crate::Settings { device: spec.settings.device.or(worker.device), ..spec.settings.clone() };
             let _turn = worker.turn.as_ref().map(|turn| lock(turn));
-            let request =
-                Request { settings: &settings, watcher: &|_| going.load(Ordering::Relaxed), keep_displacements: false };
+            let request = Request { settings: &settings, watcher: &|_| going(), keep_displacements: false };
             let mut solution = cell.solve(&spec.phases, spec.dirty_binder, request)?.0;
             solution.cell.settings.device = spec.settings.device;
             solution.warnings.extend(
@@ -195,17 +194,18 @@ impl Run<'_> {
             Task { series, job, source: Arc::clone(&source), cell: Arc::clone(&cell) }
         }));
         let (going, finished) = (AtomicBool::new(true), Mutex::new(before));
-        (self.progress)(before, before + total);
+        self.caller.count(before, before + total);
+        let is_going = || going.load(Ordering::Relaxed) && self.caller.is_waiting();
         let work = |worker: &Worker| -> Result<()> {
-            while let Some(task) = going.load(Ordering::Relaxed).then(|| lock(&queue).next()).flatten() {
-                let (key, outcome) = task.solve(plan, worker, &going);
+            while let Some(task) = is_going().then(|| lock(&queue).next()).flatten() {
+                let (key, outcome) = task.solve(plan, worker, &is_going);
                 let (record, mut journal) = (record(key, task.series, &task.job, outcome), lock(journal));
                 // After a failed write, another would follow half a line.
-                if going.load(Ordering::Relaxed) {
+                if is_going() {
                     journal.append(key, &record).inspect_err(|_| going.store(false, Ordering::Relaxed))?;
                     let mut finished = lock(&finished);
                     *finished += 1;
-                    (self.progress)(*finished, before + total);
+                    self.caller.count(*finished, before + total);
                 }
             }
             Ok(())
@@ -225,7 +225,7 @@ impl Run<'_> {
                 .into_iter()
                 .try_for_each(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
         })?;
-        Ok(total)
+        if self.caller.is_waiting() { Ok(total) } else { Err(Error::Interrupted) }
     }
 }
 

@@ -18,7 +18,7 @@ pub struct Sample {
 }
 
 /// The 97.5% point of Student's t.
-fn student(freedom: usize) -> f64 {
+pub fn student(freedom: usize) -> f64 {
     const FIRST: [f64; 10] =
         [12.706_205, 4.302_653, 3.182_446, 2.776_445, 2.570_582, 2.446_912, 2.364_624, 2.306_004, 2.262_157, 2.228_139];
     // Fisher's expansion in 1 / freedom, good to six digits from here on.
@@ -36,6 +36,14 @@ impl Sample {
         let step = value - self.mean;
         self.mean += step / self.count as f64;
         self.squares += step * (value - self.mean);
+    }
+
+    pub fn extend(&mut self, values: impl IntoIterator<Item = f64>) {
+        values.into_iter().for_each(|value| self.add(value));
+    }
+
+    pub fn count(&self) -> usize {
+        self.count
     }
 
     /// `None` without values.
@@ -59,7 +67,7 @@ impl Sample {
         [self.mean(), self.deviation(), end(-1.0), end(1.0)]
     }
 
-    fn json(&self) -> Value {
+    pub fn json(&self) -> Value {
         let [mean, deviation, low, high] = self.figures();
         json!({ "n": self.count, "mean": mean, "sd": deviation, "ci95": low.zip(high) })
     }
@@ -74,12 +82,14 @@ pub struct Group {
     pub young: Sample,
     pub poisson: Sample,
     pub conductivity: Sample,
+    pub unit: Option<String>,
 }
 
 impl Group {
     pub fn add(&mut self, record: &Value) {
         if record["status"] == "solved" {
             self.solved += 1;
+            self.unit = record["unit"].as_str().map(String::from);
             record["young"].as_f64().into_iter().for_each(|young| self.young.add(young));
             record["poisson"].as_f64().into_iter().for_each(|poisson| self.poisson.add(poisson));
             record["mean_conductivity"].as_f64().into_iter().for_each(|mean| self.conductivity.add(mean));
@@ -116,6 +126,11 @@ pub struct Summary {
     pub unconverged: usize,
     /// Groups that reached the most seeds with their interval still too wide.
     pub unsettled: usize,
+    /// The solved job with the widest error bar, and the largest error that the solver left in any.
+    pub widest: Value,
+    pub solver_error: f64,
+    /// What jobs warned of, each with their number.
+    warnings: Vec<(String, usize)>,
     failures: Vec<String>,
 }
 
@@ -132,12 +147,38 @@ impl Summary {
     pub fn count(&mut self, record: &Value) {
         self.jobs += 1;
         self.unconverged += usize::from(record["status"] == "unconverged");
+        if record["status"] == "solved" {
+            let bar = |record: &Value| record["discretization_error"].as_f64().unwrap_or(0.0);
+            if self.widest.is_null() || bar(record) > bar(&self.widest) {
+                self.widest = record.clone();
+            }
+            self.solver_error = self.solver_error.max(record["error_estimate"].as_f64().unwrap_or(0.0));
+        }
+        for warning in record["warnings"].as_array().into_iter().flatten().map(plain) {
+            // Warnings that differ only in their numbers are of one kind.
+            let kind = |text: &str| text.replace(char::is_numeric, "");
+            match self.warnings.iter().position(|own| kind(&own.0) == kind(&warning)) {
+                Some(at) => self.warnings[at].1 += 1,
+                None => self.warnings.extend((self.warnings.len() < QUOTED).then_some((warning, 1))),
+            }
+        }
         if record["status"] == "failed" {
             self.failed += 1;
             let failure =
                 format!("job {} ({}) failed: {}", record["job"], plain(&record["cell"]), plain(&record["error"]));
             self.failures.extend((self.failed <= QUOTED).then_some(failure));
         }
+    }
+
+    /// One of each kind.
+    pub fn job_warnings(&self) -> impl Iterator<Item = String> {
+        self.warnings.iter().map(|(text, count)| format!("in {count} of {} jobs: {text}", self.jobs))
+    }
+
+    /// That of all groups which have one. `None` if they differ.
+    pub fn unit(&self) -> Option<&str> {
+        let mut units = self.groups.iter().filter(|group| group.young.count > 0).map(|group| group.unit.as_deref());
+        units.next()?.filter(|first| units.all(|unit| unit == Some(first)))
     }
 
     pub fn problems(&self) -> Vec<String> {
@@ -155,7 +196,8 @@ impl Summary {
 
     pub fn json(&self) -> Value {
         let group = |group: &Group| {
-            let mut facts = json!({ "cell": group.cell, "parameters": group.parameters, "n": group.solved });
+            let mut facts =
+                json!({ "cell": group.cell, "parameters": group.parameters, "n": group.solved, "unit": group.unit });
             self.quantities().into_iter().for_each(|(name, _)| facts[name] = group.sample(name).json());
             facts
         };

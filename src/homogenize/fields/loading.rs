@@ -16,6 +16,8 @@ enum Held {
 pub struct Loading {
     /// Fit for a file name.
     pub name: String,
+    /// Fit for a title.
+    pub text: String,
     held: Vec<Held>,
 }
 
@@ -25,9 +27,17 @@ impl Loading {
         let names = space.names();
         let unit = |name: &&str| Self {
             name: name.to_string(),
+            text: format!("a unit {} {name}", space.words().fields[1]),
             held: names.iter().map(|other| Held::Strain(f64::from(other == name))).collect(),
         };
         names.iter().map(unit).collect()
+    }
+
+    /// Those that the texts give, or without any the unit strains.
+    pub fn listed(texts: &[String], space: Space) -> Result<Vec<Self>> {
+        let name = |index: usize| if texts.len() == 1 { "load".into() } else { format!("load{}", index + 1) };
+        let given = texts.iter().enumerate().map(|(index, text)| Self::parse(&name(index), text, space));
+        if texts.is_empty() { Ok(Self::units(space)) } else { given.collect() }
     }
 
     /// Reads `exx=0.01,syy=-2`, or under conduction `gx=1,qy=0`. A component that is not named is free of stress.
@@ -69,7 +79,11 @@ impl Loading {
                 names[component]
             );
         }
-        Ok(Self { name: name.into(), held: held.into_iter().map(|held| held.unwrap_or(Held::Stress(0.0))).collect() })
+        Ok(Self {
+            name: name.into(),
+            text: format!("the load {text}"),
+            held: held.into_iter().map(|held| held.unwrap_or(Held::Stress(0.0))).collect(),
+        })
     }
 
     /// The mean strain that meets it.

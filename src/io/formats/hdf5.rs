@@ -149,5 +149,6 @@ pub fn read(path: &Path, choice: &mut Choice) -> Result<Raster> {
         sides.read_1d::<f64>().ok().or_else(singles)
     });
     Ok(volume
-        .with_spacing(stated.and_then(|sides: Vec<f64>| spacing::padded(&Vec::from_iter(sides.into_iter().rev())))))
+        .with_spacing(stated.and_then(|sides: Vec<f64>| spacing::padded(&Vec::from_iter(sides.into_iter().rev()))))
+        .in_unit("um"))
 }

@@ -56,5 +56,7 @@ pub fn read(mut source: impl Read, choice: &mut Choice) -> Result<Raster> {
     let volume = axes.pick(stored, choice)?;
     let known = &sides[..volume.voxels().dimension];
     let sides = spacing::padded(known).filter(|_| known.iter().any(|side| side.is_normal()));
-    Ok(volume.with_checked_spacing(square.map(|()| sides)))
+    // A side of one is what programs write when they do not know it.
+    let unit = if known[0] == 1.0 { "" } else { "angstrom" };
+    Ok(volume.with_checked_spacing(square.map(|()| sides)).in_unit(unit))
 }

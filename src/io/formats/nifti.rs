@@ -24,6 +24,7 @@ struct Layout {
     /// Of the qform, then of the sform.
     codes: Field,
     srow: Field,
+    units: Field,
 }
 
 const VERSION_1: Layout = Layout {
@@ -35,6 +36,7 @@ const VERSION_1: Layout = Layout {
     scaling: (112, Sample::Float(4)),
     codes: (252, Sample::Signed(2)),
     srow: (280, Sample::Float(4)),
+    units: (123, Sample::BYTE),
 };
 
 const VERSION_2: Layout = Layout {
@@ -46,6 +48,7 @@ const VERSION_2: Layout = Layout {
     scaling: (176, Sample::Float(8)),
     codes: (344, Sample::Signed(4)),
     srow: (400, Sample::Float(8)),
+    units: (500, Sample::Signed(4)),
 };
 
 /// Sides that differ by less are the same, rounded.
@@ -135,7 +138,8 @@ impl Header {
             ));
         }
         let sides = self.voxel_size(raster.voxels().dimension, &mut raster.warnings);
-        Ok(raster.with_checked_spacing(sides))
+        let unit = ["", "m", "mm", "um"].get(self.get(self.layout.units, 0) as usize & 7).unwrap_or(&"");
+        Ok(raster.with_checked_spacing(sides).in_unit(unit))
     }
 }
 

@@ -44,19 +44,22 @@ fn directions(header: &Header) -> Result<Vec<Option<Vec<f64>>>> {
     text.split('(').skip(1).map(vector).collect()
 }
 
+fn units<'h>(header: &'h Header, name: &str) -> Vec<&'h str> {
+    header.get(name).unwrap_or_default().split('"').skip(1).step_by(2).collect()
+}
+
 fn voxel_size(header: &Header, roles: &[Role], directions: Vec<Option<Vec<f64>>>) -> Result<Option<[f64; 3]>> {
     let in_space = |&axis: &usize| matches!(roles[axis], Role::X | Role::Y | Role::Z);
     let axes = || (0..roles.len()).filter(in_space);
-    let units = |name: &str| header.get(name).unwrap_or_default().split('"').skip(1).step_by(2).collect::<Vec<_>>();
     if directions.is_empty() {
-        let (sides, units): (Vec<f64>, _) = (header.numbers("spacings")?, units("units"));
+        let (sides, units): (Vec<f64>, _) = (header.numbers("spacings")?, units(header, "units"));
         let sides: Vec<f64> = axes().filter_map(|axis| sides.get(axis).copied()).collect();
         let units: Vec<&str> = axes().filter_map(|axis| units.get(axis).copied()).collect();
         let known = spacing::padded(&sides).filter(|sides| !sides.iter().all(|side| side.is_nan()));
         return known.map(|sides| spacing::in_one_unit(sides, &units)).transpose();
     }
     // These units belong to the coordinates of space, not to the array's axes.
-    let scales = spacing::in_one_unit([1.0; 3], &units("space units"))?;
+    let scales = spacing::in_one_unit([1.0; 3], &units(header, "space units"))?;
     let edge = |axis: usize| Some(directions.get(axis)?.as_ref()?.iter().zip(scales).map(|(a, b)| a * b).collect());
     Ok(spacing::padded(&spacing::of_edges(&axes().filter_map(edge).collect::<Vec<_>>())?))
 }
@@ -87,5 +90,10 @@ pub fn read(path: &Path, bytes: &[u8], choice: &mut Choice) -> Result<Raster> {
         skip_lines: header.numbers("line skip")?.first().copied().unwrap_or(0),
     };
     let stored = payload.read(path, header.get("data file"), attached)?;
-    Ok(axes.pick(stored, choice)?.with_checked_spacing(voxel_size(&header, &roles, directions)))
+    let unit = match directions.is_empty() {
+        true => units(&header, "units").get(roles.iter().position(|&role| role == Role::X).unwrap_or(0)).copied(),
+        false => units(&header, "space units").first().copied(),
+    };
+    let sides = voxel_size(&header, &roles, directions);
+    Ok(axes.pick(stored, choice)?.with_checked_spacing(sides).in_unit(unit.unwrap_or_default()))
 }

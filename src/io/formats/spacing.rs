@@ -1,6 +1,6 @@
 //! The size of a voxel, from the units and the axes that files state.
 
-use crate::model::geometry::distribution::micrometres;
+use crate::model::length::micrometres;
 use crate::support::error::{Result, bad_input, require};
 
 /// The cosine between axes that still count as square: headers round directions to a few digits.

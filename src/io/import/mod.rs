@@ -50,9 +50,12 @@ pub struct Import {
     /// The voxel size [default: from the file, else equal sides]
     #[cfg_attr(
         feature = "cli",
-        arg(long, value_name = "DX,DY[,DZ]", value_delimiter = ',', allow_hyphen_values = true)
+        arg(long, value_name = "DX,DY[,DZ]", value_delimiter = ',', allow_hyphen_values = true, value_parser = side)
     )]
     pub spacing: Option<Vec<f64>>,
+    /// The unit of the voxel size, for the figures: nm, um, mm, .. [default: from the file]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "UNIT"))]
+    pub length_unit: Option<String>,
     /// Half-open index ranges to keep
     #[cfg_attr(feature = "cli", arg(long, value_name = "X0:X1,Y0:Y1[,Z0:Z1]", allow_hyphen_values = true))]
     pub crop: Option<String>,
@@ -92,6 +95,10 @@ pub struct Import {
     /// Split each voxel into N a side; for a conforming mesh, make its triangles N times smaller
     #[cfg_attr(feature = "cli", arg(long, value_name = "N"))]
     pub refine: Option<usize>,
+}
+
+fn side(text: &str) -> Result<f64> {
+    text.trim().parse().map_err(|_| bad_input!("write bare numbers, as in --spacing 0.5,0.5 --length-unit um"))
 }
 
 /// Reads the labels of an image, a volume or a folder of slices, as they are stored, with the file's spacing.

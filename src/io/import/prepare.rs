@@ -6,6 +6,7 @@ use super::{Import, clean, filter, grey, otsu, outside, segment, select};
 use crate::io::raster::Raster;
 use crate::model::grid::voxels::Voxels;
 use crate::model::grid::{Grid, Label, describe_shape};
+use crate::model::length::Length;
 use crate::model::material::{Phase, Phases, Selector};
 use crate::model::source::{Imported, Source, Step};
 use crate::support::error::{Error, Result, bad_input, require};
@@ -57,6 +58,7 @@ impl Import {
             ..Record::default()
         };
         raster.spacing_fault.take().filter(|_| self.spacing.is_none()).map_or(Ok(()), Err)?;
+        let length = self.length(&raster)?;
         if let Some(ranges) = &self.crop {
             raster = select::crop(raster, ranges)?;
             record.note("crop", ranges, describe_shape(&raster.shape));
@@ -83,7 +85,22 @@ impl Import {
         }
         let grid = self.tidy(grid, &mut record)?;
         let Record { phases, thresholds, outside, steps, warnings } = record;
-        Ok(Imported { source: Source::Grid(grid), phases, thresholds, outside, steps, warnings })
+        Ok(Imported { source: Source::Grid(grid), phases, thresholds, outside, length, steps, warnings })
+    }
+
+    /// The file's unit goes with the file's spacing only.
+    fn length(&self, raster: &Raster) -> Result<Option<Length>> {
+        let stated = raster.length.filter(|_| self.spacing.is_none());
+        let Some(text) = &self.length_unit else { return Ok(stated) };
+        let given = Length::parse(text).ok_or_else(|| bad_input!("--length-unit {text}: write nm, um, mm, cm or m"))?;
+        require!(
+            self.spacing.is_some() || raster.spacing.is_some(),
+            "--length-unit is the unit of the voxel size, which the file does not give; add --spacing"
+        );
+        match stated.filter(|&stated| stated != given) {
+            Some(stated) => Err(bad_input!("its voxel size is in {stated}; leave --length-unit out, or add --spacing")),
+            None => Ok(Some(given)),
+        }
     }
 
     /// The voxels that `outside` names by their stored value. They get a value from within, since theirs may be NaN.

@@ -1,7 +1,7 @@
 //! A sieve's opening, from a length or from its number in a standard series.
 
 use crate::io::table::{Table, key, mentions};
-use crate::model::geometry::distribution::micrometres;
+use crate::model::length::micrometres;
 use crate::support::error::{Result, bad_input, require};
 
 const INCH: f64 = 25_400.0;

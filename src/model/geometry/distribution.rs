@@ -44,21 +44,6 @@ pub struct Distribution {
     pub in_micrometres: bool,
 }
 
-/// The micrometres in a unit of length.
-pub fn micrometres(unit: &str) -> Option<f64> {
-    match unit.trim().to_lowercase().trim_end_matches('s') {
-        "pm" => Some(1e-6),
-        "\u{e5}" | "angstrom" => Some(1e-4),
-        "nm" | "nanometre" | "nanometer" => Some(1e-3),
-        "um" | "\u{b5}m" | "\u{3bc}m" | "micron" | "micrometre" | "micrometer" => Some(1.0),
-        "mm" | "millimetre" | "millimeter" => Some(1e3),
-        "cm" | "centimetre" | "centimeter" => Some(1e4),
-        "m" | "metre" | "meter" => Some(1e6),
-        "inch" | "inche" => Some(25_400.0),
-        _ => None,
-    }
-}
-
 impl Distribution {
     pub fn new(mut classes: Vec<Class>, in_micrometres: bool) -> Result<Self> {
         let sound = |class: &Class| {

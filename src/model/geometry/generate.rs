@@ -100,7 +100,7 @@ impl Recipe {
             "a width needs sizes to compare with; add --sizes, or give --count"
         );
         require!(
-            self.lattice.is_none() || matches!(shape, Shape::Squares | Shape::Cubes),
+            self.lattice.is_none() || self.has_lattice(),
             "only squares and cubes sit on a lattice; leave --lattice out"
         );
         let is_grains = shape == Shape::Voronoi;
@@ -122,7 +122,11 @@ impl Recipe {
         Ok(())
     }
 
-    fn lattice_size(&self) -> usize {
+    pub fn has_lattice(&self) -> bool {
+        matches!(self.shape, Shape::Squares | Shape::Cubes)
+    }
+
+    pub fn lattice_size(&self) -> usize {
         self.lattice.unwrap_or(if self.shape.dimension() == 2 { 256 } else { 64 })
     }
 

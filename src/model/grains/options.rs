@@ -53,6 +53,15 @@ impl GrainOptions {
         Ok(is_grain)
     }
 
+    /// The same with only the film whose result counts.
+    pub fn with_first_film(&self) -> Self {
+        let first = |text: &String| {
+            let (films, label) = text.split_at(text.find(':').unwrap_or(text.len()));
+            films.split(',').take(1).chain([label]).collect()
+        };
+        Self { film: self.film.as_ref().map(first), ..self.clone() }
+    }
+
     pub fn part(&self, grid: &Grid, walled: bool) -> Result<Parted> {
         let (is_grain, voxels) = (self.is_grain(grid)?, grid.indices().len() as u64);
         require!(voxels < 1 << 31, "--grains takes fewer than 2^31 voxels; use --crop or --downsample");

@@ -1,4 +1,4 @@
-//! Coarser and finer grids of the same cell.
+//! Coarser and finer grids of the same cell, and parts of it.
 
 use super::{Grid, Label, checked_shape, describe_shape};
 use crate::support::error::{Result, require};
@@ -10,6 +10,17 @@ impl Grid {
         let table: Vec<Label> = self.counts.iter().map(|count| count.0).collect();
         let spacing = [0, 1, 2].map(|axis| self.spacing[axis] * (self.shape[axis] as f64 / shape[axis] as f64));
         Self::from_indices(shape, &table, places.map(index_at).collect()).with_spacing(&spacing)
+    }
+
+    /// The box of `shape` from the voxel `start` on.
+    pub(crate) fn window(&self, start: [usize; 3], shape: [usize; 3]) -> Self {
+        let line = |at: usize| {
+            let (y, z) = (start[1] + at % shape[1], start[2] + at / shape[1]);
+            &self.indices[(z * self.shape[1] + y) * self.shape[0] + start[0]..][..shape[0]]
+        };
+        let table: Vec<Label> = self.counts.iter().map(|count| count.0).collect();
+        let indices = (0..shape[1] * shape[2]).flat_map(line).copied().collect();
+        Self { spacing: self.spacing, ..Self::from_indices(shape, &table, indices) }
     }
 
     /// Splits each voxel into `factor` along every axis.

@@ -46,6 +46,7 @@ pub struct Phase {
     spectrum: Option<Spectrum>,
     /// The share of its moduli that a solve uses.
     pub(crate) softening: f64,
+    pub(crate) name: Option<String>,
 }
 
 impl Phase {
@@ -62,6 +63,7 @@ impl Phase {
             is_rigid: false,
             spectrum: None,
             softening: 1.0,
+            name: None,
         }
     }
 
@@ -85,9 +87,32 @@ impl Phase {
         Self { is_rigid: true, ..Self::void() }
     }
 
+    /// The same phase under a name, which tables and figures show. A blank name is none.
+    pub fn named(self, name: &str) -> Self {
+        let name =
+            name.split_whitespace().collect::<Vec<_>>().join(" ").replace(char::is_control, "").replace('"', "'");
+        Self { name: Some(name).filter(|name| !name.is_empty()), ..self }
+    }
+
+    /// As given by [`Phase::named`], or by `name=..`.
+    pub fn name(&self) -> Option<&str> {
+        self.name.as_deref()
+    }
+
+    pub(crate) fn nameless(&self) -> Self {
+        Self { name: None, ..self.clone() }
+    }
+
+    /// For a phase that stands in for `other`.
+    pub(crate) fn named_like(self, other: &Self) -> Self {
+        Self { name: other.name.clone(), ..self }
+    }
+
     /// Reads names with their values as text.
     pub(crate) fn from_pairs<'t>(pairs: impl IntoIterator<Item = (&'t str, &'t str)>) -> Result<Self> {
         let (mut given, mut spectrum) = (Vec::new(), None);
+        let (titles, pairs): (Vec<_>, Vec<_>) = pairs.into_iter().partition(|pair| is_name(pair.0));
+        require!(titles.len() < 2, "the name comes twice; give it once");
         for (name, text) in pairs {
             match Spectrum::parse(name, text).transpose().map_err(|error| error.within(name))? {
                 Some(own) => {
@@ -101,7 +126,7 @@ impl Phase {
             moduli().all(|own| own.unit.is_empty()) || moduli().all(|own| !own.unit.is_empty()),
             "some moduli have a unit and others none; give one to all"
         );
-        Self::from_quantities(given, spectrum)
+        Ok(Self::from_quantities(given, spectrum)?.named(titles.first().map_or("", |title| title.1)))
     }
 
     fn relaxing(given: Vec<(String, f64)>, spectrum: Spectrum) -> Result<Self> {
@@ -227,9 +252,9 @@ impl Phase {
         self.properties.iter().filter(|(name, _)| is_angle(name) && !self.has_angle_unit).map(|&(_, angle)| angle)
     }
 
-    /// The same numbers, without their units.
+    /// The same numbers, without their units and the name.
     pub(crate) fn bare(&self) -> Self {
-        Self { unit: None, has_angle_unit: false, ..self.clone() }
+        Self { unit: None, has_angle_unit: false, ..self.nameless() }
     }
 
     /// Bare numbers are taken to be in `unit`.
@@ -247,7 +272,7 @@ impl Phase {
             Some(moduli) => Self::relaxing(values, moduli.spectrum.converted(|value| own.convert(value, unit)))?,
             None => Self::from_properties(values)?,
         };
-        Ok(Self { unit: Some(unit), has_angle_unit: self.has_angle_unit, ..converted })
+        Ok(Self { unit: Some(unit), has_angle_unit: self.has_angle_unit, ..converted.named_like(self) })
     }
 
     /// A rigid phase with the given bulk modulus, or a fluid that is soft against the given shear modulus.
@@ -335,7 +360,11 @@ pub fn isotropic_stiffness(bulk: f64, shear: f64) -> Matrix6<f64> {
     })
 }
 
-/// Writes what [`FromStr`] reads. With `{:#}`, a spectrum is only counted.
+fn is_name(key: &str) -> bool {
+    key.trim().eq_ignore_ascii_case("name")
+}
+
+/// Writes what [`FromStr`] reads. With `{:#}`, a spectrum is only counted, and the name is left out.
 impl fmt::Display for Phase {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let property = |Quantity { name, value, unit }: Quantity| match name.as_str() {
@@ -346,10 +375,15 @@ impl fmt::Display for Phase {
         };
         let spectrum =
             self.spectrum.as_ref().map(|own| if out.alternate() { format!("{own:#}") } else { own.to_string() });
-        out.pad(&match self {
+        let text: String = match self {
             _ if self.is_void() => "void".into(),
             _ if self.is_rigid => "rigid".into(),
             _ => self.quantities().map(property).chain(spectrum).collect::<Vec<_>>().join(","),
+        };
+        out.pad(&match self.name().filter(|_| !out.alternate()) {
+            Some(name) if name.contains(',') => format!("{text},name=\"{name}\""),
+            Some(name) => format!("{text},name={name}"),
+            None => text,
         })
     }
 }
@@ -358,15 +392,25 @@ impl FromStr for Phase {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        if text.trim().eq_ignore_ascii_case("void") {
-            return Ok(Self::void());
+        require!(text.matches('"').count().is_multiple_of(2), "a quotation mark is not closed");
+        let mut is_quoted = false;
+        let parts = text.split(|letter| {
+            is_quoted ^= letter == '"';
+            letter == ',' && !is_quoted
+        });
+        let (pairs, words): (Vec<&str>, Vec<&str>) = parts.partition(|part| part.contains('='));
+        let pairs: Vec<(&str, &str)> = (pairs.into_iter().filter_map(|pair| pair.split_once('=')))
+            .map(|(key, value)| (key, if is_name(key) { value.trim().trim_matches('"') } else { value }))
+            .collect();
+        let Some(word) = words.first() else { return Self::from_pairs(pairs) };
+        let is_alone = words.len() == 1 && pairs.len() < 2 && pairs.iter().all(|pair| is_name(pair.0));
+        let name = pairs.first().map_or("", |pair| pair.1);
+        match word.trim().to_ascii_lowercase().as_str() {
+            "void" if is_alone => Ok(Self::void().named(name)),
+            "rigid" if is_alone => Ok(Self::rigid().named(name)),
+            _ => Err(bad_input!(
+                "'{word}' is not NAME=VALUE; write E=15300,nu=0.32 (with decimal points), K=..,G=.., k=.., void or rigid"
+            )),
         }
-        if text.trim().eq_ignore_ascii_case("rigid") {
-            return Ok(Self::rigid());
-        }
-        let pairs: Vec<_> = text.split(',').map(|part| part.split_once('=').ok_or(part)).collect::<std::result::Result<_, _>>().map_err(|part| {
-            bad_input!("'{part}' is not NAME=VALUE; write E=15300,nu=0.32 (with decimal points), K=..,G=.., k=.., void or rigid")
-        })?;
-        Self::from_pairs(pairs)
     }
 }

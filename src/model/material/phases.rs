@@ -129,6 +129,14 @@ impl Phases {
         }
     }
 
+    /// Gives each phase the name that `find` has for its labels, if it has one.
+    pub(crate) fn named<'n>(mut self, find: impl Fn(&str) -> Option<&'n str>) -> Self {
+        for (selector, phase) in &mut self.entries {
+            find(&selector.to_string()).into_iter().for_each(|name| *phase = phase.clone().named(name));
+        }
+        self
+    }
+
     pub(crate) fn under(&self, ceiling: f64) -> Self {
         Self { ceiling: Some(ceiling), ..self.clone() }
     }
@@ -147,7 +155,9 @@ impl Phases {
         for (number, (selector, phase)) in
             self.entries.iter_mut().filter(|own| own.1.relaxation().is_some()).enumerate()
         {
-            *phase = replace(number, phase).map_err(|error| error.within(format_args!("phase {selector}")))?;
+            *phase = replace(number, phase)
+                .map_err(|error| error.within(format_args!("phase {selector}")))?
+                .named_like(phase);
         }
         Ok(self)
     }
@@ -173,8 +183,9 @@ impl Phases {
 
     /// The text of all that decides a result's numbers. One unit throughout does not.
     pub(crate) fn essence(&self) -> String {
-        let entries = self.entries.iter().map(|(selector, phase)| (*selector, phase.bare())).collect();
-        if self.units().len() > 1 { self.to_string() } else { Self { entries, ceiling: None }.to_string() }
+        let plain = if self.units().len() > 1 { Phase::nameless } else { Phase::bare };
+        let entries = self.entries.iter().map(|(selector, phase)| (*selector, plain(phase))).collect();
+        Self { entries, ceiling: None }.to_string()
     }
 
     /// The selector that gives a label its phase.
@@ -248,6 +259,7 @@ impl Phases {
                 None => own.clone(),
             };
             let phase = Phase::from_quantities(kept.chain(&new).map(convert).collect(), spectrum);
+            let phase = phase.map(|own| own.named(before.and_then(Phase::name).unwrap_or_default()));
             self.set(selector, phase.map_err(|error| error.within(format_args!("phase {selector}")))?);
         }
         Ok(())

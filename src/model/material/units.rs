@@ -42,6 +42,11 @@ impl Unit {
     }
 }
 
+/// A heading such as `E (GPa)`.
+pub fn with_unit(text: &str, unit: Option<&str>) -> String {
+    unit.map_or(text.into(), |unit| format!("{text} ({unit})"))
+}
+
 pub fn is_angle(name: &str) -> bool {
     name.to_ascii_lowercase().starts_with("phi")
 }

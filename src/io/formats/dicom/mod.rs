@@ -151,5 +151,5 @@ pub fn read(paths: &[PathBuf], choice: &mut Choice) -> Result<Raster> {
     };
     let is_scaled = slices.iter().any(|slice| slice.scaling != [1.0, 0.0]);
     let volume = stack(slices.into_iter().map(|slice| slice.rescaled(is_scaled)), "keep only those in the folder")?;
-    Ok(volume.with_checked_spacing(sides))
+    Ok(volume.with_checked_spacing(sides).in_unit("mm"))
 }

@@ -37,6 +37,7 @@ pub fn series(pages: &[Page]) -> Option<Series> {
     let ([width, height], depth) = (page.pixel.unwrap_or([1.0; 2]), number("spacing").map(f64::abs));
     if unit.is_some() || depth.is_some() {
         let units = ["unit", "yunit", "zunit"].map(|key| get(key).or(unit).unwrap_or_default());
+        series.unit = unit.unwrap_or_default().into();
         // ImageJ leaves out a depth of one. A single picture has none.
         series.spacing =
             in_one_unit([width, height, depth.unwrap_or(if images > 1 { 1.0 } else { width })], &units).map(Some);

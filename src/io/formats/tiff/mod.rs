@@ -23,6 +23,8 @@ struct Series {
     pages: Pages,
     /// `None` where the description does not say.
     spacing: Result<Option<[f64; 3]>>,
+    /// Of the spacing; empty where there is none.
+    unit: String,
     warning: Option<String>,
 }
 
@@ -35,7 +37,7 @@ enum Pages {
 
 impl Series {
     fn new(axes: impl IntoIterator<Item = (Role, usize)>, pages: Pages) -> Self {
-        Self { axes: Axes::packed(axes), pages, spacing: Ok(None), warning: None }
+        Self { axes: Axes::packed(axes), pages, spacing: Ok(None), unit: String::new(), warning: None }
     }
 
     fn plain(pages: &[Page]) -> Self {
@@ -91,7 +93,8 @@ pub fn read(mut file: Vec<u8>, choice: &mut Choice) -> Result<Raster> {
                 pages.len()
             );
             choice.dataset = None;
-            Series { spacing: images.swap_remove(0).1.spacing, ..Series::new([], Pages::Run(page - 1, 1)) }
+            let Series { spacing, unit, .. } = images.swap_remove(0).1;
+            Series { spacing, unit, ..Series::new([], Pages::Run(page - 1, 1)) }
         }
         None if images.len() > 1 && choice.dataset.is_none() => {
             let names = images.iter().take(20).map(|(name, _)| name.as_str()).collect::<Vec<_>>().join(", ");
@@ -116,5 +119,5 @@ pub fn read(mut file: Vec<u8>, choice: &mut Choice) -> Result<Raster> {
     // By itself, a resolution says only what shape a pixel has.
     let pixel = pages.get(chosen[0]).unwrap_or(&pages[0]).pixel.filter(|[width, height]| width != height);
     let shaped = pixel.map(|[width, height]| [1.0, height / width, 1.0]);
-    Ok(volume.with_checked_spacing(series.spacing.map(|stated| stated.or(shaped))))
+    Ok(volume.with_checked_spacing(series.spacing.map(|stated| stated.or(shaped))).in_unit(&series.unit))
 }

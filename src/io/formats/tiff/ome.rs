@@ -62,7 +62,9 @@ fn image(pixels: Node, file: Option<&str>, pages: usize, next: &mut usize) -> Re
     } else {
         (!listed.is_empty()).then_some(Pages::Listed(listed))
     };
-    Ok(located.map(|located| Series { spacing: voxel_size(pixels), ..Series::new(axes, located) }))
+    let spacing = voxel_size(pixels);
+    let unit = if spacing == Ok(None) { "" } else { pixels.attribute("PhysicalSizeXUnit").unwrap_or("um") };
+    Ok(located.map(|located| Series { spacing, unit: unit.into(), ..Series::new(axes, located) }))
 }
 
 pub fn series(pages: &[Page]) -> Result<Option<Vec<(String, Series)>>> {

@@ -106,5 +106,7 @@ pub fn read(folder: &Path, choice: &mut Choice) -> Result<Raster> {
     let stored = array.read(&node.folder)?;
     let Some(roles) = node.roles(array.sizes.len()) else { return axes::unnamed(&array.sizes, false, stored, choice) };
     let volume = Axes::packed(roles.iter().copied().zip(array.sizes)).pick(stored, choice)?;
-    Ok(volume.with_checked_spacing(node.voxel_size(&roles)))
+    let across = roles.iter().position(|&role| role == Role::X);
+    let unit = node.level.as_ref().zip(across).and_then(|((axes, _), at)| axes[at]["unit"].as_str());
+    Ok(volume.with_checked_spacing(node.voxel_size(&roles)).in_unit(unit.unwrap_or_default()))
 }

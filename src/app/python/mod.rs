@@ -1,67 +1,41 @@
 //! The native part of the Python package. Options and results cross as JSON, arrays as bytes, and
 //! `python/moduli` gives them their Python form.
 
-use crate::io::formats::axes;
+mod solved;
+mod waiting;
+
+use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
 
-use pyo3::exceptions::{PyKeyboardInterrupt, PyMemoryError, PyOSError, PyRuntimeError, PyValueError};
+use clap::Parser;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyByteArray;
 use serde_json::{Value, json};
 
+use super::caller::Caller;
+use super::program::{Program, quoted, run_command};
 use crate::Settings;
 use crate::homogenize::cell::{Cell, Meshing, Resolution};
-use crate::homogenize::fields::{Displacements, Loading};
+use crate::io::formats::axes;
 use crate::io::generator::Generator;
 use crate::io::import::Import;
 use crate::io::raster::{Endian, Raster};
 use crate::io::table::Table;
 use crate::io::{output, particle_list, phase_file};
 use crate::model::material::estimates;
-use crate::model::source::{Imported, Source};
+use crate::model::source::{Imported, Source, Step};
+use crate::physics::Space;
 use crate::solver::Request;
-use crate::support::error::{Error, Result, bad_input};
+use crate::support::error::{Result, bad_input};
 use crate::support::keys;
-
-impl From<Error> for PyErr {
-    fn from(error: Error) -> Self {
-        match error {
-            Error::Input(message) => PyValueError::new_err(message),
-            Error::TooLarge(message) => PyMemoryError::new_err(message),
-            Error::Output(message) => PyOSError::new_err(message),
-            Error::Device(message) | Error::Numerical(message) => PyRuntimeError::new_err(message),
-            Error::Interrupted => PyKeyboardInterrupt::new_err(()),
-        }
-    }
-}
+use crate::support::sync::lock;
+use solved::Solved;
+use waiting::wait_for;
 
 fn parse(text: &str) -> Result<Value> {
     serde_json::from_str(text).map_err(|cause| bad_input!("an option is not a finite number or plain text ({cause})"))
-}
-
-/// Runs `work` without the GIL. A signal returns at once, and clears the flag that `work` may watch.
-fn interruptible<T: Send + 'static>(
-    py: Python,
-    work: impl FnOnce(&AtomicBool) -> Result<T> + Send + 'static,
-) -> PyResult<T> {
-    let (going, (sender, receiver)) = (Arc::new(AtomicBool::new(true)), std::sync::mpsc::channel());
-    let flag = Arc::clone(&going);
-    std::thread::spawn(move || sender.send(work(&flag)));
-    py.detach(move || {
-        loop {
-            match receiver.recv_timeout(Duration::from_millis(50)) {
-                Ok(outcome) => return Ok(outcome?),
-                Err(std::sync::mpsc::RecvTimeoutError::Timeout) => {
-                    Python::attach(|py| py.check_signals()).inspect_err(|_| going.store(false, Ordering::Relaxed))?;
-                }
-                Err(_) => return Err(PyRuntimeError::new_err("the solver stopped unexpectedly")),
-            }
-        }
-    })
 }
 
 /// A grid or a particle list.
@@ -100,7 +74,7 @@ impl Microstructure {
     fn read(py: Python, path: PathBuf, options: &str, phases: &str) -> PyResult<Self> {
         let (import, phases) =
             (keys::merged(Import::default(), &parse(options)?)?, phase_file::from_json(&parse(phases)?, "".as_ref())?);
-        interruptible(py, move |_| Ok(Self(Arc::new(import.read(&path, &phases)?))))
+        wait_for(py, String::new(), None, move |_| Ok(Self(Arc::new(import.read(&path, &phases)?))))
     }
 
     /// The particle list as text, if this is one.
@@ -116,14 +90,17 @@ impl Microstructure {
         let grid = cell.grid().ok_or_else(|| bad_input!("a particle list needs a grid"))?;
         let ((dtype, _), bytes) = output::label_bytes(grid, 1);
         let phases: Value = self.0.phases.to_string().lines().filter_map(|line| line.split_once(':')).collect();
-        let facts = json!({ "dtype": dtype, "shape": grid.shape(), "spacing": grid.spacing(), "phases": phases, "warnings": cell.warnings(), "steps": self.0.steps, "outside_name": self.0.outside, "outside": self.0.outside.map(|label| label.number(1)) });
+        let facts = json!({ "dtype": dtype, "shape": grid.shape(), "spacing": grid.spacing(), "length_unit": self.0.length.map(|own| own.to_string()), "phases": phases, "warnings": cell.warnings(), "steps": self.0.steps, "outside_name": self.0.outside, "outside": self.0.outside.map(|label| label.number(1)) });
         Ok((PyByteArray::new(py, &bytes), facts.to_string()))
     }
 
-    fn solve(&self, py: Python, job: &str) -> PyResult<(String, Option<Solved>)> {
+    fn solve(&self, py: Python, job: &str, progress: Option<Py<PyAny>>) -> PyResult<(String, Solved)> {
         let (job, mut imported) = (parse(job)?, Arc::clone(&self.0));
         if let Some(outside) = job["outside"].as_i64() {
             Arc::make_mut(&mut imported).outside = Some(outside.into());
+        }
+        if job["steps"].is_array() {
+            Arc::make_mut(&mut imported).steps = keys::typed::<Vec<Step>>(&job["steps"])?;
         }
         let (settings, phases) =
             (keys::merged(Settings::default(), &job["settings"])?, phase_file::from_json(&job["phases"], "".as_ref())?);
@@ -135,48 +112,17 @@ impl Microstructure {
             grains: keys::merged(Default::default(), &job["grains"])?,
         };
         let (true_fraction, keep_displacements) = (keys::typed(&job["dirty_binder"])?, job["fields"] == true);
-        interruptible(py, move |going| {
-            let cell = Cell::new(imported, resolution)?;
-            let request =
-                Request { settings: &settings, watcher: &|_| going.load(Ordering::Relaxed), keep_displacements };
+        wait_for(py, String::new(), progress, move |caller| {
+            let (cell, caller): (_, &dyn Caller) = (Cell::new(imported, resolution)?, caller);
+            let names = Space { physics: settings.physics, dimension: cell.dimension() }.names();
+            let watcher = |progress| caller.watch(names, settings.tolerance, progress);
+            let request = Request { settings: &settings, watcher: &watcher, keep_displacements };
             let (mut solution, displacements) = cell.solve(&phases, true_fraction, request)?;
             if job["settings"].get("boundary").is_none() {
                 cell.question_boundary(&mut solution);
             }
-            Ok((
-                solution.to_json(),
-                displacements.map(|displacements| Solved { cell, displacements, stiffness: solution.matrix() }),
-            ))
+            Ok((solution.to_json(), Solved { solution, kept: displacements.map(|own| (cell, own)) }))
         })
-    }
-}
-
-/// The displacements of a solve, from which any load's fields follow.
-#[pyclass(frozen)]
-struct Solved {
-    cell: Cell,
-    displacements: Displacements,
-    stiffness: nalgebra::DMatrix<f64>,
-}
-
-/// The mean strain and stress, then the displacement, strain, stress, von Mises stress and energy density.
-type FieldBytes<'py> = ([Vec<f64>; 2], [Bound<'py, PyByteArray>; 5]);
-
-#[pymethods]
-impl Solved {
-    fn fields<'py>(&self, py: Python<'py>, load: &str) -> PyResult<FieldBytes<'py>> {
-        let grid =
-            self.cell.grid_of(&self.displacements).ok_or_else(|| bad_input!("fields are found on grids only"))?;
-        let fields = py.detach(|| {
-            self.displacements.fields(
-                grid,
-                &self.stiffness,
-                &Loading::parse("load", load, self.displacements.materials().space)?,
-            )
-        })?;
-        let arrays = [&fields.displacement, &fields.strain, &fields.stress, &fields.von_mises, &fields.energy_density];
-        let arrays = arrays.map(|values| PyByteArray::new(py, bytemuck::cast_slice(values)));
-        Ok(([fields.mean_strain, fields.mean_stress], arrays))
     }
 }
 
@@ -184,7 +130,7 @@ impl Solved {
 #[pyfunction]
 fn generate(py: Python, options: &str) -> PyResult<(String, String)> {
     let recipe = keys::merged(Generator::default(), &parse(options)?)?.recipe(std::path::Path::new(""))?;
-    let (particles, summary) = interruptible(py, move |_| recipe.generate())?;
+    let (particles, summary) = wait_for(py, String::new(), None, move |_| recipe.generate())?;
     Ok((particle_list::write(&particles), json!(summary).to_string()))
 }
 
@@ -194,6 +140,36 @@ fn estimate(phases: &str, fraction: f64, physics: &str) -> PyResult<String> {
     Ok(json!(estimates::estimate(physics, &phases, fraction)?.1).to_string())
 }
 
+/// Each phase as `--phase` takes it.
+#[pyfunction]
+fn phase_lines(phases: &str) -> PyResult<Vec<String>> {
+    Ok(phase_file::from_json(&parse(phases)?, "".as_ref())?.to_string().lines().map(String::from).collect())
+}
+
+/// Runs a command, and returns what it would print, with its warnings. `call` stands for it in a report.
+#[pyfunction]
+fn command(
+    py: Python,
+    arguments: Vec<OsString>,
+    call: Option<String>,
+    progress: Option<Py<PyAny>>,
+) -> PyResult<(String, Vec<String>)> {
+    let first_part =
+        |error: clap::Error| error.to_string().split("\n\nUsage").next().unwrap_or_default().replace("error: ", "");
+    let program = Program::try_parse_from(&arguments).map_err(|error| bad_input!("{}", first_part(error)))?;
+    wait_for(py, call.unwrap_or_else(|| quoted(&arguments)), progress, move |caller| {
+        let answer = program.run(caller)?;
+        answer.failure.map_or_else(|| Ok((answer.text, lock(&caller.warnings).clone())), Err)
+    })
+}
+
+/// The command itself, for a process that does nothing else.
+#[pyfunction]
+fn main(arguments: Vec<OsString>) -> u8 {
+    // SAFETY: such a process has no thread that uses the environment.
+    unsafe { run_command(arguments) }
+}
+
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     crate::io::formats::quiet_decoders();
@@ -201,5 +177,8 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<Microstructure>()?;
     module.add_class::<Solved>()?;
     module.add_function(wrap_pyfunction!(generate, module)?)?;
+    module.add_function(wrap_pyfunction!(phase_lines, module)?)?;
+    module.add_function(wrap_pyfunction!(command, module)?)?;
+    module.add_function(wrap_pyfunction!(main, module)?)?;
     module.add_function(wrap_pyfunction!(estimate, module)?)
 }

@@ -1,0 +1,65 @@
+"""The keyword arguments that several functions share. Each is the command's option of that name."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Literal, TypedDict
+
+import numpy.typing as npt
+
+
+class Reading(TypedDict, total=False):
+    """How to read and prepare an image."""
+
+    size: Sequence[int]
+    dtype: str
+    big_endian: bool
+    offset: int
+    dataset: str | int
+    channel: int
+    frame: int
+    spacing: Sequence[float]
+    length_unit: str
+    crop: str
+    slice: str
+    outside: str | float
+    median: int
+    smooth: float
+    threshold: str | float | Sequence[float]
+    nearest: bool
+    grey_law: str
+    inside: bool
+    despeckle: str | int
+    spanning: str | int
+    downsample: int
+    refine: int
+
+
+class Generating(TypedDict, total=False):
+    """How to generate particles, besides their shape, fraction and seed."""
+
+    sizes: str | Sequence[str]
+    count: int
+    width: str | float
+    gap: float
+    packing: Literal["auto", "sequential", "dense"]
+    lattice: int
+    dimension: int
+
+
+class Settings(TypedDict, total=False):
+    """How to solve."""
+
+    physics: Literal["elasticity", "conduction"]
+    backend: Literal["auto", "gpu", "cpu", "reference"]
+    preconditioner: Literal["multigrid", "jacobi"]
+    tol: float
+    max_iterations: int
+    element: Literal["full", "bbar"]
+    plane: Literal["strain", "stress"]
+    boundary: Literal["periodic", "mirror", "affine"]
+    device: int
+    frequency: npt.ArrayLike
+    temperature: float
+    strain_rate: float
+    strain: float

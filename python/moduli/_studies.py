@@ -1,0 +1,164 @@
+"""Many solves at once: sweeps, and cells of growing size."""
+
+from __future__ import annotations
+
+import html
+import itertools
+import json
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ._command import FilePath, Source, as_file, run
+from ._progress import Progress
+from ._results import Result
+from ._wire import Phases, call_text, encode
+
+VERSION = 1
+
+
+def _flat(record: dict[str, Any]) -> dict[str, Any]:
+    own = {name: value for name, value in record.items() if not isinstance(value, (dict, list))}
+    order = record.get("order", [])
+    for row, column in itertools.combinations_with_replacement(range(len(order)), 2):
+        letter, tensor = ("C", record["stiffness"]) if "stiffness" in record else ("k", record["conductivity"])
+        own[f"{letter}_{order[row]}{order[column]}"] = tensor[row][column]
+    # A table's column may have the name of a result.
+    given = {f"{name} (table)" if name in own else name: value for name, value in record["parameters"].items()}
+    return {"job": own["job"], "cell": own["cell"], **given, **own, "warnings": "; ".join(record.get("warnings", []))}
+
+
+@dataclass(frozen=True)
+class Study:
+    """What `study` returns. `summary` is all that `moduli batch --json` prints.
+
+    A shard and a dry run have only that. Otherwise `records` and `groups` are rows for `pandas.DataFrame`.
+    """
+
+    folder: Path
+    summary: dict[str, Any] = field(repr=False)
+    is_whole: bool = field(default=True, repr=False)
+
+    def _lines(self) -> Iterator[dict[str, Any]]:
+        if not self.is_whole:
+            raise ValueError("a shard or a dry run has no records; run the study whole, or with merge=True")
+        with open(self.folder / "results.jsonl", encoding="utf-8") as lines:
+            yield from map(json.loads, lines)
+
+    @property
+    def records(self) -> list[dict[str, Any]]:
+        """A flat row per job: its swept values, its status, its moduli and the entries of its tensor."""
+        return [_flat(record) for record in self._lines()]
+
+    @property
+    def results(self) -> list[Result | None]:
+        """Each job's whole result, or None where it failed."""
+        return [None if record["status"] == "failed" else Result(record) for record in self._lines()]
+
+    @property
+    def groups(self) -> list[dict[str, Any]]:
+        """A flat row for the jobs that differ only by seed, with the mean, deviation and 95% interval of each value."""
+        rows = []
+        for group in self.summary.get("groups", []):
+            row = {"cell": group["cell"], **group["parameters"], "n": group["n"], "unit": group["unit"]}
+            for name in (name for name in ("young", "poisson", "mean_conductivity") if name in group):
+                low, high = group[name]["ci95"] or (None, None)
+                figures = {"mean": group[name]["mean"], "sd": group[name]["sd"], "ci95_low": low, "ci95_high": high}
+                row |= {f"{name}_{figure}": value for figure, value in figures.items()}
+            rows.append(row)
+        return rows
+
+    def _repr_html_(self) -> str:
+        def cell(value: object) -> str:
+            return html.escape(f"{value:.4g}" if isinstance(value, float) else "" if value is None else str(value))
+
+        groups = self.groups
+        names = list(dict.fromkeys(name for group in groups for name in group))
+        rows = [[f"<th>{cell(name)}</th>" for name in names]]
+        rows += [[f"<td>{cell(group.get(name))}</td>" for name in names] for group in groups]
+        table = "".join(f"<tr>{''.join(row)}</tr>" for row in rows)
+        return f"<p>{self.summary['jobs']} jobs in {cell(self.folder)}</p><table>{table}</table>"
+
+
+def study(
+    definition: Mapping[str, Any] | FilePath,
+    out: FilePath,
+    *,
+    shard: str | None = None,
+    merge: bool = False,
+    dry_run: bool = False,
+    progress: Progress = None,
+) -> Study:
+    """Runs a study, or resumes it from the folder `out`.
+
+    `definition` is a study's file, or its contents as a dictionary, whose paths start from the working folder.
+    `shard="2/8"` runs one share, and `merge=True` joins the shares. Jobs that fail are recorded, and warn.
+    """
+    options: dict[str, Any] = {"out": out, "shard": shard, "merge": merge, "dry_run": dry_run, "json": True}
+    options["whole"] = shard is None
+    if isinstance(definition, Mapping):
+        text = encode({"version": VERSION, **definition})
+        # The name is one that no study of the user's has, and shards that share the folder never see half a file.
+        definition, options["relative_to"] = Path(out, "from-python.json"), os.curdir
+        definition.parent.mkdir(parents=True, exist_ok=True)
+        draft = definition.with_suffix(f".{os.urandom(4).hex()}.part")
+        draft.write_text(text, encoding="utf-8")
+        draft.replace(definition)
+    return Study(Path(out), json.loads(run("batch", definition, options, progress)), shard is None and not dry_run)
+
+
+@dataclass(frozen=True)
+class CellSize:
+    """What `cell_size` returns. Errors are relative and at 95%; each figure is None where there is no estimate.
+
+    `value` and `value_error` are those of an endless cell, and `error` is that of one cell of the largest size.
+    One cell of `count_needed` voxels or particles meets the precision, as does the mean of `cells_needed` of the
+    largest. `data` is all that `moduli size --json` prints.
+    """
+
+    value: float | None
+    value_error: float | None
+    error: float | None
+    count_needed: int | None
+    cells_needed: int | None
+    folder: Path
+    data: dict[str, Any] = field(repr=False)
+
+    def _repr_html_(self) -> str:
+        chart = self.folder / "size.svg"
+        return f"<p>{html.escape(repr(self))}</p>" + (chart.read_text(encoding="utf-8") if chart.exists() else "")
+
+
+def cell_size(
+    source: Source | None,
+    phases: Phases,
+    out: FilePath,
+    *,
+    generate: Mapping[str, Any] | None = None,
+    precision: float = 0.02,
+    samples: int | None = None,
+    grid: int | None = None,
+    accuracy: float | None = None,
+    grains: int | str | Sequence[int] | None = None,
+    film: float | str | None = None,
+    shard: str | None = None,
+    merge: bool = False,
+    progress: Progress = None,
+    **options: Any,
+) -> CellSize:
+    """Finds whether a cell is large enough, and resumes from the folder `out`.
+
+    It solves parts of the image `source`, or with None for that, ever larger cells up to the one that `generate`
+    describes: {"shape": "disks", "fraction": 0.6, "count": 64}. Other options are those of `read` and `solve`.
+    """
+    own = {"precision": precision, "samples": samples, "grid": grid, "accuracy": accuracy, "grains": grains}
+    own |= {"film": film, "shard": shard, "merge": merge or None, **options}
+    call = call_text("cell_size", source, phases, os.fspath(out), generate=generate, **own)
+    given = {**own, **(generate or {}), "phases": phases, "out": out, "whole": shard is None, "json": True}
+    with nullcontext((None, given)) if source is None else as_file(source, given) as (path, given):
+        data = json.loads(run("size", path, given, progress, call))
+    figures = {name: data.get(name) for name in ("value", "value_error", "error", "count_needed", "cells_needed")}
+    return CellSize(**figures, folder=Path(out), data=data)

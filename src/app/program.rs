@@ -1,0 +1,80 @@
+//! The `moduli` command as a whole: from its arguments to its exit status.
+
+use std::ffi::OsString;
+use std::io::Write;
+
+use clap::{CommandFactory, Parser};
+
+use super::caller::{Caller, Terminal};
+use super::cli::{self, Answer};
+use super::paper;
+use crate::support::error::{Error, Result};
+
+/// Effective elastic moduli of a microstructure
+#[derive(Parser)]
+#[command(
+    name = "moduli",
+    version,
+    after_help = "Example:
+  moduli solve grains.png --grains 255 --film 0.3 --phase 0:E=0.7MPa,nu=0.49 --phase 255:E=15.3GPa,nu=0.32 --out run"
+)]
+pub enum Program {
+    #[command(flatten)]
+    Core(Box<cli::Command>),
+    Paper(paper::Arguments),
+    /// Print a shell's completion script
+    #[command(after_help = "Example:\n  moduli completions bash > ~/.local/share/bash-completion/completions/moduli")]
+    Completions {
+        shell: clap_complete::Shell,
+    },
+}
+
+impl Program {
+    pub fn run(&self, caller: &dyn Caller) -> Result<Answer> {
+        match self {
+            Self::Core(command) => command.run(caller),
+            Self::Paper(command) => command.run(caller),
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(*shell, &mut Self::command(), "moduli", &mut script);
+                Ok(String::from_utf8_lossy(&script).into_owned().into())
+            }
+        }
+    }
+}
+
+/// The arguments as a POSIX shell takes them. The first is the program's own name.
+pub fn quoted(arguments: &[OsString]) -> String {
+    let quote = |argument: &OsString| {
+        let text = argument.to_string_lossy();
+        shlex::try_quote(&text).map_or_else(|_| text.to_string(), String::from)
+    };
+    std::iter::once("moduli".into()).chain(arguments.iter().skip(1).map(quote)).collect::<Vec<String>>().join(" ")
+}
+
+/// Runs the command, prints its answer or its error, and returns its exit status.
+///
+/// # Safety
+/// No other thread may use the environment meanwhile.
+pub unsafe fn run_command(arguments: Vec<OsString>) -> u8 {
+    // Mesa's device-selection layer looks for a desktop, and complains where there is none.
+    if cfg!(target_os = "linux") && std::env::var_os("XDG_RUNTIME_DIR").is_none_or(|folder| folder.is_empty()) {
+        // SAFETY: the caller vouches for it.
+        unsafe { std::env::set_var("NODEVICE_SELECT", "1") };
+    }
+    crate::io::formats::quiet_decoders();
+    crate::support::memory::return_freed_promptly();
+    let terminal = Terminal::new(quoted(&arguments));
+    let outcome = Program::parse_from(arguments).run(&terminal);
+    terminal.clear();
+    let printed = outcome.and_then(|answer| match std::io::stdout().write_all(answer.text.as_bytes()) {
+        Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => {
+            Err(Error::Output(format!("cannot print the result: {cause}")))
+        }
+        _ => answer.failure.map_or(Ok(answer.status), Err),
+    });
+    printed.unwrap_or_else(|error| {
+        terminal.tell(&format!("error: {error}"));
+        if matches!(error, Error::Input(_) | Error::TooLarge(_)) { 2 } else { 1 }
+    })
+}

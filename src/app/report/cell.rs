@@ -1,0 +1,126 @@
+//! The cell and its fields: their pictures, statistics and files.
+
+use std::path::Path;
+
+use serde_json::{Map, Value, json};
+
+use super::figure::painting::View;
+use super::page::Page;
+use super::page::slicer::Slicer;
+use super::{Rows, grains, row, significant, text};
+use crate::homogenize::fields::statistics::{self, PhaseStatistics};
+use crate::homogenize::fields::{Displacements, Fields, Loading};
+use crate::homogenize::solution::{Description, Solution};
+use crate::io::output::{Array, FLOAT, label_bytes, save_with, write_npy, write_vti};
+use crate::model::grid::Grid;
+use crate::model::material::voigt::AXES;
+use crate::support::error::Result;
+
+const LISTED_PHASES: usize = 12;
+
+fn save_fields(folder: &Path, name: &str, grid: &Grid, fields: &Fields) -> Result<()> {
+    let (names, [unknown, strain, stress, intensity, energy]) = (fields.space.names(), fields.space.words().fields);
+    let array = |name, components, values| Array {
+        name,
+        kind: FLOAT,
+        components,
+        bytes: bytemuck::cast_slice::<f32, u8>(values),
+    };
+    let (kind, bytes) = label_bytes(grid, 1);
+    let on_nodes = [array(unknown, if fields.space.is_vector() { &AXES } else { &[] }, &fields.displacement)];
+    let on_voxels = [
+        array(strain, names, &fields.strain),
+        array(stress, names, &fields.stress),
+        array(intensity, &[], &fields.von_mises),
+        array(energy, &[], &fields.energy_density),
+        Array { name: "label", kind, components: &[], bytes: &bytes },
+    ];
+    save_with(&folder.join(format!("{name}.vti")), |file| write_vti(file, grid, &on_nodes, &on_voxels))?;
+    let nodes: Vec<usize> = grid.shape().iter().map(|size| size + 1).collect();
+    let arrays = on_nodes
+        .iter()
+        .map(|array| (&nodes[..], array))
+        .chain(on_voxels[..4].iter().map(|array| (grid.shape(), array)));
+    arrays.into_iter().try_for_each(|(shape, array)| {
+        save_with(&folder.join(name).join(array.name).with_extension("npy"), |file| write_npy(file, shape, array))
+    })
+}
+
+fn statistics_rows(cell: &Description, statistics: &[PhaseStatistics]) -> Rows {
+    let words = cell.space.words();
+    let header = row(
+        cell.with_unit(words.intensity),
+        [
+            "mean",
+            "5%",
+            "median",
+            "95%",
+            "99%",
+            "largest",
+            &cell.with_unit(&format!("mean {}", words.fields[4].replace('_', " "))),
+        ],
+    );
+    let line = |phase: &PhaseStatistics| {
+        let spread = &phase.von_mises;
+        let percentiles = [spread.p5, spread.p50, spread.p95, spread.p99, spread.max].map(f64::from);
+        row(
+            text::titled(cell, phase.label),
+            [spread.mean]
+                .into_iter()
+                .chain(percentiles)
+                .chain([phase.energy_density.mean])
+                .map(|value| significant(value, 4)),
+        )
+    };
+    std::iter::once(header).chain(statistics.iter().take(LISTED_PHASES).map(line)).collect()
+}
+
+/// What rounding has left of a zero shows as one.
+fn listed(values: &[f64]) -> Vec<String> {
+    let largest = values.iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
+    values.iter().map(|&value| significant(if value.abs() > 1e-10 * largest { value } else { 0.0 }, 4)).collect()
+}
+
+/// Returns the statistics of each loading's fields.
+pub fn write(
+    folder: &Path,
+    page: &mut Page,
+    solution: &Solution,
+    (grid, displacements): (&Grid, &Displacements),
+    loadings: &[Loading],
+) -> Result<Map<String, Value>> {
+    let (cell, space) = (&solution.cell, solution.cell.space);
+    let view = View { grid, surfaces: displacements.surfaces(), cell };
+    let (phases, mut slicer) = (view.phases(), Slicer::new(view));
+    page.heading("The cell");
+    if let Some(slicer) = &mut slicer {
+        page.figure(folder, "cell-3d", &phases.solid())?;
+        slicer.add(&phases);
+    }
+    page.figure(folder, "cell", &phases.slices())?;
+    grains::write(folder, page, view)?;
+    let ([_, strain, stress, ..], mut summaries) = (space.words().fields, Map::new());
+    for loading in loadings {
+        let (name, fields) = (&loading.name, displacements.fields(grid, &solution.matrix(), loading)?);
+        save_fields(&folder.join("fields"), name, grid, &fields)?;
+        let (phases, title) = (statistics::by_phase(grid, &fields), format!("Under {}", loading.text));
+        page.heading(&title);
+        page.table(&vec![
+            row("", space.names()),
+            row(format!("mean {strain}"), listed(&fields.mean_strain)),
+            row(cell.with_unit(&format!("mean {stress}")), listed(&fields.mean_stress)),
+        ]);
+        let painting = view.field(&fields, title);
+        page.figure(folder, &format!("{stress}-{name}"), &painting.slices())?;
+        slicer.iter_mut().for_each(|slicer| slicer.add(&painting));
+        page.table(&statistics_rows(cell, &phases));
+        let summary = json!({
+            format!("mean_{strain}"): fields.mean_strain,
+            format!("mean_{stress}"): fields.mean_stress,
+            "phases": phases.iter().map(|phase| phase.json(space)).collect::<Value>(),
+        });
+        summaries.insert(name.clone(), summary);
+    }
+    slicer.into_iter().for_each(|slicer| slicer.show(page));
+    Ok(summaries)
+}

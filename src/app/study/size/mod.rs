@@ -1,0 +1,120 @@
+//! Is a cell large enough? Cells of growing size are solved as a study, and their mean and scatter extrapolated.
+
+mod ladder;
+mod report;
+mod scaling;
+
+use std::io::BufRead;
+use std::path::Path;
+
+use serde_json::Value;
+
+use super::journal::RESULTS;
+use super::summary::Sample;
+use crate::support::error::{Error, Result, require};
+pub use ladder::Ladder;
+use ladder::Size;
+use scaling::{Point, Scaling};
+
+/// What is asked of the study.
+#[derive(Debug, Clone, Copy, clap::Args)]
+pub struct Goal {
+    /// The relative error to find the size and the number of cells for, at 95% confidence
+    #[arg(long, value_name = "ERROR", default_value_t = Self::default().precision, allow_negative_numbers = true)]
+    pub precision: f64,
+    /// The most cells of each size
+    #[arg(long, value_name = "N", default_value_t = Self::default().samples)]
+    pub samples: usize,
+}
+
+impl Default for Goal {
+    fn default() -> Self {
+        Self { precision: 0.02, samples: 12 }
+    }
+}
+
+impl Goal {
+    pub fn check(self) -> Result<()> {
+        require!(
+            self.precision > 0.0 && self.precision < 1.0,
+            "--precision is a relative error between 0 and 1, such as 0.02"
+        );
+        require!(
+            (4..=10_000).contains(&self.samples),
+            "--samples must be from 4 to 10000, or there is no scatter to measure"
+        );
+        Ok(())
+    }
+}
+
+/// The results at one size.
+struct Rung {
+    size: Size,
+    values: Vec<f64>,
+    affine: Sample,
+    /// Cells that gave no value, since they failed or carry no load.
+    lacking: usize,
+}
+
+impl Rung {
+    /// Why neither this size nor any below it tells of larger ones.
+    fn fault(&self) -> Option<String> {
+        let (own, name) = (sample(&self.values), &self.size.name);
+        let scatter = own.deviation().zip(own.mean()).map_or(0.0, |(deviation, mean)| deviation / mean);
+        match self.lacking {
+            0 => (scatter > scaling::WILD).then(|| format!("cells of {name} scatter by {:.0}%", 100.0 * scatter)),
+            count => Some(format!("{count} of the cells of {name} failed or carry no load in some direction")),
+        }
+    }
+}
+
+/// A finished study.
+pub struct Findings {
+    /// By rising size.
+    rungs: Vec<Rung>,
+    /// `None` where too few sizes gave values.
+    scaling: Option<Scaling>,
+    precision: f64,
+    dimension: usize,
+    is_image: bool,
+    /// A result of the largest size, which tells the physics, the units and the method.
+    example: Value,
+}
+
+fn sample(values: &[f64]) -> Sample {
+    let mut sample = Sample::default();
+    sample.extend(values.iter().copied());
+    sample
+}
+
+impl Ladder {
+    /// Reads the results that the study has left in `folder`.
+    pub fn findings(&self, folder: &Path, goal: Goal) -> Result<Findings> {
+        let path = folder.join(RESULTS);
+        let unreadable = |cause: std::io::Error| Error::Output(format!("cannot read {}: {cause}", path.display()));
+        let empty =
+            |size: &Size| Rung { size: size.clone(), values: Vec::new(), affine: Sample::default(), lacking: 0 };
+        let (mut rungs, mut example) = (self.sizes.iter().map(empty).collect::<Vec<_>>(), Value::Null);
+        for line in std::io::BufReader::new(std::fs::File::open(&path).map_err(unreadable)?).lines() {
+            let record: Value = serde_json::from_str(&line.map_err(unreadable)?).unwrap_or_default();
+            let Some(rung) = rungs.iter_mut().find(|rung| rung.size.cells.iter().any(|name| record["cell"] == **name))
+            else {
+                continue;
+            };
+            let value = record["young"].as_f64().or(record["mean_conductivity"].as_f64());
+            let value = value.filter(|&value| record["status"] == "solved" && value > 0.0);
+            let boundary = &record["parameters"]["boundary"];
+            rung.affine.extend(value.filter(|_| boundary == "affine"));
+            if *boundary == *self.boundary.to_string() {
+                rung.values.extend(value);
+                rung.lacking += usize::from(value.is_none());
+                example = if record["status"] == "failed" { example } else { record };
+            }
+        }
+        let (largest, dimension) = (self.sizes[self.sizes.len() - 1].side, self.dimension);
+        let point = |rung: &Rung| Point { side: rung.size.side / largest, sample: sample(&rung.values) };
+        let points: Vec<Point> = rungs.iter().rev().take_while(|rung| rung.fault().is_none()).map(point).collect();
+        let scaling = Scaling::fit(&points, dimension, self.has_walls(), self.is_image);
+        Ok(Findings { rungs, scaling, precision: goal.precision, dimension, is_image: self.is_image, example })
+    }
+}

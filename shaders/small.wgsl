@@ -1,6 +1,8 @@
 // A run of steps on the small coarse levels, the direct solve included. One workgroup takes a slot through them all.
 
 const THREADS = 256u;
+// The free motions of a body.
+const WIDEST = UNKNOWNS * (UNKNOWNS + 1u) / 2u;
 
 // All places are in the joint arrays, and those of vectors are the first slot's.
 struct Step {
@@ -39,8 +41,10 @@ fn row_product(own: Step, input: u32, row: u32) -> f32 {
     for (var block = pattern[node]; block < end; block++) {
         let column = input + pattern[own.pattern + block] * own.width;
         let first = own.values + (block - origin) * own.height * own.width + row % own.height;
-        for (var j = 0u; j < own.width; j++) {
-            sum += values[first + j * own.height] * vectors[column + j];
+        // A fixed count unrolls, so that a block's loads wait together.
+        for (var j = 0u; j < WIDEST; j++) {
+            let at = min(j, own.width - 1u);
+            sum += f32(at == j) * values[first + at * own.height] * vectors[column + at];
         }
     }
     return sum;

@@ -21,8 +21,8 @@ pub struct Gpu {
     pub burst: usize,
     /// A coarse row gets a larger team until its product has about this many threads.
     pub busy_threads: usize,
-    /// A level is small if none of its matrices has more values than this: a few hundred to each thread of one
-    /// workgroup, which takes about as long as a dispatch does. One dispatch goes through at most `small_run`.
+    /// A level is small if none of its matrices has more values than this. That admits the direct solver's factor; with
+    /// more, one workgroup would wait on memory for longer than a dispatch takes. A dispatch goes through `small_run`.
     pub small_values: usize,
     pub small_run: usize,
     /// A submission ends after this much traffic: some 50 ms on the slowest cards, far from any watchdog.
@@ -43,7 +43,7 @@ pub const GPU: Gpu = Gpu {
     batch: 4 << 20,
     burst: 4,
     busy_threads: 1 << 14,
-    small_values: 1 << 17,
+    small_values: 1 << 16,
     small_run: 1 << 21,
     submission_bytes: 1 << 30,
     largest_buffer: 1 << 29,

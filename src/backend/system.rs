@@ -34,9 +34,9 @@ impl<'a> System<'a> {
         compact: bool,
     ) -> Result<Self> {
         let pieces = (preconditioner == Preconditioner::Multigrid).then(|| memo.pieces(mesh, supports)).transpose()?;
-        let hierarchy = pieces
-            .as_deref()
-            .map(|pieces| voxels::hierarchy(mesh, supports, pieces, first_operator(mesh, supports, pieces), compact));
+        let hierarchy = pieces.as_deref().map(|pieces| {
+            voxels::hierarchy(mesh, supports, pieces, first_operator(mesh, supports, pieces), compact, &mut ())
+        });
         let inverse_diagonal = InverseDiagonal::new(mesh, supports, &Weights::new(mesh, preconditioner));
         Ok(Self { mesh, inverse_diagonal, pieces, hierarchy })
     }

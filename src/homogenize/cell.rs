@@ -24,6 +24,7 @@ use crate::model::source::{Imported, Source};
 use crate::solver::Request;
 use crate::support::choice::choice;
 use crate::support::error::{Result, bad_input, require};
+use crate::support::timing;
 
 choice! {
     /// How a particle list becomes elements.
@@ -333,9 +334,9 @@ impl Cell {
             solution.warnings.extend(fusion_warning(report, &solution));
         }
         if let (Body::Image, Some(grid)) = (&self.body, self.grid()) {
-            solution.warnings.extend(
-                [misleading::necks(grid, &solution), misleading::round_sample(grid, &solution)].into_iter().flatten(),
-            );
+            let doubts = || [misleading::necks(grid, &solution), misleading::round_sample(grid, &solution)];
+            let doubts = timing::stage(timing::AFTERWARDS, doubts);
+            solution.warnings.extend(doubts.into_iter().flatten());
         }
         Ok((solution, displacements))
     }

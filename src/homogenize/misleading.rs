@@ -5,8 +5,8 @@ use rayon::prelude::*;
 use super::embedded::MILD_CONTRAST;
 use super::solution::Solution;
 use crate::model::grid::Grid;
-use crate::model::grid::regions::{for_each_region, spanned};
-use crate::model::grid::voxels::{Place, Voxels};
+use crate::model::grid::regions::spans;
+use crate::model::grid::voxels::Voxels;
 use crate::model::material::Phase;
 use crate::model::material::voigt::AXES;
 use crate::model::settings::Boundary;
@@ -65,13 +65,6 @@ fn count(set: &[bool]) -> f64 {
     set.iter().filter(|&&own| own).count() as f64
 }
 
-/// The axes that a set spans, by way of `steps`.
-fn spans(voxels: &Voxels, set: &[bool], steps: impl Iterator<Item = Place>) -> u8 {
-    let (boxed, mut axes) = (Voxels { walled: true, ..*voxels }, 0);
-    for_each_region(&boxed, steps, |at| set[at].then_some(()), |members| axes |= spanned(&boxed, members));
-    axes
-}
-
 /// The share of the soft voxels at an interface that end a crack one voxel wide. A pit in a pore's wall is no crack.
 fn crack_ends(voxels: &Voxels, stiff: &[bool], is_solid: impl Fn(usize) -> bool + Sync) -> f64 {
     let beside = |at: usize| {
@@ -109,8 +102,8 @@ pub fn necks(grid: &Grid, solution: &Solution) -> Option<String> {
     let hinges = softest * (1.0 + 2.0 * pores) < SIGNS.hinged * solution.cell.voigt.diagonal().min();
     let is_fused = hinges && crack_ends(&voxels, &stiff, |at| size(at) > 0.0) >= SIGNS.crack_ends;
     let hangs_on_necks = || {
-        let wide = spans(&voxels, &cores, voxels.faces());
-        wide.count_ones() < voxels.dimension as u32 && spans(&voxels, &stiff, voxels.around()) & !wide != 0
+        let wide = spans(&voxels, &cores, false);
+        wide.count_ones() < voxels.dimension as u32 && spans(&voxels, &stiff, true) & !wide != 0
     };
     let labels: Vec<String> =
         grid.counts().iter().zip(&sizes).filter(|own| *own.1 >= least).map(|own| own.0.0.to_string()).collect();

@@ -3,7 +3,8 @@
 //! A node of the first coarse level has the unknowns of the grid. Later nodes are small bodies with `M`: translations,
 //! then any rotations. The chain runs in double precision, because a grain's stiffness must cancel out of its rigid modes.
 
-use crate::support::timing::stage;
+use std::sync::Arc;
+
 use bytemuck::Pod;
 use fearless_simd::{Level, dispatch};
 use nalgebra::{SMatrix, SVector};
@@ -14,13 +15,14 @@ use super::factor::inverse_factor;
 use super::parameters::COARSENING;
 use super::sparse::{RowSum, RowWriter, Sparse};
 use crate::physics::{Pointwise, Space};
+use crate::support::timing::stage;
 
 pub type Block<const R: usize, const C: usize> = SMatrix<f64, R, C>;
 
 /// A level in physical unknowns, `B` to a node.
 pub struct Bodies<T, const B: usize> {
     pub space: Space,
-    pub matrix: Sparse<T>,
+    pub matrix: Arc<Sparse<T>>,
     /// Replaces the matrix's own diagonal blocks.
     pub diagonal: Vec<Block<B, B>>,
     /// What each diagonal entry would be if nothing had cancelled: the scale of its rounding error.
@@ -69,14 +71,9 @@ impl<T: Pod + Default + Send + Sync + Into<f64>, const B: usize> Bodies<T, B> {
         self.diagonal.par_iter().zip(&self.gross).with_min_len(64).map(scaling).collect()
     }
 
-    /// Returns the interpolation and the next level. `relax` is the damped inverse of each diagonal block.
-    pub fn coarsen<P: Pointwise, const M: usize>(
-        &self,
-        relax: &[Block<B, B>],
-        is_first: bool,
-    ) -> (Sparse<f64>, Bodies<f64, M>) {
-        let (dimension, components) = (self.space.dimension, self.space.unknowns());
-        let nodes = self.matrix.shape.0;
+    /// The groups of nodes that become the next level's.
+    pub fn aggregates(&self, is_first: bool) -> Aggregates {
+        let (dimension, components, nodes) = (self.space.dimension, self.space.unknowns(), self.matrix.shape.0);
         let couplings = Sparse::build(
             (1, 1),
             (nodes, nodes),
@@ -88,9 +85,16 @@ impl<T: Pod + Default + Send + Sync + Into<f64>, const B: usize> Bodies<T, B> {
             },
         );
         let firm_share = if is_first { COARSENING.first_firm_share } else { COARSENING.firm_share[dimension - 2] };
-        let aggregates = stage("aggregation", || aggregate(&couplings, &self.grains, firm_share, dimension == 3));
-        drop(couplings);
-        let centres = self.aggregate_centres(&aggregates);
+        aggregate(&couplings, &self.grains, firm_share, dimension == 3)
+    }
+
+    /// Returns the interpolation and the next level. `relax` is the damped inverse of each diagonal block.
+    pub fn coarsen<P: Pointwise, const M: usize>(
+        &self,
+        aggregates: Aggregates,
+        relax: &[Block<B, B>],
+    ) -> (Sparse<f64>, Bodies<f64, M>) {
+        let (nodes, centres) = (self.matrix.shape.0, self.aggregate_centres(&aggregates));
         let mut gross = vec![SVector::<f64, M>::zeros(); centres.len()];
         let mut arms = vec![[0.0; 3]; nodes];
         for (node, aggregate) in aggregates.of_node.iter().enumerate() {
@@ -101,7 +105,7 @@ impl<T: Pod + Default + Send + Sync + Into<f64>, const B: usize> Bodies<T, B> {
             }
         }
         let interpolation = stage("interpolation", || self.interpolation::<P, M>(&aggregates, &centres, &arms, relax));
-        let matrix = stage("Galerkin products", || self.project::<M>(&interpolation));
+        let matrix = Arc::new(stage("Galerkin products", || self.project::<M>(&interpolation)));
         let diagonal = (0..centres.len())
             .map(|node| matrix.find(node, node).map_or_else(Block::zeros, Block::<M, M>::from_column_slice))
             .collect();

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::matrix::{Halved, Matrix, Transposed};
+use super::matrix::{Matrix, Transposed};
 use super::sparse::Sparse;
 use crate::physics::Space;
 
@@ -61,12 +61,5 @@ impl CoarseLevel {
             interpolation.transposed().into()
         };
         Self { smoother, restriction, interpolation: Matrix::Single(interpolation) }
-    }
-}
-
-impl Smoother {
-    pub(super) fn halved(self) -> Self {
-        let Matrix::Single(matrix) = self.operator else { return self };
-        Self { operator: Matrix::Half(Halved::new(Arc::unwrap_or_clone(matrix))), ..self }
     }
 }

@@ -1,6 +1,7 @@
 //! From the first coarse operator to the whole hierarchy.
 
-use crate::support::timing::stage;
+use std::sync::Arc;
+
 use nalgebra::SVector;
 use rayon::prelude::*;
 
@@ -8,11 +9,14 @@ use super::coarsen::{Block, Bodies, times};
 use super::hats::{Hats, STRIDE};
 use super::hierarchy::Fit;
 use super::hierarchy::{CoarseLevel, Hierarchy, Smoother};
+use super::matrix::Matrix;
 use super::parameters::{COARSENING, SMOOTHER};
 use super::sparse::Sparse;
-use super::{direct, pins, spectrum, thin};
+use super::spectrum::{Helper, largest_eigenvalue};
+use super::{direct, pins, thin};
 use crate::fem::layout::Layout;
 use crate::physics::{Pointwise, specialize};
+use crate::support::timing::stage;
 
 /// The first coarse level, in which several nodes may share a hat.
 pub struct FirstLevel<'a> {
@@ -32,16 +36,15 @@ pub struct FirstLevel<'a> {
 
 impl FirstLevel<'_> {
     /// With `compact`, the largest matrices take less memory and a little more arithmetic.
-    pub fn into_hierarchy(self, compact: bool) -> Hierarchy {
+    pub fn into_hierarchy(self, compact: bool, helper: &mut dyn Helper) -> Hierarchy {
         let (space, contrast) = (self.layout.space(), self.contrast);
         // Parts that hinge in a void have no binder to hide the couplings that thinning leaves out.
         let binder = if self.has_voids || space.dimension == 2 { 0.0 } else { STRIDE as f64 / contrast };
-        let mut levels =
-            stage("lower levels", || specialize!(space, coarse_levels::<P, C, M>(self.bodies(), binder, compact)));
+        let is_halved = compact && contrast <= SMOOTHER.half_contrast;
+        let levels = stage("lower levels", || {
+            specialize!(space, coarse_levels::<P, C, M>(self.bodies(), binder, [compact, is_halved], helper))
+        });
         if compact {
-            if contrast <= SMOOTHER.half_contrast {
-                levels[0].smoother = stage("halving", || levels[0].smoother.take().map(Smoother::halved));
-            }
             crate::support::memory::release_unused();
         }
         Hierarchy { space, levels, fit: Fit::Close }
@@ -67,7 +70,8 @@ impl FirstLevel<'_> {
         let centres = places.iter().map(|hat| in_space([0, 1, 2].map(|at| hats.axes[at].peaks[hat[at]]))).collect();
         // Between walls nothing wraps.
         let period = if walled { [f64::INFINITY; 3] } else { in_space(layout.extent()) };
-        let mut bodies = Bodies { space: layout.space(), matrix, diagonal, gross, centres, period, grains };
+        let mut bodies =
+            Bodies { space: layout.space(), matrix: matrix.into(), diagonal, gross, centres, period, grains };
         if self.has_voids {
             pins::pin_free_parts(&mut bodies);
         }
@@ -83,7 +87,8 @@ fn is_last<T>(matrix: &Sparse<T>) -> bool {
 fn coarse_levels<P: Pointwise, const B: usize, const M: usize>(
     first: Bodies<f32, B>,
     binder: f64,
-    compact: bool,
+    [compact, is_halved]: [bool; 2],
+    helper: &mut dyn Helper,
 ) -> Vec<CoarseLevel> {
     if is_last(&first.matrix) {
         let root = direct::inverse_root(&first, &vec![Block::identity(); first.centres.len()]);
@@ -94,20 +99,25 @@ fn coarse_levels<P: Pointwise, const B: usize, const M: usize>(
         .collect();
     let inverses = damp_crowded(&first.matrix, inverses);
     let inverse_diagonal: Vec<f32> = inverses.iter().flatten().map(|&entry| entry as f32).collect();
+    let smoothed = |matrix, diagonal: &[Block<B, B>]| {
+        stage("thinning and halving", || thin::smoothed_operator(matrix, diagonal, binder, is_halved))
+    };
+    // Made later, it can take the whole operator's place in memory.
+    let early = helper.keeps_operators().then(|| smoothed(Arc::clone(&first.matrix), &first.diagonal));
     // For a scalar, that damping is Gershgorin's bound, and nearly tight.
-    let largest = if B == 1 {
-        1.0
-    } else {
-        stage("eigenvalues", || spectrum::largest_eigenvalue(&first.matrix, &inverse_diagonal))
+    let (largest, aggregates) = match B {
+        1 => (1.0, stage("aggregation", || first.aggregates(true))),
+        _ => {
+            let whole = Matrix::Single(Arc::clone(&first.matrix));
+            largest_eigenvalue(helper, (0, early.as_ref().unwrap_or(&whole)), &inverse_diagonal, || first.aggregates(true))
+        }
     };
     let relax: Vec<_> =
         inverses.iter().map(|inverse| Block::from_diagonal(inverse) * (COARSENING.damping / largest)).collect();
-    let (interpolation, mut bodies) = first.coarsen::<P, M>(&relax, true);
+    let (interpolation, mut bodies) = first.coarsen::<P, M>(aggregates, &relax);
+    let operator = early.unwrap_or_else(|| smoothed(first.matrix, &first.diagonal));
     let mut scalings = bodies.scalings();
-    let smoother = Smoother {
-        operator: thin::thinned(first, binder).into(),
-        scale: inverse_diagonal.iter().map(|&d| d / largest as f32).collect(),
-    };
+    let smoother = Smoother { operator, scale: inverse_diagonal.iter().map(|&d| d / largest as f32).collect() };
     let rounded = rescaled::<B, M>(&interpolation, |_| Block::identity(), &scalings);
     drop(interpolation);
     let mut levels = vec![CoarseLevel::new(Some(smoother), rounded, compact)];
@@ -119,13 +129,16 @@ fn coarse_levels<P: Pointwise, const B: usize, const M: usize>(
             levels.push(CoarseLevel::new(None, direct::inverse_root(&bodies, &unscalings), false));
             return levels;
         }
-        let operator = rescaled::<M, M>(&bodies.matrix, |node| scalings[node].transpose(), &scalings);
-        let largest = stage("eigenvalues", || spectrum::largest_eigenvalue(&operator, &vec![1.0; operator.unknowns()]));
+        let operator = Matrix::from(rescaled::<M, M>(&bodies.matrix, |node| scalings[node].transpose(), &scalings));
+        let (largest, aggregates) =
+            largest_eigenvalue(helper, (levels.len(), &operator), &vec![1.0; operator.unknowns()], || {
+                bodies.aggregates(false)
+            });
         let relax: Vec<_> =
             scalings.iter().map(|scaling| scaling * scaling.transpose() * (COARSENING.damping / largest)).collect();
-        let (interpolation, next) = bodies.coarsen::<P, M>(&relax, false);
+        let (interpolation, next) = bodies.coarsen::<P, M>(aggregates, &relax);
         (scalings, bodies) = (next.scalings(), next);
-        let smoother = Smoother { scale: vec![1.0 / largest as f32; operator.unknowns()], operator: operator.into() };
+        let smoother = Smoother { scale: vec![1.0 / largest as f32; operator.unknowns()], operator };
         let rounded = rescaled::<M, M>(&interpolation, |node| unscalings[node], &scalings);
         levels.push(CoarseLevel::new(Some(smoother), rounded, false));
     }

@@ -93,8 +93,9 @@ impl Matrix {
 }
 
 impl Halved {
-    pub fn new(matrix: Sparse<f32>) -> Self {
-        let size = matrix.block.0 * matrix.block.1;
+    /// Takes the chunks one by one, so that they never all exist in single precision.
+    pub fn new(block: (usize, usize), shape: (usize, usize), chunks: impl ParallelIterator<Item = Chunk<f32>>) -> Self {
+        let size = block.0 * block.1;
         let halve = |mut chunk: Chunk<f32>| {
             let (mut factors, mut rests) = (Vec::new(), Vec::new());
             let (mut values, mut rounded) = (vec![f16::ZERO; chunk.values.len()], Vec::new());
@@ -119,12 +120,8 @@ impl Halved {
             }
             (Chunk { starts: chunk.starts, columns: chunk.columns, values }, (factors, rests))
         };
-        let (chunks, (factors, rests)): (Vec<_>, (Vec<_>, Vec<_>)) = matrix.chunks.into_par_iter().map(halve).unzip();
-        Self {
-            blocks: Sparse { block: matrix.block, shape: matrix.shape, chunks },
-            factors: factors.concat(),
-            rests: rests.concat(),
-        }
+        let (chunks, (factors, rests)): (Vec<_>, (Vec<_>, Vec<_>)) = chunks.map(halve).unzip();
+        Self { blocks: Sparse { block, shape, chunks }, factors: factors.concat(), rests: rests.concat() }
     }
 
     pub fn rest(&self, row: usize) -> &[f32] {

@@ -17,7 +17,7 @@ mod parameters;
 mod pins;
 pub mod product;
 pub mod sparse;
-mod spectrum;
+pub mod spectrum;
 mod thin;
 pub mod voxels;
 

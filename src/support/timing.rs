@@ -22,6 +22,8 @@ pub struct Timing {
 
 /// The stage that does not count as the host's.
 pub const COMPILING: &str = "compiling";
+/// What is done once the tensor is known, which does not count at all.
+pub const AFTERWARDS: &str = "afterwards";
 
 struct Stopwatch {
     timing: Timing,
@@ -41,6 +43,7 @@ fn lap<T>(change: impl FnOnce(&mut Stopwatch) -> T) -> Option<T> {
         let seconds = std::mem::replace(&mut own.since, Instant::now()).elapsed().as_secs_f64();
         match own.stage {
             COMPILING => own.timing.compiling += seconds,
+            AFTERWARDS => {}
             _ if own.is_queued => own.timing.device += seconds,
             stage => {
                 own.timing.host += seconds;
@@ -90,6 +93,7 @@ mod tests {
             stage("hidden", pass);
             set_queued(false);
             stage(COMPILING, pass);
+            stage(AFTERWARDS, pass);
         });
         assert_eq!(timing.stages.keys().copied().collect::<Vec<_>>(), ["inner", "other", "outer"]);
         assert!([timing.stages["inner"], timing.device, timing.compiling].iter().all(|&seconds| seconds >= 1e-3));

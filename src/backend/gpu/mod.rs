@@ -4,6 +4,8 @@ mod allocator;
 mod coarse;
 mod device;
 mod fine;
+mod lanczos;
+mod matrix;
 mod recorder;
 mod rows;
 mod setup;
@@ -28,7 +30,7 @@ use crate::support::buffer::Buffer;
 use crate::support::error::Result;
 pub use allocator::Failure;
 use allocator::{Allocator, Fitted, upload};
-use coarse::Coarse;
+use coarse::{Coarse, Operators};
 pub use device::{AdapterSummary, Device, adapters, choice_warning};
 use fine::{Field, Fine, MOVE, SCALE, STEP, SUM_PQ, SUM_RZ, Stage, TURN};
 pub use recorder::{Cost, Tally};
@@ -108,8 +110,8 @@ pub struct Gpu<'a> {
 
 impl<'a> Gpu<'a> {
     pub fn new(staged: Staged, hierarchy: Option<&'a Hierarchy>) -> Fitted<Self> {
-        let Staged { allocator, recorder, fine, voxels, transfer, width, .. } = staged;
-        Self::around((allocator, recorder), fine, Operator::Voxels(voxels, transfer), hierarchy, width)
+        let Staged { allocator, recorder, fine, voxels, transfer, operators, width, .. } = staged;
+        Self::around((allocator, recorder), fine, Operator::Voxels(voxels, transfer), (hierarchy, operators), width)
     }
 
     /// Has as many slots as fit a buffer, up to `cases`.
@@ -130,18 +132,18 @@ impl<'a> Gpu<'a> {
             Variant { space: layout.space(), slabbed: false, isotropic: true },
             allocator.uniform(8)?,
         );
-        Self::around((allocator, recorder), fine, operator, system.hierarchy(), width)
+        Self::around((allocator, recorder), fine, operator, (system.hierarchy(), Operators::new()), width)
     }
 
     fn around(
         (mut allocator, recorder): (Allocator, Recorder),
         fine: Fine,
         operator: Operator,
-        hierarchy: Option<&'a Hierarchy>,
+        (hierarchy, operators): (Option<&'a Hierarchy>, Operators),
         width: usize,
     ) -> Fitted<Self> {
-        let (device, layout) = (allocator.device, fine.layout);
-        let coarse = hierarchy.map(|own| Coarse::new(&mut allocator, own, width, device.buffer_limit)).transpose()?;
+        let layout = fine.layout;
+        let coarse = hierarchy.map(|own| Coarse::new(&mut allocator, own, width, operators)).transpose()?;
         let sums = fine.partial_count(Kernel::Apply) * voxels::terms(&layout, width);
         let largest_slab = fine.slabs.iter().map(|slab| slab.layers.len() * layout.layer_len()).max().unwrap_or(0);
         Ok(Self {

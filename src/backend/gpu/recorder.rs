@@ -82,7 +82,8 @@ impl Recorder {
             mapped_at_creation: false,
         });
         self.device.queue.write_buffer(&uniform, 0, contents);
-        let selection = Some(&self.selection).filter(|_| !matches!(job.kernel, Kernel::Diagonal | Kernel::Galerkin));
+        let selection = Some(&self.selection)
+            .filter(|_| !matches!(job.kernel, Kernel::Diagonal | Kernel::Galerkin | Kernel::Lanczos));
         let buffers = [Some(&uniform), selection].into_iter().chain(job.buffers.iter().copied());
         let entries: Vec<_> = (0..)
             .zip(buffers)

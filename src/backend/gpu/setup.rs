@@ -1,12 +1,14 @@
-//! The set-up of a voxel grid on the device: its diagonal, and the operator of its first coarse level.
+//! The set-up of a voxel grid on the device: its diagonal, its first coarse operator, and eigenvalues.
 
 use std::ops::Range;
 
 use rayon::prelude::*;
 
 use super::allocator::{Allocator, Fitted};
+use super::coarse::Operators;
 use super::device::Device;
 use super::fine::Fine;
+use super::lanczos::Lanczos;
 use super::recorder::{Job, Recorder};
 use super::shaders::{Kernel, Variant};
 use super::transfer::Transfer;
@@ -37,6 +39,7 @@ pub struct Staged<'a> {
     pub(super) voxels: Voxels,
     /// Only under multigrid.
     pub(super) transfer: Option<Transfer>,
+    pub(super) operators: Operators,
     pub(super) width: usize,
     mesh: &'a Mesh,
     supports: Supports,
@@ -106,7 +109,17 @@ impl<'a> Staged<'a> {
         let variant = Variant { space: layout.space(), slabbed: fine.slabs.len() > 1, isotropic: mesh.is_isotropic() };
         let (recorder, voxels) =
             (Recorder::new(device, variant, allocator.uniform(8)?), Voxels::new(&mut allocator, mesh, &fine, width)?);
-        let mut staged = Self { allocator, recorder, fine, voxels, transfer: None, width, mesh, supports };
+        let mut staged = Self {
+            allocator,
+            recorder,
+            fine,
+            voxels,
+            transfer: None,
+            operators: Operators::new(),
+            width,
+            mesh,
+            supports,
+        };
         staged.find_diagonal(&weights)?;
         if is_multigrid {
             let pieces = staged.recorder.meanwhile("grains and pieces", || memo.pieces(mesh, supports))??;
@@ -221,8 +234,10 @@ impl<'a> Staged<'a> {
     /// `None` under Jacobi.
     pub fn hierarchy(&mut self) -> Fitted<Option<Hierarchy>> {
         let operator = stage("first coarse operator", || self.first_operator())?;
-        let both = operator.zip(self.transfer.as_ref());
-        Ok(both
-            .map(|(operator, transfer)| voxels::hierarchy(self.mesh, self.supports, &transfer.pieces, operator, true)))
+        let Some((operator, transfer)) = operator.zip(self.transfer.as_ref()) else { return Ok(None) };
+        let Self { allocator, recorder, operators, .. } = self;
+        let mut helper = Lanczos { allocator, recorder, operators, least_values: GPU.small_values, failure: None };
+        let hierarchy = voxels::hierarchy(self.mesh, self.supports, &transfer.pieces, operator, true, &mut helper);
+        helper.failure.map_or(Ok(Some(hierarchy)), Err)
     }
 }

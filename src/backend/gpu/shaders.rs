@@ -22,6 +22,7 @@ pub enum Kernel {
     Measure,
     Diagonal,
     Galerkin,
+    Lanczos,
 }
 
 /// What a shader is specialized for. Everything else comes in uniforms, so that cells of any size share pipelines.
@@ -52,6 +53,7 @@ pub fn source(kernel: Kernel, Variant { space, slabbed, isotropic }: Variant) ->
         Kernel::Measure => &[source, sum, phases, law, element, march, shader!("measure")],
         Kernel::Diagonal => &[phases, shader!("diagonal")],
         Kernel::Galerkin => &[phases, hats, shader!("galerkin")],
+        Kernel::Lanczos => &[sum, shader!("lanczos")],
         Kernel::Vectors => &[scalars, sum, shader!("vectors")],
         Kernel::Reduce => &[scalars, sum, shader!("reduce")],
         Kernel::Restrict => &[source, hats, shader!("restrict")],
@@ -108,7 +110,8 @@ mod tests {
     #[test]
     fn every_variant_suits_every_api_without_optional_features_and_has_the_hosts_uniform() {
         use Kernel::*;
-        for kernel in [Apply, Vectors, Reduce, Restrict, Interpolate, Coarse, Small, Rows, Measure, Diagonal, Galerkin]
+        for kernel in
+            [Apply, Vectors, Reduce, Restrict, Interpolate, Coarse, Small, Rows, Measure, Diagonal, Galerkin, Lanczos]
         {
             for bits in 0..16 {
                 let source = source(

@@ -94,6 +94,7 @@ uniforms! {
         output_length: u32,
     }
     Run { steps: [Step; 32], count: u32 }
+    Lanczos { length: u32, stage: u32, workgroups: u32 }
     Diagonal { grid: Grid, scale_components: u32, held: u32 }
     Rows { first_row: u32, rows: u32, input_length: u32, output_length: u32, stage: u32, weight: f32 }
     Product {

@@ -43,7 +43,7 @@ pub fn hierarchy(mesh: &EmbeddedMesh, rows: &Rows, free: &[f32], compact: bool) 
     };
     let locks = mesh.laws.iter().any(|law| law.bulk_excess() > COARSENING.locking * law.mean[(5, 5)]);
     let fit = if locks { Fit::Locked } else { Fit::Loose };
-    (transfer, Hierarchy { fit, ..first.into_hierarchy(compact) })
+    (transfer, Hierarchy { fit, ..first.into_hierarchy(compact, &mut ()) })
 }
 
 /// The interpolation, and the hat and the body of each coarse node.

@@ -8,6 +8,7 @@ pub mod pieces;
 use super::hierarchy::Hierarchy;
 use super::levels::FirstLevel;
 use super::sparse::Sparse;
+use super::spectrum::Helper;
 use crate::fem::boundary::Supports;
 use crate::fem::layout::Layout;
 use crate::fem::mesh::Mesh;
@@ -40,7 +41,14 @@ impl Memo {
 }
 
 /// With `compact`, the largest matrices take less memory and a little more arithmetic.
-pub fn hierarchy(mesh: &Mesh, supports: Supports, pieces: &Pieces, operator: Sparse<f32>, compact: bool) -> Hierarchy {
+pub fn hierarchy(
+    mesh: &Mesh,
+    supports: Supports,
+    pieces: &Pieces,
+    operator: Sparse<f32>,
+    compact: bool,
+    helper: &mut dyn Helper,
+) -> Hierarchy {
     let first = FirstLevel {
         operator,
         layout: &mesh.layout,
@@ -52,5 +60,5 @@ pub fn hierarchy(mesh: &Mesh, supports: Supports, pieces: &Pieces, operator: Spa
         has_voids: mesh.has_voids(),
         contrast: mesh.contrast(),
     };
-    first.into_hierarchy(compact)
+    first.into_hierarchy(compact, helper)
 }

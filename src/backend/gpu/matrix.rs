@@ -1,0 +1,118 @@
+//! A coarse level's matrix on the device, and its products.
+
+use std::ops::Range;
+
+use bytemuck::Pod;
+
+use super::allocator::{Allocator, Fitted};
+use super::recorder::{Job, Pass, Recorder};
+use super::shaders::Kernel;
+use super::uniforms::Product;
+use crate::backend::parameters::GPU;
+use crate::multigrid::matrix::Matrix;
+use crate::multigrid::sparse::Sparse;
+
+/// A workgroup of `coarse.wgsl`.
+const THREADS: usize = 64;
+
+/// Consecutive block rows that fit a buffer.
+struct Part {
+    rows: Range<usize>,
+    blocks: usize,
+    pattern: wgpu::Buffer,
+    values: wgpu::Buffer,
+    rests: wgpu::Buffer,
+}
+
+pub struct Uploaded {
+    block: (usize, usize),
+    halved: bool,
+    parts: Vec<Part>,
+}
+
+fn upload_parts<'r, T: Pod + Default + Send + Sync, R: IntoIterator<Item = &'r f32>>(
+    allocator: &mut Allocator,
+    matrix: &Sparse<T>,
+    limit: usize,
+    rest: impl Fn(usize) -> R,
+) -> Fitted<Vec<Part>> {
+    let (mut parts, mut row) = (Vec::new(), 0);
+    while row < matrix.shape.0 {
+        let (first, mut ends) = (row, vec![0]);
+        let end = |row: usize, ends: &[u32]| ends[ends.len() - 1] + matrix.row(row).0.len() as u32;
+        let bytes = |blocks: u32| size_of::<T>() * matrix.block.0 * matrix.block.1 * blocks as usize;
+        while row < matrix.shape.0 && (row == first || bytes(end(row, &ends)) <= limit) {
+            ends.push(end(row, &ends));
+            row += 1;
+        }
+        let (header, rows): (Vec<u32>, _) =
+            (ends.iter().map(|end| end + ends.len() as u32).collect(), (first..row).map(|row| matrix.row(row)));
+        parts.push(Part {
+            rows: first..row,
+            blocks: ends[ends.len() - 1] as usize,
+            pattern: allocator.gathered(std::iter::once(&header[..]).chain(rows.clone().map(|row| row.0)))?,
+            values: allocator.gathered(rows.map(|row| row.1))?,
+            rests: allocator.filled(&(first..row).flat_map(&rest).copied().collect::<Vec<f32>>())?,
+        });
+    }
+    Ok(parts)
+}
+
+impl Uploaded {
+    pub fn new(allocator: &mut Allocator, matrix: &Matrix) -> Fitted<Self> {
+        // A third of the limit leaves room for a part's pattern and rests, even with one block to a row.
+        let limit = (allocator.device.buffer_limit as usize / 3).min(GPU.upload);
+        let parts = match matrix {
+            Matrix::Single(single) => upload_parts(allocator, single, limit, |_| [])?,
+            Matrix::Transposed(shared) => {
+                upload_parts(allocator, &shared.source.transposed_by(&shared.places), limit, |_| [])?
+            }
+            Matrix::Half(half) => upload_parts(allocator, &half.blocks, limit, |row| {
+                std::iter::once(&half.factors[row]).chain(half.rest(row))
+            })?,
+        };
+        Ok(Self { block: matrix.block(), halved: matches!(matrix, Matrix::Half(_)), parts })
+    }
+
+    /// For a step on so many `rows` that multiplies by nothing.
+    pub fn none(rows: usize, unused: &wgpu::Buffer) -> Self {
+        let [pattern, values, rests] = [(); 3].map(|()| unused.clone());
+        Self { block: (1, 1), halved: false, parts: vec![Part { rows: 0..rows, blocks: 0, pattern, values, rests }] }
+    }
+
+    /// `step` has all that does not depend on the matrix. It runs on `width` slots, and moves `moved` vectors of the
+    /// output's length. The `vectors` are the scale, the input, the load and the output.
+    pub fn passes(
+        &self,
+        recorder: &Recorder,
+        step: Product,
+        [width, moved]: [usize; 2],
+        vectors: [&wgpu::Buffer; 4],
+    ) -> Vec<Pass> {
+        let ((height, across), outputs) = (self.block, (step.output_length as usize).max(1));
+        let pass = |part: &Part| {
+            let rows = part.rows.len() * height;
+            let wanted = (GPU.busy_threads / (width * outputs)).min(part.blocks * height / rows.max(1) / 2);
+            let team = wanted.clamp(1, 16).next_power_of_two();
+            let uniform = Product {
+                height: height as u32,
+                width: across as u32,
+                first_row: (part.rows.start * height) as u32,
+                rows: rows as u32,
+                team: team as u32,
+                halved: self.halved.into(),
+                ..step
+            };
+            let buffers: Vec<_> =
+                [&part.pattern, &part.values, &part.rests].into_iter().chain(vectors).map(Some).collect();
+            let matrix = part.blocks * (4 + height * across * if self.halved { 2 } else { 4 })
+                + usize::from(self.halved) * 4 * rows * across;
+            let bytes = 4 * rows * moved + 4 * step.input_length as usize * rows / outputs;
+            let workgroups = (rows * team).div_ceil(THREADS);
+            recorder
+                .prepare(Job { kernel: Kernel::Coarse, uniform, buffers: &buffers, workgroups, bytes })
+                .sharing(matrix)
+        };
+        self.parts.iter().map(pass).collect()
+    }
+}

@@ -51,6 +51,7 @@ fn the_functions_keep_their_signatures() {
     let _: fn() -> Phase = Phase::void;
     let _: [fn(f64, f64) -> Result<Phase>; 2] = [Phase::isotropic, Phase::from_bulk_shear];
     let _: fn(f64) -> Result<Phase> = Phase::conductor;
+    assert_eq!(Phase::void().named("pores").name(), Some("pores"));
     let _: [fn() -> Phases; 2] = [Phases::new, Phases::default];
     let phases: Phases = Phases::new().with(1, Phase::void()).with(Label::Matrix, Phase::void());
     assert_eq!(Phases::parse(phases.to_string().lines()), Ok(phases));
@@ -112,8 +113,8 @@ fn the_listing_names_every_export() {
     let (library, listing) = (include_str!("../../src/lib.rs"), include_str!("api.rs"));
     let exports = library.lines().filter_map(|line| line.strip_prefix("pub use ")?.rsplit("::").next());
     let names: Vec<&str> = exports.flat_map(|names| names.split(['{', '}', ',', ' ', ';'])).collect();
-    // The hidden modules belong to the command.
+    // The hidden function belongs to the command.
     let missing: Vec<_> =
-        names.iter().filter(|name| !["cli", "paper"].contains(name) && !listing.contains(**name)).collect();
+        names.iter().filter(|name| **name != "run_command" && !listing.contains(**name)).collect();
     assert!(names.contains(&"solve") && missing.is_empty(), "{missing:?}");
 }

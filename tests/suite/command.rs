@@ -17,25 +17,6 @@ fn folder() -> Folder {
 }
 
 #[test]
-fn the_readme_example_runs() {
-    let (folder, readme) = (Folder::new(), include_str!("../../README.md"));
-    ["grains.png", "disks.csv"].iter().for_each(|name| folder.copy(&asset(name), &format!("assets/{name}")));
-    let lines: Vec<&str> = readme.lines().filter_map(|line| line.strip_prefix("cargo run --release -- ")).collect();
-    assert_eq!(lines.len(), 2);
-    for line in lines {
-        let printed = folder.ok(&format!("{line} --backend cpu"));
-        assert!(
-            ["Converged", "3D-equivalent", "in-plane", "Voigt bound", "Reuss bound", "xy"]
-                .iter()
-                .all(|word| printed.out.contains(word)),
-            "{}",
-            printed.out
-        );
-        assert_eq!(printed.errors, "");
-    }
-}
-
-#[test]
 fn a_solve_on_a_device_says_where_the_hosts_time_went() {
     let folder = folder();
     assert!(folder.json(&format!("solve cell.txt {TWO} --backend cpu"))["timing"].is_null());

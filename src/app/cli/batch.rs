@@ -26,6 +26,7 @@ const LISTED: usize = 40;
 
 Exit status: 0 all solved, 2 a bad study, 3 some did not converge, 1 some failed or anything else.")]
 pub struct Arguments {
+    /// The cells, their phases and the values to sweep
     #[arg(value_name = "STUDY.json")]
     study: PathBuf,
     /// The folder for the results

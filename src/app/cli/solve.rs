@@ -27,8 +27,7 @@ use crate::support::error::{Error, Result, require};
 /// Find the effective stiffness or conductivity of an image, a volume or a particle list
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  moduli solve grains.png --phase 0:E=0.7,nu=0.49 --phase 255:E=15300,nu=0.32
-  moduli solve scan.tif --threshold otsu --phase 0:void --phase 1:E=70,nu=0.33 --load sxx=1 --out run
+  moduli solve scan.tif --threshold otsu --phase 0:void,name=pores --phase 1:E=70GPa,nu=0.33 --load exx=0.001 --out run
   moduli solve grains.png --grains 255 --film 0.2 --phase 0:E=0.7,nu=0.49 --phase 255:E=15300,nu=0.32
   moduli solve cell.csv --accuracy 0.01 --phase matrix:E=0.7,nu=0.49 --phase particle:E=15300,nu=0.32
   moduli solve cell.csv --frequency 1e-3:1e9 --phase matrix:K=3650,prony=binder.csv --phase particle:E=15300,nu=0.32

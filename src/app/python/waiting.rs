@@ -13,6 +13,8 @@ use crate::support::error::{Error, Result};
 use crate::support::sync::lock;
 
 const POLL: Duration = Duration::from_millis(50);
+/// Time for interrupted work to stop, so that a study lets go of its folder before it is run again.
+const GRACE: Duration = Duration::from_millis(500);
 
 impl From<Error> for PyErr {
     fn from(error: Error) -> Self {
@@ -60,7 +62,7 @@ impl Caller for Script {
     }
 }
 
-/// Runs `work` without the GIL, and calls `progress` with each new status. A signal or an exception returns at once.
+/// Runs `work` without the GIL, and calls `progress` with each new status. A signal or an exception ends the wait.
 pub fn wait_for<T: Send + 'static>(
     py: Python,
     line: String,
@@ -78,7 +80,11 @@ pub fn wait_for<T: Send + 'static>(
         };
         loop {
             let outcome = receiver.recv_timeout(POLL);
-            Python::attach(report).inspect_err(|_| program.has_left.store(true, Ordering::Relaxed))?;
+            if let Err(error) = Python::attach(report) {
+                program.has_left.store(true, Ordering::Relaxed);
+                drop(receiver.recv_timeout(GRACE));
+                return Err(error);
+            }
             match outcome {
                 Ok(outcome) => return Ok(outcome?),
                 Err(RecvTimeoutError::Timeout) => {}

@@ -42,10 +42,11 @@ pub fn rows(summary: &Summary, most: usize) -> Rows {
 }
 
 /// Young's modulus or the conductivity against one numeric parameter, with a series per setting of the others; or, with none, by group.
-fn chart(summary: &Summary, (quantity, symbol): (&str, &str), parameter: Option<&String>) -> Chart {
-    let title = format!("{}, with 95% intervals", if quantity == "young" { "Young's modulus" } else { "Conductivity" });
+fn chart(summary: &Summary, quantity: &str, parameter: Option<&String>) -> Chart {
+    let name = if quantity == "young" { "Young's modulus" } else { "Conductivity" };
+    let title = format!("{name}, with 95% intervals");
     let unit = summary.groups.iter().find_map(|group| group.unit.as_deref()).filter(|_| quantity == "young");
-    let mut chart = Chart::new(&title, parameter.map_or("group", String::as_str), &with_unit(symbol, unit));
+    let mut chart = Chart::new(&title, parameter.map_or("group", String::as_str), &with_unit(name, unit));
     let mut series: Vec<(String, Vec<[f64; 3]>)> = Vec::new();
     for (index, group) in summary.groups.iter().take(LISTED).enumerate() {
         let others = group
@@ -135,7 +136,7 @@ pub fn write(folder: &Path, summary: &Summary, command: &str) -> Result<()> {
             page.figure(
                 &folder.join("figures"),
                 &name[..name.floor_char_boundary(100)],
-                &chart(summary, quantity, parameter).drawing(),
+                &chart(summary, quantity.0, parameter).drawing(),
             )?;
         }
     }

@@ -6,8 +6,8 @@ use super::drawing::{Anchor, Drawing, HEAD, TEXT};
 use super::font;
 
 const WIDTH: f64 = 420.0;
-/// Of the plot itself.
-const HEIGHT: f64 = 240.0;
+/// Of the plot itself, and of a square one.
+const HEIGHTS: [f64; 2] = [240.0, 290.0];
 const LINE: f64 = 17.0;
 const MOST_LEGENDS: usize = 16;
 
@@ -104,6 +104,10 @@ impl Chart {
         });
     }
 
+    fn height(&self) -> f64 {
+        HEIGHTS[usize::from(self.square)]
+    }
+
     /// The plot starts where the labels of its upright axis end.
     fn axes(&self) -> [Axis; 2] {
         let points = || self.series.iter().flat_map(|series| &series.points);
@@ -112,9 +116,9 @@ impl Chart {
             || points().map(|point| point[0]),
             || points().flat_map(|point| [point[1] - point[2], point[1] + point[2]]),
         );
-        let y = Axis::around(up().chain(across().filter(|_| self.square)), self.logarithmic[1], [HEAD + HEIGHT, HEAD]);
+        let y = Axis::around(up().chain(across().filter(|_| self.square)), self.logarithmic[1], [HEAD + self.height(), HEAD]);
         let left = 32.0 + widest(&y.ticks(30.0));
-        let right = if self.square { left + HEIGHT } else { WIDTH - 22.0 };
+        let right = if self.square { left + self.height() } else { WIDTH - 22.0 };
         [Axis::around(across().chain(ends).chain(up().filter(|_| self.square)), self.logarithmic[0], [left, right]), y]
     }
 
@@ -152,7 +156,7 @@ impl Chart {
 
     pub fn drawing(&self) -> Drawing {
         let ([x, y], mut drawing) = (self.axes(), Drawing::new(&self.title));
-        let ([left, right], bottom) = (x.ends, HEAD + HEIGHT);
+        let ([left, right], bottom) = (x.ends, HEAD + self.height());
         for (tick, label) in self.ticks_along(&x) {
             drawing.line(format_args!("M{:.1} {HEAD}V{bottom}", x.place(tick)), FAINT, 0.6);
             drawing.line(format_args!("M{:.1} {bottom}v4", x.place(tick)), INK, 0.8);
@@ -163,10 +167,10 @@ impl Chart {
             drawing.line(format_args!("M{left:.1} {:.1}h-4", y.place(tick)), INK, 0.8);
             drawing.text([left - 7.0, y.place(tick) + 4.0], Anchor::End, &label);
         }
-        drawing.outline([left, HEAD], [right - left, HEIGHT]);
+        drawing.outline([left, HEAD], [right - left, self.height()]);
         let across = font::fitted(&self.labels[0], TEXT, right - left + 40.0);
         drawing.text([0.5 * (left + right), bottom + 35.0], Anchor::Middle, &across);
-        drawing.text([16.0, HEAD + 0.5 * HEIGHT], Anchor::Upright, &font::fitted(&self.labels[1], TEXT, HEIGHT + 44.0));
+        drawing.text([16.0, HEAD + 0.5 * self.height()], Anchor::Upright, &font::fitted(&self.labels[1], TEXT, self.height() + 44.0));
         for series in &self.series {
             let placed =
                 |&[across, up, bar]: &[f64; 3]| [x.place(across), y.place(up), y.place(up - bar), y.place(up + bar)];

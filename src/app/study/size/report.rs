@@ -17,6 +17,11 @@ use crate::io::output::save;
 use crate::model::material::units::with_unit;
 use crate::support::error::Result;
 
+/// To two digits, which is more than a forecast has.
+fn roughly(value: f64) -> String {
+    significant(format!("{value:.1e}").parse().unwrap_or(value), 2)
+}
+
 impl Findings {
     fn largest(&self) -> &Rung {
         &self.rungs[self.rungs.len() - 1]
@@ -97,9 +102,9 @@ impl Findings {
         let (largest, aim, error) = (&self.largest().size, percent(self.precision), scaling.error(1.0));
         let one = match self.needed() {
             Some((side, _)) if self.is_image => {
-                format!("one cell needs a side of about {} {}", significant(side, 2), largest.unit)
+                format!("one cell needs a side of about {} {}", roughly(side), largest.unit)
             }
-            Some((_, count)) => format!("one cell needs about {} particles", significant(count, 2)),
+            Some((_, count)) => format!("one cell needs about {} particles", roughly(count)),
             None => "no size within reach will do for one cell".into(),
         };
         let many = match scaling.cells_for(self.precision) {

@@ -109,7 +109,9 @@ fn coarse_levels<P: Pointwise, const B: usize, const M: usize>(
         1 => (1.0, stage("aggregation", || first.aggregates(true))),
         _ => {
             let whole = Matrix::Single(Arc::clone(&first.matrix));
-            largest_eigenvalue(helper, (0, early.as_ref().unwrap_or(&whole)), &inverse_diagonal, || first.aggregates(true))
+            largest_eigenvalue(helper, (0, early.as_ref().unwrap_or(&whole)), &inverse_diagonal, || {
+                first.aggregates(true)
+            })
         }
     };
     let relax: Vec<_> =

@@ -41,7 +41,12 @@ fn thinned<const C: usize>(whole: &Chunk<f32>, first: usize, limits: &[f32]) -> 
 
 /// `binder` is the stiffness of a cell of the softest phase, and zero leaves every block in. A matrix that nothing else
 /// holds is freed as the new one grows.
-pub fn smoothed_operator<const C: usize>(matrix: Arc<Sparse<f32>>, diagonal: &[Block<C, C>], binder: f64, is_halved: bool) -> Matrix {
+pub fn smoothed_operator<const C: usize>(
+    matrix: Arc<Sparse<f32>>,
+    diagonal: &[Block<C, C>],
+    binder: f64,
+    is_halved: bool,
+) -> Matrix {
     if binder == 0.0 && !is_halved {
         return Matrix::Single(matrix);
     }
@@ -58,5 +63,9 @@ pub fn smoothed_operator<const C: usize>(matrix: Arc<Sparse<f32>>, diagonal: &[B
         if binder > 0.0 { thinned::<C>(&whole, index * CHUNK, &limits) } else { whole.into_owned() }
     };
     let chunks = chunks.into_par_iter().enumerate().map(chunk);
-    if is_halved { Matrix::Half(Halved::new(block, shape, chunks)) } else { Sparse { block, shape, chunks: chunks.collect() }.into() }
+    if is_halved {
+        Matrix::Half(Halved::new(block, shape, chunks))
+    } else {
+        Sparse { block, shape, chunks: chunks.collect() }.into()
+    }
 }

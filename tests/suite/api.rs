@@ -114,7 +114,6 @@ fn the_listing_names_every_export() {
     let exports = library.lines().filter_map(|line| line.strip_prefix("pub use ")?.rsplit("::").next());
     let names: Vec<&str> = exports.flat_map(|names| names.split(['{', '}', ',', ' ', ';'])).collect();
     // The hidden function belongs to the command.
-    let missing: Vec<_> =
-        names.iter().filter(|name| **name != "run_command" && !listing.contains(**name)).collect();
+    let missing: Vec<_> = names.iter().filter(|name| **name != "run_command" && !listing.contains(**name)).collect();
     assert!(names.contains(&"solve") && missing.is_empty(), "{missing:?}");
 }

@@ -66,7 +66,7 @@ fn it_resumes_shards_and_joins_a_solves_report() {
     let marked = folder.text("grown/results.jsonl").replace("\"adapter\":null", "\"adapter\":\"kept\"");
     folder.write("grown/results.jsonl", &marked);
     assert_eq!(folder.json(&format!("{line} --out grown")), whole);
-    assert_eq!(folder.text("grown/results.jsonl").matches("kept").count(), marked.lines().count());
+    assert_eq!(folder.text("grown/results.jsonl").matches("\"adapter\":\"kept\"").count(), marked.lines().count());
 
     let solved = folder.json(&format!("solve cell.npy {CONDUCTORS} --boundary mirror --cell-size --out run"));
     assert!(solved["cell_size"] == whole && folder.text("run/report.html").contains("Is the cell large enough?"));
@@ -88,4 +88,14 @@ fn what_gives_no_estimate_says_why() {
     folder.write_cell("halves.txt", [64, 64], |at| (at[0] / 32) as i64);
     let finished = folder.ok("size halves.txt --physics conduction --phase 0:k=1 --phase 1:k=99 --out size --json");
     assert!(finished.errors.contains("scatter by") && finished.out.contains("\"value\":null"), "{}", finished.errors);
+}
+
+#[test]
+fn unfinished_solves_and_uniform_materials_are_not_blamed_on_the_size() {
+    let folder = Folder::new();
+    checkers(&folder, "cell.npy", 128, 1);
+    let stopped = folder.run(&format!("size cell.npy {CONDUCTORS} --max-iterations 1 --tol 1e-12 --out stopped"));
+    assert!(stopped.errors.contains("did not converge") && !stopped.errors.contains("too small"), "{}", stopped.errors);
+    let uniform = folder.ok("size cell.npy --physics conduction --phase 0:k=2 --phase 1:k=2 --out uniform").out;
+    assert!(uniform.contains("large enough") && !uniform.contains("falls slowly"), "{uniform}");
 }

@@ -8,6 +8,9 @@ use super::{row, significant};
 use crate::homogenize::solution::Solution;
 use crate::model::settings::Plane;
 
+/// A relative error below this is rounding.
+const NEGLIGIBLE: f64 = 1e-12;
+
 /// One source of error: its relative size if that is known, and a remark.
 pub struct Bar(pub Option<f64>, pub String);
 
@@ -21,7 +24,7 @@ pub struct Opening {
 }
 
 pub fn percent(share: f64) -> String {
-    format!("{}%", significant(100.0 * share, 2))
+    format!("{}%", if share.abs() < NEGLIGIBLE { "0".into() } else { significant(100.0 * share, 2) })
 }
 
 /// Such as `E = 39.8 ± 0.7 MPa`.
@@ -121,7 +124,7 @@ pub fn of_solution(solution: &Solution) -> Opening {
         !["embedded", "overlay", "mesh"].iter().any(|key| result[key].is_object()) || result["grains"].is_object();
     let remark = match size {
         Some(_) => "How far a cell of this size may lie from the material at large, 19 times in 20",
-        None if result["cell_size"].is_object() => "The cell is too small to tell",
+        None if result["cell_size"].is_object() => "The cell's parts give no estimate; see the warning",
         None if is_image => "This is the answer for this one cell. --cell-size estimates it from the cell's parts",
         None => "This is the answer for this one cell. 'moduli size' estimates it from the cell's generator",
     };

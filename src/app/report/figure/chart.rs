@@ -116,7 +116,11 @@ impl Chart {
             || points().map(|point| point[0]),
             || points().flat_map(|point| [point[1] - point[2], point[1] + point[2]]),
         );
-        let y = Axis::around(up().chain(across().filter(|_| self.square)), self.logarithmic[1], [HEAD + self.height(), HEAD]);
+        let y = Axis::around(
+            up().chain(across().filter(|_| self.square)),
+            self.logarithmic[1],
+            [HEAD + self.height(), HEAD],
+        );
         let left = 32.0 + widest(&y.ticks(30.0));
         let right = if self.square { left + self.height() } else { WIDTH - 22.0 };
         [Axis::around(across().chain(ends).chain(up().filter(|_| self.square)), self.logarithmic[0], [left, right]), y]
@@ -170,7 +174,11 @@ impl Chart {
         drawing.outline([left, HEAD], [right - left, self.height()]);
         let across = font::fitted(&self.labels[0], TEXT, right - left + 40.0);
         drawing.text([0.5 * (left + right), bottom + 35.0], Anchor::Middle, &across);
-        drawing.text([16.0, HEAD + 0.5 * self.height()], Anchor::Upright, &font::fitted(&self.labels[1], TEXT, self.height() + 44.0));
+        drawing.text(
+            [16.0, HEAD + 0.5 * self.height()],
+            Anchor::Upright,
+            &font::fitted(&self.labels[1], TEXT, self.height() + 44.0),
+        );
         for series in &self.series {
             let placed =
                 |&[across, up, bar]: &[f64; 3]| [x.place(across), y.place(up), y.place(up - bar), y.place(up + bar)];

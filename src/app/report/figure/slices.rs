@@ -17,6 +17,13 @@ const LEAST_KEY: usize = 170;
 /// The axes across, down and through each plane.
 pub const PLANES: [[usize; 3]; 3] = [[0, 1, 2], [0, 2, 1], [1, 2, 0]];
 
+/// A side with room for one label tells its length, and not its start.
+fn ticks_along(side: &Axis, apart: f64) -> Vec<(f64, String)> {
+    let (ticks, length) = (side.ticks(apart), side.range[1]);
+    let rounded = format!("{length:.2e}").parse().unwrap_or(length);
+    if ticks.len() > 1 { ticks } else { vec![(length, axis::label(rounded, (1e-3..1e6).contains(&rounded)))] }
+}
+
 /// A bar of a round length in the lower left corner, if the plot has room for it.
 fn scale_bar(drawing: &mut Drawing, view: &View, across: usize, [left, bottom]: [f64; 2], [width, height]: [f64; 2]) {
     let (extents, unit) = view.extents();
@@ -38,7 +45,7 @@ impl Painting<'_> {
         let ([across, down, through], shape, (extents, unit)) = (plane, self.view.grid.extent(), self.view.extents());
         let ([width, height], top) = (size.map(|side| side as f64), start[1] as f64);
         let upright = Axis { range: [0.0, extents[down]], ends: [top, top + height], logarithmic: false };
-        let ticks = upright.ticks(32.0);
+        let ticks = ticks_along(&upright, 32.0);
         let corner =
             [start[0] + 32 + ticks.iter().map(|own| font::width(&own.1, TEXT) as usize).max().unwrap_or(0), start[1]];
         let (left, bottom, middle) = (corner[0] as f64, top + height, (shape[through] / 2) as f64 + 0.5);
@@ -54,7 +61,9 @@ impl Painting<'_> {
         }
         let level = Axis { range: [0.0, extents[across]], ends: [left, left + width], logarithmic: false };
         let widest = level.ticks(30.0).iter().map(|own| font::width(&own.1, TEXT)).fold(20.0, f64::max);
-        for (tick, label) in level.ticks(widest + 12.0) {
+        let mut right = corner[0] + size[0].max(60);
+        for (tick, label) in ticks_along(&level, widest + 12.0) {
+            right = right.max((level.place(tick) + 0.5 * font::width(&label, TEXT) - 6.0) as usize);
             drawing.line(format_args!("M{:.1} {bottom}v4", level.place(tick)), INK, 0.8);
             drawing.text([level.place(tick), bottom + 17.0], Anchor::Middle, &label);
         }
@@ -68,7 +77,7 @@ impl Painting<'_> {
         if self.view.has_scale() && plane == PLANES[0] {
             scale_bar(drawing, &self.view, across, [left, bottom], [width, height]);
         }
-        corner[0] + size[0].max(60)
+        right
     }
 
     pub fn slices(&self) -> Drawing {

@@ -106,7 +106,8 @@ impl Ladder {
         let mut ladder = Self::new(name, boundary, dimension, true);
         let voxel = root(grid.spacing().iter().product(), dimension);
         let length = whole.length.map(|own| own.suited_to(voxel * root(grid.indices().len() as f64, dimension)));
-        let (voxel, unit) = length.map_or((1.0, "voxels"), |own| (voxel * own.factor, own.unit));
+        let (voxel, unit) =
+            length.map_or((1.0, ["pixels", "voxels"][dimension - 2]), |own| (voxel * own.factor, own.unit));
         let spec = |place: [[usize; 3]; 2]| Spec { window: Some((Arc::clone(whole), place)), ..base.clone() };
         let check = |&place: &[[usize; 3]; 2]| {
             let own = spec(place);

@@ -52,8 +52,9 @@ struct Rung {
     size: Size,
     values: Vec<f64>,
     affine: Sample,
-    /// Cells that gave no value, since they failed or carry no load.
+    /// Cells that gave no value, and those of them that failed or did not converge. The others carry no load.
     lacking: usize,
+    unsolved: usize,
 }
 
 impl Rung {
@@ -63,7 +64,10 @@ impl Rung {
         let scatter = own.deviation().zip(own.mean()).map_or(0.0, |(deviation, mean)| deviation / mean);
         match self.lacking {
             0 => (scatter > scaling::WILD).then(|| format!("cells of {name} scatter by {:.0}%", 100.0 * scatter)),
-            count => Some(format!("{count} of the cells of {name} failed or carry no load in some direction")),
+            _ if self.unsolved > 0 => {
+                Some(format!("{} of the cells of {name} failed or did not converge", self.unsolved))
+            }
+            count => Some(format!("{count} of the cells of {name} carry no load in some direction")),
         }
     }
 }
@@ -92,8 +96,13 @@ impl Ladder {
     pub fn findings(&self, folder: &Path, goal: Goal) -> Result<Findings> {
         let path = folder.join(RESULTS);
         let unreadable = |cause: std::io::Error| Error::Output(format!("cannot read {}: {cause}", path.display()));
-        let empty =
-            |size: &Size| Rung { size: size.clone(), values: Vec::new(), affine: Sample::default(), lacking: 0 };
+        let empty = |size: &Size| Rung {
+            size: size.clone(),
+            values: Vec::new(),
+            affine: Sample::default(),
+            lacking: 0,
+            unsolved: 0,
+        };
         let (mut rungs, mut example) = (self.sizes.iter().map(empty).collect::<Vec<_>>(), Value::Null);
         for line in std::io::BufReader::new(std::fs::File::open(&path).map_err(unreadable)?).lines() {
             let record: Value = serde_json::from_str(&line.map_err(unreadable)?).unwrap_or_default();
@@ -108,6 +117,7 @@ impl Ladder {
             if *boundary == *self.boundary.to_string() {
                 rung.values.extend(value);
                 rung.lacking += usize::from(value.is_none());
+                rung.unsolved += usize::from(record["status"] != "solved");
                 example = if record["status"] == "failed" { example } else { record };
             }
         }

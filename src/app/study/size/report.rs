@@ -4,7 +4,8 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use super::{Findings, Rung, sample};
+use super::scaling::NO_SCATTER;
+use super::{Findings, RESULTS, Rung, sample};
 use crate::app::report::figure::chart::{Chart, Mark};
 use crate::app::report::method::Method;
 use crate::app::report::opening::{Bar, Opening, discretization_bar, equation, percent, solver_bar};
@@ -54,10 +55,15 @@ impl Findings {
 
     /// Why there is no estimate, if there is none.
     pub fn doubt(&self) -> Option<String> {
-        let cause = self.rungs.iter().rev().find_map(Rung::fault).unwrap_or("too few cells were solved".into());
-        self.scaling
-            .is_none()
-            .then(|| format!("the cell is too small to estimate the error from its size: {cause}; use a larger one"))
+        self.scaling.is_none().then_some(())?;
+        let faulty = self.rungs.iter().rev().find_map(|rung| Some((rung.fault()?, rung.unsolved)));
+        Some(match faulty {
+            Some((cause, 0)) => {
+                format!("the cell is too small to estimate the error from its size: {cause}; use a larger one")
+            }
+            Some((cause, _)) => format!("the error from the cell's size is unknown: {cause}; {RESULTS} says why"),
+            None => "the error from the cell's size is unknown: too few cells were solved".into(),
+        })
     }
 
     pub fn warnings(&self, summary: &Summary) -> Vec<String> {
@@ -98,21 +104,22 @@ impl Findings {
 
     /// The answer, and then what follows from it, a sentence to a line.
     fn verdict(&self) -> Vec<String> {
-        let Some(scaling) = self.scaling else { return vec!["The cell is too small for an estimate".into()] };
+        let Some(scaling) = self.scaling else { return vec!["There is no estimate; the warning says why".into()] };
         let (largest, aim, error) = (&self.largest().size, percent(self.precision), scaling.error(1.0));
         let one = match self.needed() {
             Some((side, _)) if self.is_image => {
                 format!("one cell needs a side of about {} {}", roughly(side), largest.unit)
             }
             Some((_, count)) => format!("one cell needs about {} particles", roughly(count)),
-            None => "no size within reach will do for one cell".into(),
+            None => "one cell would be too large to solve".into(),
         };
         let many = match scaling.cells_for(self.precision) {
-            Some(count) if count > 1.0 => format!(", or take the mean of {count} cells of {}", largest.name),
+            Some(count) if count > 1.0 => format!("; the mean of {count} cells of {} would do", largest.name),
             Some(_) => String::new(),
             None => "; more cells of this size would not remove their bias".into(),
         };
-        let slow = (scaling.variance_exponent < 0.6 * self.dimension as f64).then(|| {
+        let is_slow = scaling.variance_exponent < 0.6 * self.dimension as f64 && scaling.deviation > NO_SCATTER;
+        let slow = is_slow.then(|| {
             "The scatter falls slowly with the size, as it does in a graded or clustered material, or in cells of a few grains".into()
         });
         let lines = [

@@ -9,9 +9,11 @@ pub const FEWEST_SIZES: usize = 3;
 /// Only the largest sizes are fitted: in smaller cells, the variance has not begun to fall as it will.
 const FITTED: usize = 4;
 /// The variance is taken to fall with the volume, unless it falls more slowly by this many standard errors.
-const DOUBT: f64 = 1.0;
+const DOUBT: f64 = 2.0;
 /// Cells that scatter by more than this share of their mean are of another kind: single grains span some of them.
 pub const WILD: f64 = 0.6;
+/// A relative scatter below this is rounding, or the solver's error.
+pub const NO_SCATTER: f64 = 1e-6;
 /// No size is forecast beyond this many times the largest side.
 const FURTHEST: f64 = 100.0;
 

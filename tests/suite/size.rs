@@ -66,7 +66,11 @@ fn it_resumes_shards_and_joins_a_solves_report() {
     let marked = folder.text("grown/results.jsonl").replace("\"adapter\":null", "\"adapter\":\"kept\"");
     folder.write("grown/results.jsonl", &marked);
     assert_eq!(folder.json(&format!("{line} --out grown")), whole);
-    assert_eq!(folder.text("grown/results.jsonl").matches("\"adapter\":\"kept\"").count(), marked.lines().count());
+    let grown = folder.text("grown/results.jsonl");
+    for record in marked.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()) {
+        let key = record["key"].as_str().unwrap();
+        assert!(grown.lines().find(|line| line.contains(key)).unwrap().contains("\"adapter\":\"kept\""));
+    }
 
     let solved = folder.json(&format!("solve cell.npy {CONDUCTORS} --boundary mirror --cell-size --out run"));
     assert!(solved["cell_size"] == whole && folder.text("run/report.html").contains("Is the cell large enough?"));

@@ -25,11 +25,7 @@ impl Problem for VoxelProblem<'_> {
     }
 
     fn single(&self, loads: &[Load], case: usize, displacement: &[f32], residual: &mut [f32]) -> Vec<f64> {
-        let axes = |load: Load| {
-            if let Load::Strain(a, b) = load { (a, b) } else { unreachable!("heat is measured in double precision") }
-        };
-        let stress = self.operator.residual(axes(loads[case]), displacement, residual);
-        loads.iter().map(|&load| stress[axes(load).0][axes(load).1]).collect()
+        self.operator.residual(loads, case, displacement, residual)
     }
 
     fn double(&self, loads: &[Load], case: usize, displacement: &[f64], residual: &mut [f64]) -> Vec<f64> {

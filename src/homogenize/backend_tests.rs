@@ -138,7 +138,7 @@ fn assert_same_rows(found: &Sparse<f32>, exact: &Sparse<f32>, case: &str) {
 }
 
 /// Needs a solution in the last slot.
-fn assert_measures_like_the_host(kernels: &mut Gpu, mesh: &Mesh, case: &str) {
+fn assert_measures_like_the_host(kernels: &mut impl Kernels<Real = f32>, mesh: &Mesh, case: &str) {
     let (loads, slot) =
         (load_groups(Boundary::Periodic, mesh.space, mesh.axes, false).remove(0).loads, kernels.width() - 1);
     let problem = VoxelProblem { operator: &Operator::new(mesh), plain: false };
@@ -189,11 +189,12 @@ fn every_kernel_matches_the_reference() {
             );
             let exact = probe(&mut Reference::new(&system, 1), &system);
             for (width, level) in [1, 3, 6].into_iter().zip(levels().into_iter().cycle().skip(index)) {
-                assert_agree(
-                    &probe(&mut Cpu::new(&system, &Operator::with_level(&mesh, level), width), &system),
-                    &exact,
-                    &format!("cpu {width} {case}"),
-                );
+                let operator = Operator::with_level(&mesh, level);
+                let mut kernels = Cpu::new(&system, &operator, width);
+                assert_agree(&probe(&mut kernels, &system), &exact, &format!("cpu {width} {case}"));
+                if width == 6 {
+                    assert_measures_like_the_host(&mut kernels, &mesh, &case);
+                }
             }
             for (width, mut device) in [1, 2].into_iter().zip(device.iter().cycle().cloned()) {
                 if width == 2 {

@@ -126,7 +126,10 @@ impl VoxelCell<'_> {
                     let mut staged = timing::stage("uploading", stage)?;
                     let hierarchy = staged.hierarchy()?;
                     let mut kernels = timing::stage("uploading", || Gpu::new(staged, hierarchy.as_ref()))?;
-                    Ok(task.run(&mut kernels, &problem, hierarchy.as_ref())?)
+                    let output = task.run(&mut kernels, &problem, hierarchy.as_ref());
+                    timing::stage(timing::AFTERWARDS, || drop(kernels));
+                    timing::stage(timing::AFTERWARDS, || drop(hierarchy));
+                    Ok(output?)
                 };
                 return match (cases > 1 && gpu::runs_together(&mesh.layout)).then(|| solve(cases)) {
                     None | Some(Err(Failure::NoRoom { .. })) => solve(1),

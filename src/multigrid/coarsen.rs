@@ -165,12 +165,13 @@ impl<T: Pod + Default + Send + Sync + Into<f64>, const B: usize> Bodies<T, B> {
     /// The Galerkin product, made exactly symmetric.
     fn project<const M: usize>(&self, interpolation: &Sparse<f64>) -> Sparse<f64> {
         let (nodes, coarse) = interpolation.shape;
-        let restriction = interpolation.transposed();
+        let places = interpolation.places_by_column();
         let level = Level::new();
         let write_row =
             |(forces, sums): &mut (RowSum<Block<M, B>>, RowSum<Block<M, M>>), row, out: &mut RowWriter<f64>| {
                 dispatch!(level, _ => {
-                    for (node, weight) in restriction.entries::<M, B>(row) {
+                    for (node, weight) in interpolation.column::<B, M>(places.row(row)) {
+                        let weight = weight.transpose();
                         for (column, block) in self.entries(node) {
                             forces.add(column, times(&weight, &block));
                         }
@@ -184,7 +185,7 @@ impl<T: Pod + Default + Send + Sync + Into<f64>, const B: usize> Bodies<T, B> {
                 sums.drain_sorted().for_each(|(column, block)| out.push(column, block.as_slice()));
             };
         let product = Sparse::build((M, M), (coarse, coarse), || (RowSum::new(nodes), RowSum::new(coarse)), write_row);
-        drop(restriction);
+        drop(places);
         Sparse::build(
             (M, M),
             (coarse, coarse),

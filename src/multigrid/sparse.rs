@@ -1,5 +1,7 @@
 //! Block-sparse matrices, stored in runs of rows that threads build and use independently.
 
+use std::ops::Range;
+
 use bytemuck::Pod;
 use nalgebra::SMatrix;
 use rayon::prelude::*;
@@ -75,6 +77,16 @@ impl<T: Pod + Default + Send + Sync> Sparse<T> {
         let (start, end) = (chunk.starts[row % CHUNK] as usize, chunk.starts[row % CHUNK + 1] as usize);
         let size = self.block.0 * self.block.1;
         (&chunk.columns[start..end], &chunk.values[start * size..end * size])
+    }
+
+    /// The same for consecutive rows, in as few runs as there are chunks.
+    pub fn runs(&self, rows: Range<usize>) -> impl Iterator<Item = (&[u32], &[T])> + Clone {
+        (rows.start / CHUNK..rows.end.div_ceil(CHUNK)).map(move |index| {
+            let (chunk, size) = (&self.chunks[index], self.block.0 * self.block.1);
+            let [start, end] =
+                [rows.start, rows.end].map(|row| chunk.starts[row.saturating_sub(index * CHUNK).min(CHUNK)] as usize);
+            (&chunk.columns[start..end], &chunk.values[start * size..end * size])
+        })
     }
 
     /// The block at a column of a row whose columns ascend.
@@ -175,7 +187,7 @@ impl<T: Pod + Default + Send + Sync + Into<f64>> Sparse<T> {
         row: usize,
     ) -> impl Iterator<Item = (usize, SMatrix<f64, R, C>)> + '_ {
         let (columns, values) = self.row(row);
-        let blocks: &[[[T; R]; C]] = bytemuck::cast_slice(values);
+        let blocks: &[[[T; R]; C]] = values.as_chunks().0.as_chunks().0;
         columns.iter().zip(blocks).map(|(&column, block)| {
             let mut wide = [[0.0; R]; C];
             for j in 0..C {
@@ -184,6 +196,20 @@ impl<T: Pod + Default + Send + Sync + Into<f64>> Sparse<T> {
                 }
             }
             (column as usize, wide.into())
+        })
+    }
+}
+
+impl Sparse<f64> {
+    /// The rows and the blocks that a row of [`Sparse::places_by_column`] names.
+    #[inline]
+    pub fn column<const R: usize, const C: usize>(
+        &self,
+        (rows, places): (&[u32], &[u32]),
+    ) -> impl Iterator<Item = (usize, SMatrix<f64, R, C>)> {
+        rows.iter().zip(places).map(|(&row, &at)| {
+            let blocks: &[[[f64; R]; C]] = self.row(row as usize).1.as_chunks().0.as_chunks().0;
+            (row as usize, blocks[at as usize].into())
         })
     }
 }

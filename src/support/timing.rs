@@ -20,9 +20,16 @@ pub struct Timing {
     pub stages: BTreeMap<&'static str, f64>,
 }
 
+impl Timing {
+    fn book(&mut self, stage: &'static str, seconds: f64) {
+        self.host += seconds;
+        *self.stages.entry(stage).or_default() += seconds;
+    }
+}
+
 /// The stage that does not count as the host's.
 pub const COMPILING: &str = "compiling";
-/// What is done once the tensor is known, which does not count at all.
+/// What is done once a tensor is known. It counts only if the device then has more to do.
 pub const AFTERWARDS: &str = "afterwards";
 
 struct Stopwatch {
@@ -30,6 +37,7 @@ struct Stopwatch {
     since: Instant,
     stage: &'static str,
     is_queued: bool,
+    afterwards: f64,
 }
 
 thread_local! {
@@ -43,12 +51,9 @@ fn lap<T>(change: impl FnOnce(&mut Stopwatch) -> T) -> Option<T> {
         let seconds = std::mem::replace(&mut own.since, Instant::now()).elapsed().as_secs_f64();
         match own.stage {
             COMPILING => own.timing.compiling += seconds,
-            AFTERWARDS => {}
+            AFTERWARDS => own.afterwards += seconds,
             _ if own.is_queued => own.timing.device += seconds,
-            stage => {
-                own.timing.host += seconds;
-                *own.timing.stages.entry(stage).or_default() += seconds;
-            }
+            stage => own.timing.book(stage, seconds),
         }
         Some(change(own))
     })
@@ -60,6 +65,7 @@ pub fn timed<T>(work: impl FnOnce() -> T) -> (T, Timing) {
         since: Instant::now(),
         stage: "other",
         is_queued: false,
+        afterwards: 0.0,
     }));
     let outcome = work();
     let timing = lap(|own| std::mem::take(&mut own.timing));
@@ -77,7 +83,12 @@ pub fn stage<T>(name: &'static str, work: impl FnOnce() -> T) -> T {
 /// Work was submitted, or was seen to be done. The thread must not leave the device alone for long in between, since
 /// that time would pass for the device's.
 pub fn set_queued(is_queued: bool) {
-    lap(|own| own.is_queued = is_queued);
+    lap(|own| {
+        own.is_queued = is_queued;
+        if is_queued && own.afterwards > 0.0 {
+            own.timing.book("between solves", std::mem::take(&mut own.afterwards));
+        }
+    });
 }
 
 #[cfg(test)]
@@ -89,14 +100,16 @@ mod tests {
         let pass = || std::thread::sleep(std::time::Duration::from_millis(1));
         let ((), timing) = timed(|| {
             stage("outer", || stage("inner", pass));
+            stage(AFTERWARDS, pass);
             set_queued(true);
             stage("hidden", pass);
             set_queued(false);
             stage(COMPILING, pass);
             stage(AFTERWARDS, pass);
         });
-        assert_eq!(timing.stages.keys().copied().collect::<Vec<_>>(), ["inner", "other", "outer"]);
+        assert_eq!(timing.stages.keys().copied().collect::<Vec<_>>(), ["between solves", "inner", "other", "outer"]);
         assert!([timing.stages["inner"], timing.device, timing.compiling].iter().all(|&seconds| seconds >= 1e-3));
+        assert!(!timed(|| stage(AFTERWARDS, pass)).1.stages.contains_key("between solves"));
         assert!((timing.stages.values().sum::<f64>() - timing.host).abs() < 1e-9);
     }
 }

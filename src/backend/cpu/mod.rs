@@ -17,8 +17,9 @@ mod vectors;
 use rayon::prelude::*;
 
 use crate::backend::system::{System, slab_bounds};
+use crate::fem::boundary::Load;
 use crate::multigrid::cycle::{Step, Vector};
-use crate::solver::{Kernels, Products};
+use crate::solver::{Kernels, Measured, Products, Purpose};
 use crate::support::error::Result;
 use coarse::Coarse;
 pub use double::Double;
@@ -76,6 +77,19 @@ impl Kernels for Cpu<'_> {
         let slot = &mut self.slots[slot];
         look(&slot.x, &mut slot.z);
         Ok(())
+    }
+
+    /// With a slot for each case, this saves the solver a copy of every solution.
+    fn measure(&mut self, slot: usize, loads: &[Load], case: usize, purpose: Purpose) -> Result<Option<Measured>> {
+        if purpose != Purpose::Look || self.slots.len() < loads.len() {
+            return Ok(None);
+        }
+        let (operator, own) = (self.shared.operator, &mut self.slots[slot]);
+        let stresses = operator.residual(loads, case, &own.x, &mut own.z);
+        let Slot { x, z: residual, .. } = &self.slots[slot];
+        let pairs: Vec<_> = self.slots.iter().map(|other| (&other.x, residual)).chain([(x, x)]).collect();
+        let mut works: Vec<f64> = pairs.into_par_iter().map(|(a, b)| vectors::dot(operator.level, a, b)).collect();
+        Ok(works.pop().map(|square| Measured { stresses, square, works }))
     }
 
     fn select(&mut self, slots: &[usize]) {

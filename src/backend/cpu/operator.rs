@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use super::faces::{FACE_MODES, Forces};
 use super::row::{Loading, Row, RowKernel};
 use crate::backend::parameters::CPU;
+use crate::fem::boundary::Load;
 use crate::fem::layout::Layout;
 use crate::fem::mesh::Mesh;
 use crate::physics::{Pointwise, specialize};
@@ -131,16 +132,18 @@ impl<'a> Operator<'a> {
         self.sweep(&(0..self.mesh.layout.layers), None, 1.0, input, output);
     }
 
-    /// Writes the residual of a displacement under a unit mean strain, and returns the elements' summed stress.
-    pub fn residual(&self, (a, b): (usize, usize), displacement: &[f32], residual: &mut [f32]) -> [[f64; 3]; 3] {
-        let layout = &self.mesh.layout;
-        let mut strain = [[0.0; 3]; 3];
+    /// Writes the residual of a displacement under `loads[case]`, and returns the summed stress that goes with each load.
+    pub fn residual(&self, loads: &[Load], case: usize, displacement: &[f32], residual: &mut [f32]) -> Vec<f64> {
+        let axes = |load: Load| {
+            if let Load::Strain(a, b) = load { (a, b) } else { unreachable!("heat is measured in double precision") }
+        };
+        let (layout, (a, b), mut strain) = (&self.mesh.layout, axes(loads[case]), [[0.0; 3]; 3]);
         strain[a][b] = 1.0;
         let slabs = even_slabs(layout);
         let parts = slabs.par_iter().zip(split(residual, layout, &slabs));
         let stresses: Vec<_> =
             parts.flat_map_iter(|(slab, target)| self.sweep(slab, Some(strain), -1.0, displacement, target)).collect();
-        std::array::from_fn(|i| std::array::from_fn(|j| stresses.iter().map(|stress| stress[i][j]).sum()))
+        loads.iter().map(|&load| axes(load)).map(|(i, j)| stresses.iter().map(|stress| stress[i][j]).sum()).collect()
     }
 
     #[inline(always)]

@@ -45,13 +45,13 @@ fn upload_parts<'r, T: Pod + Default + Send + Sync, R: IntoIterator<Item = &'r f
             ends.push(end(row, &ends));
             row += 1;
         }
-        let (header, rows): (Vec<u32>, _) =
-            (ends.iter().map(|end| end + ends.len() as u32).collect(), (first..row).map(|row| matrix.row(row)));
+        let (header, runs): (Vec<u32>, _) =
+            (ends.iter().map(|end| end + ends.len() as u32).collect(), matrix.runs(first..row));
         parts.push(Part {
             rows: first..row,
             blocks: ends[ends.len() - 1] as usize,
-            pattern: allocator.gathered(std::iter::once(&header[..]).chain(rows.clone().map(|row| row.0)))?,
-            values: allocator.gathered(rows.map(|row| row.1))?,
+            pattern: allocator.gathered(std::iter::once(&header[..]).chain(runs.clone().map(|run| run.0)))?,
+            values: allocator.gathered(runs.map(|run| run.1))?,
             rests: allocator.filled(&(first..row).flat_map(&rest).copied().collect::<Vec<f32>>())?,
         });
     }

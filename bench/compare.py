@@ -12,6 +12,7 @@ import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -51,12 +52,16 @@ def run(command: Command) -> Run:
     start = time.perf_counter()
     # CHOLMOD runs at half speed with OpenMP on.
     limit = {"OMP_THREAD_LIMIT": "1"} if "cholmod" in command[1] else {}
-    with subprocess.Popen(command, stdout=subprocess.PIPE, env={**os.environ, **limit}) as process:
+    with (
+        tempfile.TemporaryFile("w+") as errors,
+        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors, env={**os.environ, **limit}) as process,
+    ):
         output = process.stdout.read() if process.stdout else b""
         _, status, usage = os.wait4(process.pid, 0)
-    seconds = time.perf_counter() - start
-    if status:
-        sys.exit(f"failed: {' '.join(command)}")
+        seconds = time.perf_counter() - start
+        if status:
+            errors.seek(0)
+            sys.exit(f"failed: {' '.join(command)}\n{errors.read()}")
     result = json.loads(output)
     return Run(result.get("seconds", seconds), 1024 * usage.ru_maxrss, result)
 
@@ -94,6 +99,7 @@ def solve(grid: str, *options: str, moduli: list[str] = PBX, backend: str = "cpu
 
 def peers() -> Ratios:
     ratios: Ratios = {}
+    seconds: dict[tuple[str, str], float] = {}
     for shape, side, names, rounds in (("disks", 350, ["cholmod", "mugrid"], 5), ("spheres", 64, ["mugrid"], 1)):
         grid = cell(shape, side)
         exact = run(solve(grid, "--tol", "1e-8")).result["stiffness"]
@@ -105,6 +111,8 @@ def peers() -> Ratios:
             error = relative_error(each.result["stiffness"], exact)
             print(f"{shape} {side} {name:8} {each.seconds:8.3f} s {each.peak_bytes >> 20:5} MiB  error {error:.0e}")
         ratios |= {f"{name} / moduli, {shape} {side}": runs[name].seconds / runs["moduli"].seconds for name in names}
+        seconds |= {(name, shape): each.seconds for name, each in runs.items()}
+    ratios["moduli on spheres 64 / cholmod on disks 350"] = seconds["moduli", "spheres"] / seconds["cholmod", "disks"]
     return ratios
 
 

@@ -61,7 +61,7 @@ def test_the_small_commands(tmp_path):
     moduli.convert(LAYERS, tmp_path / "part.vti", crop="0:4,0:8", spacing=[2, 3])
     assert moduli.read(tmp_path / "part.vti").spacing == (2, 3)
     checked = moduli.rubber(cell, {**PARTICLES, "matrix": "E=1,nu=0.49"}, grid=64)
-    assert checked["rubber"][0]["secant"]["young"] == pytest.approx(checked["bbar"]["young"], rel=0.1)
+    assert checked["rubber"][0]["young"] == pytest.approx(checked["bbar"]["young"], rel=0.1)
     assert all("name" in adapter for adapter in moduli.devices())
     with pytest.raises(ValueError, match="--treshold"):
         moduli.info(LAYERS, treshold=1)

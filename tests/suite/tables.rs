@@ -150,6 +150,12 @@ fn dumps_and_packings_are_particle_lists() {
 fn a_sweep_converts_its_units_and_names_the_columns_that_change_nothing() {
     let folder = Folder::with_layers();
     let phases = json!({"0": "E=3GPa,nu=0.3", "1": "E=70GPa,nu=0.3"});
+    let mixed = json!({"0": "E=3GPa,nu=0.3", "1": "E=2000MPa,nu=0.3"});
+    let study = json!({"version": 1, "cells": [{"file": "cell.txt"}], "phases": mixed, "sweep": {"0.E": [2]}});
+    folder.write("mixed.json", study.to_string());
+    let group = folder.json("batch mixed.json --out mixed")["groups"][0].clone();
+    assert_eq!(group["unit"], "GPa");
+    assert_near(group["young"]["mean"].clone(), 2.0, 1e-5);
     let study =
         json!({"version": 1, "cells": [{"file": "cell.txt"}], "phases": phases, "sweep": {"table": "sweep.csv"}});
     folder.write("study.json", study.to_string());

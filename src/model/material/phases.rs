@@ -204,7 +204,13 @@ impl Phases {
         Ok(())
     }
 
+    /// The phase goes last, as the keys of stored results have it. Among mixed units it keeps its place, which decides
+    /// the result's unit.
     pub(crate) fn set(&mut self, selector: Selector, phase: Phase) {
+        if let Some(at) = self.entries.iter().position(|own| own.0 == selector).filter(|_| self.units().len() > 1) {
+            self.entries[at].1 = phase;
+            return;
+        }
         self.entries.retain(|(other, _)| *other != selector);
         self.entries.push((selector, phase));
     }

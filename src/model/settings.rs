@@ -20,7 +20,7 @@ choice! {
 choice! {
     /// Where the solve runs.
     Backend {
-        /// A hardware GPU if there is one, else the CPU
+        /// A hardware GPU if there is one and the cell is large, else the CPU
         #[default]
         Auto,
         /// WGSL kernels on any adapter, a software one included

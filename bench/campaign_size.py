@@ -1,7 +1,8 @@
 """Checks `moduli size` on seeded random materials, whose large-cell value it computes from a far larger cell.
 
-The constants in `src/app/study/size/scaling.rs` are guarded here. It exits with 1 unless the intervals of the endless
-cell's value and of one cell's error each hold in 90% of the studies, and the first is not typically ten times too wide.
+The constants in `src/app/study/size/scaling.rs` are guarded here. It exits with 1 unless 90% of the studies give an
+estimate, the intervals of the endless cell's value and of one cell's error each hold in 90% of those, and the first is
+not typically ten times too wide.
 """
 
 from __future__ import annotations
@@ -72,12 +73,15 @@ def particles(folder: Path, random: Random) -> tuple[float, dict[str, Any]]:
     return truth, run(folder, "size", *shape, *small, *coarse, *given, "--out", "size")
 
 
-def study(seed: int) -> tuple[bool, float, float]:
+def study(seed: int) -> tuple[bool, float, float] | None:
     """Whether the endless cell's interval holds, its width over its error, and the share of cells within their bar."""
     random = np.random.default_rng(seed)
     with tempfile.TemporaryDirectory() as name:
         folder, kind = Path(name), seed % 4
         truth, found = particles(folder, random) if kind == 3 else image(folder, random, 2 + kind // 2)
+    if found["value"] is None:
+        print(f"seed {seed}: no estimate; {found['warnings'][0]}")
+        return None
     error = abs(found["value"] / truth - 1)
     within = np.mean(np.abs(np.array(found["sizes"][-1]["values"]) / truth - 1) <= found["error"])
     print(f"seed {seed}: off by {error:.4f} of {found['value_error']:.4f}; {within:.0%} within {found['error']:.4f}")
@@ -90,9 +94,11 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     arguments = parser.parse_args()
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        covered, ratios, within = np.array(list(pool.map(study, np.arange(arguments.count) + arguments.first))).T
-    print(f"covered {covered.mean():.0%}, cells within {within.mean():.0%}, bar over error {np.median(ratios):.1f}")
-    return int(min(covered.mean(), within.mean()) < LEAST_COVERED or np.median(ratios) > WIDEST)
+        found = [own for own in pool.map(study, np.arange(arguments.count) + arguments.first) if own]
+    (covered, ratios, within), answered = np.array(found).T, len(found) / arguments.count
+    print(f"{len(found)} estimates: covered {covered.mean():.0%}, cells within {within.mean():.0%}", end=", ")
+    print(f"bar over error {np.median(ratios):.1f}")
+    return int(min(answered, covered.mean(), within.mean()) < LEAST_COVERED or np.median(ratios) > WIDEST)
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ use crate::multigrid::embedded::{self, Transfer};
 use crate::multigrid::hats::Hats;
 use crate::multigrid::voxels::{self, Memo, galerkin::first_operator, pieces::Pieces};
 use crate::support::error::Result;
+use crate::support::timing::stage;
 use std::sync::Arc;
 
 /// Everything the CPU needs to apply the operator and the preconditioner of a voxel grid.
@@ -67,12 +68,13 @@ impl<'a> RowSystem<'a> {
     ) -> Self {
         let is_multigrid = preconditioner == Preconditioner::Multigrid;
         let (fixed, unknowns) = (mesh.fixed(supports), rows.space.unknowns());
-        let inverse_blocks = embedded::inverse_blocks(mesh, rows, &fixed, is_multigrid);
+        let inverse_blocks = stage("diagonal", || embedded::inverse_blocks(mesh, rows, &fixed, is_multigrid));
         let free: Vec<f32> =
             (0..rows.len()).map(|at| f32::from(fixed[at / unknowns] >> (at % unknowns) & 1 == 0)).collect();
         Self {
             rows,
-            multigrid: is_multigrid.then(|| embedded::hierarchy(mesh, rows, &free, compact)),
+            multigrid: is_multigrid
+                .then(|| stage("first coarse operator", || embedded::hierarchy(mesh, rows, &free, compact))),
             inverse_blocks,
             free,
         }

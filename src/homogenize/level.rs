@@ -124,7 +124,7 @@ impl Medium {
     ) -> Result<Level> {
         let job = format!("an embedded solve on {}", describe_shape(&voxels));
         crate::support::memory::ensure(300 * voxels.iter().product::<usize>() as u64, &job, fix)?;
-        let mesh = EmbeddedMesh::new(scene(), &self.laws);
+        let mesh = timing::stage("numbering", || EmbeddedMesh::new(scene(), &self.laws));
         crate::support::memory::ensure(mesh.expected_bytes(), &job, fix)?;
         let mut warnings = Vec::new();
         let device = choose_device(
@@ -193,7 +193,8 @@ impl Level {
             true => relative_difference(&(tensor + &loaded * change * &loaded), tensor),
             false => 0.0,
         };
-        let [squeeze, dilatation, gaps] = open_energies(mesh, &self.displacements).map(|energies| {
+        let energies = timing::stage("error bar", || open_energies(mesh, &self.displacements));
+        let [squeeze, dilatation, gaps] = energies.map(|energies| {
             relative(
                 energies.map_with_location(|one, other, energy| mesh.unit * energy * f64::from(couple(one, other))),
             )

@@ -92,6 +92,7 @@ fn what_gives_no_estimate_says_why() {
     folder.write_cell("halves.txt", [64, 64], |at| (at[0] / 32) as i64);
     let finished = folder.ok("size halves.txt --physics conduction --phase 0:k=1 --phase 1:k=99 --out size --json");
     assert!(finished.errors.contains("scatter by") && finished.out.contains("\"value\":null"), "{}", finished.errors);
+    assert!(folder.text("size/size.json").contains("scatter by"));
 }
 
 #[test]

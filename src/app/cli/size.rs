@@ -63,7 +63,7 @@ pub struct Arguments {
 /// Runs a whole study for another command.
 pub fn study(ladder: &Ladder, folder: &Path, caller: &dyn Caller) -> Result<Findings> {
     let summary = Run { plan: &Plan::new(&ladder.study)?, folder, shard: None, caller }.run()?;
-    let findings = ladder.findings(folder, Goal::default())?;
+    let findings = ladder.findings(folder, Goal::default(), &summary)?;
     caller.warn_of(&summary.problems());
     findings.write(folder, &summary, caller.line()).map(|()| findings)
 }
@@ -101,8 +101,8 @@ impl Arguments {
         self.settings.check().and(self.goal.check())?;
         let ladder = self.ladder(caller)?;
         let (summary, shard) = self.sharing.run(&Plan::new(&ladder.study)?, &self.out, caller)?;
-        let findings = shard.is_none().then(|| ladder.findings(&self.out, self.goal)).transpose()?;
-        caller.warn_of(&findings.as_ref().map_or_else(|| summary.problems(), |own| own.warnings(&summary)));
+        let findings = shard.is_none().then(|| ladder.findings(&self.out, self.goal, &summary)).transpose()?;
+        caller.warn_of(&findings.as_ref().map_or_else(|| summary.problems(), Findings::warnings));
         findings.as_ref().map_or(Ok(()), |own| own.write(&self.out, &summary, caller.line()))?;
         let printed = match self.json {
             true => findings.map_or_else(|| summary.json(), |own| own.json()).into(),

@@ -7,6 +7,7 @@ use super::fine::{Field, Fine, Stage};
 use super::recorder::{Job, Pass, Recorder};
 use super::shaders::Kernel;
 use super::uniforms;
+use crate::backend::parameters::GPU;
 use crate::backend::system::RowSystem;
 use crate::fem::embedded::rows::Line;
 use crate::multigrid::sparse::{CHUNK, Sparse};
@@ -48,21 +49,25 @@ pub struct Rows {
 fn upload_parts<'a>(allocator: &mut Allocator, runs: impl Iterator<Item = Run<'a>>, limit: usize) -> Fitted<Vec<Part>> {
     let (mut runs, mut parts) = (runs.peekable(), Vec::new());
     while let Some(first) = runs.peek().map(|run| run.first) {
-        let (mut starts, mut columns, mut values) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut taken, mut starts, mut columns, mut values) = (Vec::new(), Vec::new(), 0, 0);
         while let Some(run) = runs.next_if(|run| {
-            starts.is_empty() || 4 * (values.len() + run.values.len()).max(columns.len() + run.columns.len()) <= limit
+            taken.is_empty() || 4 * (values + run.values.len()).max(columns + run.columns.len()) <= limit
         }) {
-            let shifted = |(start, value): (&u32, &u32)| [start + columns.len() as u32, value + values.len() as u32];
+            let shifted = |(start, value): (&u32, &u32)| [start + columns as u32, value + values as u32];
             starts.extend(run.starts.iter().zip(&run.value_starts).map(shifted));
-            columns.extend_from_slice(run.columns);
-            values.extend_from_slice(run.values);
+            (columns, values) = (columns + run.columns.len(), values + run.values.len());
+            taken.push(run);
         }
         let rows = first..first + starts.len();
-        starts.push([columns.len() as u32, 0]);
-        let header = starts.iter().flat_map(|&[start, value]| [start + 2 * starts.len() as u32, value]);
-        let pattern: Vec<u32> = header.chain(columns).collect();
-        let bytes = 4 * (pattern.len() + values.len());
-        parts.push(Part { rows, bytes, pattern: allocator.filled(&pattern)?, values: allocator.filled(&values)? });
+        starts.push([columns as u32, 0]);
+        let header: Vec<u32> =
+            starts.iter().flat_map(|&[start, value]| [start + 2 * starts.len() as u32, value]).collect();
+        parts.push(Part {
+            rows,
+            bytes: 4 * (header.len() + columns + values),
+            pattern: allocator.gathered(std::iter::once(&header[..]).chain(taken.iter().map(|run| run.columns)))?,
+            values: allocator.gathered(taken.iter().map(|run| run.values))?,
+        });
     }
     Ok(parts)
 }
@@ -90,7 +95,7 @@ fn runs_of_lines(lines: &[Line], unknowns: usize) -> impl Iterator<Item = Run<'_
 impl Rows {
     pub fn new(allocator: &mut Allocator, system: &RowSystem, buffer_limit: u64) -> Fitted<Self> {
         // A third of the limit leaves room for a part's header, even with one entry to a row.
-        let (unknowns, limit) = (system.rows.space.unknowns(), (buffer_limit as usize / 3).min(64 << 20));
+        let (unknowns, limit) = (system.rows.space.unknowns(), (buffer_limit as usize / 3).min(GPU.upload));
         let transfer = system.multigrid.as_ref().map(|multigrid| &multigrid.0);
         Ok(Self {
             unknowns,

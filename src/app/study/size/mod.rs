@@ -10,7 +10,7 @@ use std::path::Path;
 use serde_json::Value;
 
 use super::journal::RESULTS;
-use super::summary::Sample;
+use super::summary::{Sample, Summary};
 use crate::support::error::{Error, Result, require};
 pub use ladder::Ladder;
 use ladder::Size;
@@ -83,6 +83,8 @@ pub struct Findings {
     is_image: bool,
     /// A result of the largest size, which tells the physics, the units and the method.
     example: Value,
+    /// What the study has to say of its jobs.
+    problems: Vec<String>,
 }
 
 fn sample(values: &[f64]) -> Sample {
@@ -93,7 +95,7 @@ fn sample(values: &[f64]) -> Sample {
 
 impl Ladder {
     /// Reads the results that the study has left in `folder`.
-    pub fn findings(&self, folder: &Path, goal: Goal) -> Result<Findings> {
+    pub fn findings(&self, folder: &Path, goal: Goal, summary: &Summary) -> Result<Findings> {
         let path = folder.join(RESULTS);
         let unreadable = |cause: std::io::Error| Error::Output(format!("cannot read {}: {cause}", path.display()));
         let empty = |size: &Size| Rung {
@@ -125,6 +127,14 @@ impl Ladder {
         let point = |rung: &Rung| Point { side: rung.size.side / largest, sample: sample(&rung.values) };
         let points: Vec<Point> = rungs.iter().rev().take_while(|rung| rung.fault().is_none()).map(point).collect();
         let scaling = Scaling::fit(&points, dimension, self.has_walls(), self.is_image);
-        Ok(Findings { rungs, scaling, precision: goal.precision, dimension, is_image: self.is_image, example })
+        Ok(Findings {
+            rungs,
+            scaling,
+            precision: goal.precision,
+            dimension,
+            is_image: self.is_image,
+            example,
+            problems: summary.problems(),
+        })
     }
 }

@@ -66,11 +66,11 @@ impl Findings {
         })
     }
 
-    pub fn warnings(&self, summary: &Summary) -> Vec<String> {
+    pub fn warnings(&self) -> Vec<String> {
         let own = self.example["warnings"].as_array().into_iter().flatten().filter_map(Value::as_str);
-        summary
-            .problems()
-            .into_iter()
+        self.problems
+            .iter()
+            .cloned()
             .chain(self.doubt())
             .chain(own.map(|text| format!("in the largest cell: {text}")))
             .collect()
@@ -99,6 +99,7 @@ impl Findings {
             "side_unit": self.largest().size.unit,
             "fit": scaling,
             "sizes": self.rungs.iter().map(size).collect::<Value>(),
+            "warnings": self.warnings(),
         })
     }
 
@@ -224,7 +225,7 @@ impl Findings {
                 self.quantity()[0]
             ),
             bars: [solver_bar(&self.example), discretization_bar(&self.example), size],
-            warnings: self.warnings(summary),
+            warnings: self.warnings(),
         };
         opening.show(&mut page);
         self.aside().show(folder, &mut page)?;

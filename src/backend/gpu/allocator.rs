@@ -99,6 +99,12 @@ impl<'a> Allocator<'a> {
         }
     }
 
+    /// The most bytes of values in one part of a matrix. A third of a buffer leaves room for the part's pattern, even
+    /// with one entry to a row.
+    pub fn part_limit(&self) -> usize {
+        (self.device.buffer_limit as usize / 3).min(GPU.upload)
+    }
+
     /// Storage for `count` zeros of 32 bits.
     pub fn zeroed(&mut self, count: usize) -> Fitted<wgpu::Buffer> {
         self.create(4 * count, BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST)

@@ -65,37 +65,39 @@ impl<'a> Coarse<'a> {
     }
 
     pub fn run(&mut self, recorder: &mut Recorder, mut steps: &[Step]) {
-        while let Some(&first) = steps.first() {
-            let fused = self.small.leading(steps);
-            // A relaxation scales its own input, which saves a dispatch on each level.
-            let (step, scaled, taken) = match (first.operation, steps.get(1)) {
-                (Operation::Scale(weight), Some(&next)) if matches!(next.operation, Operation::Relax(_)) => {
-                    (Step { input: first.input, ..next }, weight, 2)
+        while !steps.is_empty() {
+            let taken = match self.small.leading(steps) {
+                0 => self.run_large(recorder, steps),
+                count => {
+                    let run = self.small.run(&steps[..count]);
+                    let key = bytemuck::cast_slice(&run.steps[..count]).to_vec();
+                    let prepare = || vec![self.small.pass(recorder, run, self.width)];
+                    let passes = self.prepared.entry(key).or_insert_with(prepare);
+                    recorder.run(passes);
+                    count
                 }
-                _ => (first, 0.0, 1),
             };
-            let (run, (operation, weight)) = (self.small.run(&steps[..fused]), encoded(step.operation));
-            let key = match fused {
-                0 => vec![
-                    operation,
-                    weight.to_bits(),
-                    scaled.to_bits(),
-                    step.input.index() as u32,
-                    step.output.index() as u32,
-                ],
-                _ => bytemuck::cast_slice(&run.steps[..fused]).to_vec(),
-            };
-            if !self.prepared.contains_key(&key) {
-                let passes = if fused > 0 {
-                    vec![self.small.pass(recorder, run, self.width)]
-                } else {
-                    self.passes(recorder, &step, scaled)
-                };
-                self.prepared.insert(key.clone(), passes);
-            }
-            recorder.run(&self.prepared[&key]);
-            steps = &steps[if fused > 0 { fused } else { taken }..];
+            steps = &steps[taken..];
         }
+    }
+
+    /// Runs the first step, and returns how many that takes care of.
+    fn run_large(&mut self, recorder: &mut Recorder, steps: &[Step]) -> usize {
+        // A relaxation scales its own input, which saves a dispatch on each level.
+        let (step, scaled, taken) = match (steps[0].operation, steps.get(1)) {
+            (Operation::Scale(weight), Some(&next)) if matches!(next.operation, Operation::Relax(_)) => {
+                (Step { input: steps[0].input, ..next }, weight, 2)
+            }
+            _ => (steps[0], 0.0, 1),
+        };
+        let (operation, weight) = encoded(step.operation);
+        let key =
+            [operation, weight.to_bits(), scaled.to_bits(), step.input.index() as u32, step.output.index() as u32];
+        if !self.prepared.contains_key(&key[..]) {
+            self.prepared.insert(key.to_vec(), self.passes(recorder, &step, scaled));
+        }
+        recorder.run(&self.prepared[&key[..]]);
+        taken
     }
 
     /// Unless `scaled` is zero, the step first multiplies its input by that and the scale.

@@ -33,10 +33,9 @@ pub struct Uploaded {
 fn upload_parts<'r, T: Pod + Default + Send + Sync, R: IntoIterator<Item = &'r f32>>(
     allocator: &mut Allocator,
     matrix: &Sparse<T>,
-    limit: usize,
     rest: impl Fn(usize) -> R,
 ) -> Fitted<Vec<Part>> {
-    let (mut parts, mut row) = (Vec::new(), 0);
+    let (mut parts, mut row, limit) = (Vec::new(), 0, allocator.part_limit());
     while row < matrix.shape.0 {
         let (first, mut ends) = (row, vec![0]);
         let end = |row: usize, ends: &[u32]| ends[ends.len() - 1] + matrix.row(row).0.len() as u32;
@@ -60,16 +59,14 @@ fn upload_parts<'r, T: Pod + Default + Send + Sync, R: IntoIterator<Item = &'r f
 
 impl Uploaded {
     pub fn new(allocator: &mut Allocator, matrix: &Matrix) -> Fitted<Self> {
-        // A third of the limit leaves room for a part's pattern and rests, even with one block to a row.
-        let limit = (allocator.device.buffer_limit as usize / 3).min(GPU.upload);
         let parts = match matrix {
-            Matrix::Single(single) => upload_parts(allocator, single, limit, |_| [])?,
+            Matrix::Single(single) => upload_parts(allocator, single, |_| [])?,
             Matrix::Transposed(shared) => {
-                upload_parts(allocator, &shared.source.transposed_by(&shared.places), limit, |_| [])?
+                upload_parts(allocator, &shared.source.transposed_by(&shared.places), |_| [])?
             }
-            Matrix::Half(half) => upload_parts(allocator, &half.blocks, limit, |row| {
-                std::iter::once(&half.factors[row]).chain(half.rest(row))
-            })?,
+            Matrix::Half(half) => {
+                upload_parts(allocator, &half.blocks, |row| std::iter::once(&half.factors[row]).chain(half.rest(row)))?
+            }
         };
         Ok(Self { block: matrix.block(), halved: matches!(matrix, Matrix::Half(_)), parts })
     }

@@ -125,7 +125,7 @@ impl<'a> Gpu<'a> {
             ..Layout::new(rows.space.physics, &[rows.points, 1])
         };
         let fine = Fine::new(&mut allocator, layout, std::iter::once(0..1).collect(), layout.components, width)?;
-        let operator = Operator::Rows(Rows::new(&mut allocator, system, device.buffer_limit)?);
+        let operator = Operator::Rows(Rows::new(&mut allocator, system)?);
         upload(device, &fine.slabs[0].scale, 0, &system.free)?;
         let recorder = Recorder::new(
             device,

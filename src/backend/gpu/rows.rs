@@ -7,7 +7,6 @@ use super::fine::{Field, Fine, Stage};
 use super::recorder::{Job, Pass, Recorder};
 use super::shaders::Kernel;
 use super::uniforms;
-use crate::backend::parameters::GPU;
 use crate::backend::system::RowSystem;
 use crate::fem::embedded::rows::Line;
 use crate::multigrid::sparse::{CHUNK, Sparse};
@@ -46,8 +45,8 @@ pub struct Rows {
     coarse_length: usize,
 }
 
-fn upload_parts<'a>(allocator: &mut Allocator, runs: impl Iterator<Item = Run<'a>>, limit: usize) -> Fitted<Vec<Part>> {
-    let (mut runs, mut parts) = (runs.peekable(), Vec::new());
+fn upload_parts<'a>(allocator: &mut Allocator, runs: impl Iterator<Item = Run<'a>>) -> Fitted<Vec<Part>> {
+    let (mut runs, mut parts, limit) = (runs.peekable(), Vec::new(), allocator.part_limit());
     while let Some(first) = runs.peek().map(|run| run.first) {
         let (mut taken, mut starts, mut columns, mut values) = (Vec::new(), Vec::new(), 0, 0);
         while let Some(run) = runs.next_if(|run| {
@@ -93,24 +92,15 @@ fn runs_of_lines(lines: &[Line], unknowns: usize) -> impl Iterator<Item = Run<'_
 }
 
 impl Rows {
-    pub fn new(allocator: &mut Allocator, system: &RowSystem, buffer_limit: u64) -> Fitted<Self> {
-        // A third of the limit leaves room for a part's header, even with one entry to a row.
-        let (unknowns, limit) = (system.rows.space.unknowns(), (buffer_limit as usize / 3).min(GPU.upload));
+    pub fn new(allocator: &mut Allocator, system: &RowSystem) -> Fitted<Self> {
+        let unknowns = system.rows.space.unknowns();
         let transfer = system.multigrid.as_ref().map(|multigrid| &multigrid.0);
         Ok(Self {
             unknowns,
-            operator: upload_parts(allocator, runs_of_lines(&system.rows.lines, unknowns), limit)?,
-            inverse_blocks: upload_parts(allocator, runs_of_lines(&system.inverse_blocks, unknowns), limit)?,
-            restriction: upload_parts(
-                allocator,
-                transfer.into_iter().flat_map(|own| runs_of(&own.restriction)),
-                limit,
-            )?,
-            interpolation: upload_parts(
-                allocator,
-                transfer.into_iter().flat_map(|own| runs_of(&own.interpolation)),
-                limit,
-            )?,
+            operator: upload_parts(allocator, runs_of_lines(&system.rows.lines, unknowns))?,
+            inverse_blocks: upload_parts(allocator, runs_of_lines(&system.inverse_blocks, unknowns))?,
+            restriction: upload_parts(allocator, transfer.into_iter().flat_map(|own| runs_of(&own.restriction)))?,
+            interpolation: upload_parts(allocator, transfer.into_iter().flat_map(|own| runs_of(&own.interpolation)))?,
             coarse_length: transfer.map_or(0, |own| own.restriction.shape.0 * unknowns),
         })
     }

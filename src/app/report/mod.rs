@@ -38,6 +38,11 @@ pub fn significant(value: f64, digits: usize) -> String {
     }
 }
 
+/// The nearest number with so many significant digits.
+pub fn rounded(value: f64, digits: usize) -> f64 {
+    format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
+}
+
 /// Like [`significant`], with a dash for no value.
 pub fn optional(value: Option<f64>, digits: usize) -> String {
     value.map_or("-".into(), |value| significant(value, digits))

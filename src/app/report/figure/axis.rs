@@ -1,6 +1,8 @@
 //! An axis: where values go, and which are marked.
 
-use super::font::RAISED;
+use super::drawing::TEXT;
+use super::font::{self, RAISED};
+use crate::app::report::rounded;
 
 pub struct Axis {
     /// After the logarithm, where there is one.
@@ -61,9 +63,20 @@ pub fn round_below(limit: f64) -> f64 {
     [5.0, 2.0].map(|factor| factor * unit).into_iter().find(|&step| step <= limit).unwrap_or(unit)
 }
 
+/// The width of the widest label.
+pub fn widest(ticks: &[(f64, String)]) -> f64 {
+    ticks.iter().map(|tick| font::width(&tick.1, TEXT)).fold(0.0, f64::max)
+}
+
+/// For a length that stands by itself, to so many digits.
+pub fn length_label(length: f64, digits: usize) -> String {
+    let length = rounded(length, digits);
+    label(length, (1e-3..1e6).contains(&length))
+}
+
 /// A number with a true minus sign, and unless `is_plain` with a raised power of ten.
-pub fn label(value: f64, is_plain: bool) -> String {
-    let rounded = format!("{value:.7e}").parse::<f64>().unwrap_or(value) + 0.0;
+fn label(value: f64, is_plain: bool) -> String {
+    let rounded = rounded(value, 8) + 0.0;
     let scientific = format!("{rounded:e}");
     let (digits, power) = scientific.split_once('e').unwrap_or((&scientific, "0"));
     let power: String = power.chars().map(|letter| RAISED[letter.to_digit(10).unwrap_or(10) as usize]).collect();

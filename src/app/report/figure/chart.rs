@@ -1,6 +1,6 @@
 //! Line and scatter charts.
 
-use super::axis::Axis;
+use super::axis::{Axis, widest};
 use super::colours::{FAINT, INK, SERIES, hex};
 use super::drawing::{Anchor, Drawing, HEAD, TEXT};
 use super::font;
@@ -189,8 +189,4 @@ impl Chart {
         let end = self.legend(&mut drawing, [left.min(48.0), bottom + 37.0], right + 18.0);
         drawing.framed([right + 22.0, end + 10.0], left)
     }
-}
-
-fn widest(ticks: &[(f64, String)]) -> f64 {
-    ticks.iter().map(|tick| font::width(&tick.1, TEXT)).fold(0.0, f64::max)
 }

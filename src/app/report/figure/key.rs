@@ -1,6 +1,6 @@
 //! What a picture's colours mean: a legend or a colour bar.
 
-use super::axis::Axis;
+use super::axis::{self, Axis};
 use super::colours::{Colour, INK, mapped};
 use super::drawing::{Anchor, Drawing, TEXT};
 use super::font;
@@ -47,11 +47,12 @@ impl Key {
                         super::colours::hex(mapped(*map, 1.0))
                     ));
                 }
-                let (axis, mut widest) = (Axis { range: *range, ends: [bottom, top], logarithmic: false }, 0.0_f64);
-                for (tick, label) in axis.ticks(32.0) {
+                let axis = Axis { range: *range, ends: [bottom, top], logarithmic: false };
+                let ticks = axis.ticks(32.0);
+                let widest = axis::widest(&ticks);
+                for (tick, label) in ticks {
                     drawing.line(format_args!("M{right} {:.1}h4", axis.place(tick)), INK, 0.8);
                     drawing.text([right + 7.0, axis.place(tick) + 4.0], Anchor::Start, &label);
-                    widest = widest.max(font::width(&label, TEXT));
                 }
                 drawing.text([right + widest + 24.0, 0.5 * (top + bottom)], Anchor::Upright, name);
                 [right + widest + 27.0, bottom]

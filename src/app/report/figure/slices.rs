@@ -20,16 +20,14 @@ pub const PLANES: [[usize; 3]; 3] = [[0, 1, 2], [0, 2, 1], [1, 2, 0]];
 /// A side with room for one label tells its length, and not its start.
 fn ticks_along(side: &Axis, apart: f64) -> Vec<(f64, String)> {
     let (ticks, length) = (side.ticks(apart), side.range[1]);
-    let rounded = format!("{length:.2e}").parse().unwrap_or(length);
-    if ticks.len() > 1 { ticks } else { vec![(length, axis::label(rounded, (1e-3..1e6).contains(&rounded)))] }
+    if ticks.len() > 1 { ticks } else { vec![(length, axis::length_label(length, 3))] }
 }
 
 /// A bar of a round length in the lower left corner, if the plot has room for it.
 fn scale_bar(drawing: &mut Drawing, view: &View, across: usize, [left, bottom]: [f64; 2], [width, height]: [f64; 2]) {
     let (extents, unit) = view.extents();
     let length = axis::round_below(0.3 * extents[across]);
-    let label =
-        axis::label(length, (1e-3..1e6).contains(&length)) + &unit.map_or(String::new(), |own| format!(" {own}"));
+    let label = axis::length_label(length, 1) + &unit.map_or(String::new(), |own| format!(" {own}"));
     let bar = width * length / extents[across];
     let room = bar.max(font::width(&label, TEXT)) + 10.0;
     if room < 0.7 * width && height > 60.0 {
@@ -46,8 +44,7 @@ impl Painting<'_> {
         let ([width, height], top) = (size.map(|side| side as f64), start[1] as f64);
         let upright = Axis { range: [0.0, extents[down]], ends: [top, top + height], logarithmic: false };
         let ticks = ticks_along(&upright, 32.0);
-        let corner =
-            [start[0] + 32 + ticks.iter().map(|own| font::width(&own.1, TEXT) as usize).max().unwrap_or(0), start[1]];
+        let corner = [start[0] + 32 + axis::widest(&ticks) as usize, start[1]];
         let (left, bottom, middle) = (corner[0] as f64, top + height, (shape[through] / 2) as f64 + 0.5);
         drawing.paint(corner, size, |[x, y]| {
             let mut place = [middle; 3];
@@ -60,7 +57,7 @@ impl Painting<'_> {
             drawing.text([left - 7.0, upright.place(tick) + 4.0], Anchor::End, &label);
         }
         let level = Axis { range: [0.0, extents[across]], ends: [left, left + width], logarithmic: false };
-        let widest = level.ticks(30.0).iter().map(|own| font::width(&own.1, TEXT)).fold(20.0, f64::max);
+        let widest = axis::widest(&level.ticks(30.0)).max(20.0);
         let mut right = corner[0] + size[0].max(60);
         for (tick, label) in ticks_along(&level, widest + 12.0) {
             right = right.max((level.place(tick) + 0.5 * font::width(&label, TEXT) - 6.0) as usize);

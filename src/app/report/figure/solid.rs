@@ -141,8 +141,7 @@ impl Painting<'_> {
             ([0.0, 0.0, 0.5], [-8.0, 0.0], Anchor::Upright),
         ];
         for (axis, (middle, shift, anchor)) in names.into_iter().enumerate() {
-            let rounded = format!("{:.3e}", extents[axis]).parse().unwrap_or(extents[axis]);
-            let (length, [x, y]) = (axis::label(rounded, (1e-3..1e6).contains(&rounded)), place(middle));
+            let (length, [x, y]) = (axis::length_label(extents[axis], 4), place(middle));
             let text = match unit {
                 Some(CELL_WIDTHS) => AXES[axis].to_string(),
                 unit => format!("{}: {length} {}", AXES[axis], unit.unwrap_or_default()),

@@ -11,7 +11,7 @@ use crate::app::report::method::Method;
 use crate::app::report::opening::{Bar, Opening, discretization_bar, equation, percent, solver_bar};
 use crate::app::report::page::Page;
 use crate::app::report::solve::Aside;
-use crate::app::report::{Rows, optional, row, significant, text};
+use crate::app::report::{Rows, optional, rounded, row, significant, text};
 use crate::app::study::summary::Summary;
 use crate::homogenize::solution::SCHEMA;
 use crate::io::output::save;
@@ -20,7 +20,7 @@ use crate::support::error::Result;
 
 /// To two digits, which is more than a forecast has.
 fn roughly(value: f64) -> String {
-    significant(format!("{value:.1e}").parse().unwrap_or(value), 2)
+    significant(rounded(value, 2), 2)
 }
 
 impl Findings {

@@ -19,7 +19,8 @@ struct Apply {
     partials_per_slot: u32,
 }
 
-@group(0) @binding(0) var<uniform> job: Apply;
+alias Job = Apply;
+
 @group(0) @binding(8) var<storage, read> residual: array<f32>;
 
 var<private> product: f32;

@@ -28,7 +28,8 @@ struct Product {
     scaled: f32,
 }
 
-@group(0) @binding(0) var<uniform> job: Product;
+alias Job = Product;
+
 // Where each block row starts, then the column of each block; the starts index this same array.
 @group(0) @binding(2) var<storage, read> pattern: array<u32>;
 // [block][column][row]
@@ -80,16 +81,11 @@ fn row_share(slot: u32, row: u32, member: u32) -> f32 {
     return sum;
 }
 
-@compute @workgroup_size(THREADS)
-fn main(
-    @builtin(workgroup_id) group: vec3<u32>,
-    @builtin(num_workgroups) groups: vec3<u32>,
-    @builtin(local_invocation_index) thread: u32,
-) {
+fn work(group: Group, thread: u32) {
     let teams = THREADS / job.team;
-    let task = (group.z * groups.x * groups.y + group_number(group, groups)) * teams + thread % teams;
-    let slot = slot_of(vec3(0u, 0u, task % groups.z));
-    let row = task / groups.z;
+    let task = (group.lane * group.count + group.number) * teams + thread % teams;
+    let slot = slot_of(task % group.lanes);
+    let row = task / group.lanes;
     var product = 0.0;
     if row < job.rows && job.operation != SCALE {
         product = row_share(slot, row, thread / teams);

@@ -1,25 +1,23 @@
 // The inverse diagonal, from the weights of the elements around each node.
 
+const THREADS = 256u;
+
 struct Diagonal {
     grid: Grid,
     scale_components: u32,
     held: u32,
 }
 
-@group(0) @binding(0) var<uniform> job: Diagonal;
+alias Job = Diagonal;
+
 @group(0) @binding(2) var<storage, read> phases: array<u32>;
 // [law][component]: what is summed over the elements at a node, and what only the largest counts of.
 @group(0) @binding(3) var<storage, read> weights: array<vec2<f32>>;
 @group(0) @binding(4) var<storage, read_write> scale: array<f32>;
 
-@compute @workgroup_size(256)
-fn main(
-    @builtin(workgroup_id) group: vec3<u32>,
-    @builtin(num_workgroups) groups: vec3<u32>,
-    @builtin(local_invocation_index) thread: u32,
-) {
+fn work(group: Group, thread: u32) {
     let size = vec2(job.grid.columns, job.grid.rows);
-    let own = group_number(group, groups) * 256u + thread;
+    let own = group.number * THREADS + thread;
     let node = vec3(own % size.x, own / size.x % size.y, own / (size.x * size.y));
     if node.z >= job.grid.own_layers {
         return;

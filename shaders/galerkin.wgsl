@@ -104,13 +104,8 @@ fn weigh(hat: vec3<u32>, rank: u32) -> vec4<f32> {
     return total;
 }
 
-@compute @workgroup_size(THREADS)
-fn main(
-    @builtin(workgroup_id) group: vec3<u32>,
-    @builtin(num_workgroups) groups: vec3<u32>,
-    @builtin(local_invocation_index) thread: u32,
-) {
-    let row = group_number(group, groups);
+fn work(group: Group, thread: u32) {
+    let row = group.number;
     if row >= job.pieces {
         return;
     }

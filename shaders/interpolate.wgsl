@@ -1,21 +1,19 @@
 // Adds the first coarse level's correction to a fine vector: each thread finds its node's piece in the hats around it.
 
+const THREADS = 256u;
+
 @group(0) @binding(8) var<storage, read> correction: array<f32>;
 @group(0) @binding(9) var<storage, read_write> corrected: array<f32>;
 
-@compute @workgroup_size(256)
-fn main(
-    @builtin(workgroup_id) group: vec3<u32>,
-    @builtin(num_workgroups) groups: vec3<u32>,
-    @builtin(local_invocation_index) thread: u32,
-) {
+fn work(group: Group, thread: u32) {
     let grid = job.grid;
-    let own = group_number(group, groups) * 256u + thread;
+    let task = interleaved(group, thread, 32u);
+    let own = task.x;
     let layer = own / (grid.columns * grid.rows);
     if layer >= grid.own_layers {
         return;
     }
-    let slot = slot_of(group);
+    let slot = task.y;
     let node = vec3(own % grid.columns, own / grid.columns % grid.rows, grid.first_layer + layer);
     let cells = job.cells_at + node;
     let cell = vec3(tables[cells.x], tables[cells.y], tables[cells.z]);

@@ -13,7 +13,8 @@ struct Lanczos {
     workgroups: u32,
 }
 
-@group(0) @binding(0) var<uniform> job: Lanczos;
+alias Job = Lanczos;
+
 @group(0) @binding(2) var<storage, read> scale: array<f32>;
 @group(0) @binding(3) var<storage, read> product: array<f32>;
 // Not yet of unit length, as the one before it is.
@@ -30,13 +31,8 @@ fn total(stage: u32) -> f32 {
     return sum;
 }
 
-@compute @workgroup_size(THREADS)
-fn main(
-    @builtin(workgroup_id) group: vec3<u32>,
-    @builtin(num_workgroups) groups: vec3<u32>,
-    @builtin(local_invocation_index) thread: u32,
-) {
-    let number = group_number(group, groups);
+fn work(group: Group, thread: u32) {
+    let number = group.number;
     if number >= job.workgroups {
         return;
     }

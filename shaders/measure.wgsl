@@ -18,7 +18,7 @@ struct Measure {
     first_partial: u32,
 }
 
-@group(0) @binding(0) var<uniform> job: Measure;
+alias Job = Measure;
 
 var<private> latest: Gradient;
 var<private> stresses: Gradient;

@@ -12,15 +12,15 @@ struct Reduce {
     entries: u32,
 }
 
-@group(0) @binding(0) var<uniform> job: Reduce;
+alias Job = Reduce;
+
 @group(0) @binding(2) var<storage, read> partials: array<f32>;
 @group(0) @binding(3) var<storage, read_write> scalars: array<Scalars>;
 // [slot][iteration]: (r, z) and (p, A p), for the host to read now and then.
 @group(0) @binding(4) var<storage, read_write> journal: array<vec2<f32>>;
 
-@compute @workgroup_size(THREADS)
-fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
-    let slot = slot_of(group);
+fn work(group: Group, thread: u32) {
+    let slot = group.slot;
     var own = 0.0;
     for (var at = thread; at < job.partials; at += THREADS) {
         own += partials[slot * job.partials_per_slot + at];

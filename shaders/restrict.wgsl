@@ -1,18 +1,16 @@
 // The first coarse load: each thread weighs the defect on the nodes of one piece.
 
+const THREADS = 64u;
+
 @group(0) @binding(8) var<storage, read_write> load: array<f32>;
 
-@compute @workgroup_size(64)
-fn main(
-    @builtin(workgroup_id) group: vec3<u32>,
-    @builtin(num_workgroups) groups: vec3<u32>,
-    @builtin(local_invocation_index) thread: u32,
-) {
-    let own = group_number(group, groups) * 64u + thread;
+fn work(group: Group, thread: u32) {
+    let task = interleaved(group, thread, 8u);
+    let own = task.x;
     if own >= job.pieces {
         return;
     }
-    let slot = slot_of(group);
+    let slot = task.y;
     let piece = job.first_piece + own;
     let hat = hat_of(piece);
     let peak = peak_of(hat);

@@ -23,7 +23,8 @@ struct Rows {
     weight: f32,
 }
 
-@group(0) @binding(0) var<uniform> job: Rows;
+alias Job = Rows;
+
 // For each row and past the last, where its columns start in this same array and where its values start. Then the columns.
 @group(0) @binding(2) var<storage, read> pattern: array<u32>;
 // [block][unknown that moves][unknown that feels], or weights.
@@ -66,15 +67,10 @@ fn weighted(slot: u32, row: u32) -> Value {
     return sum;
 }
 
-@compute @workgroup_size(THREADS)
-fn main(
-    @builtin(workgroup_id) group: vec3<u32>,
-    @builtin(num_workgroups) groups: vec3<u32>,
-    @builtin(local_invocation_index) thread: u32,
-) {
-    let task = (group.z * groups.x * groups.y + group_number(group, groups)) * THREADS + thread;
-    let slot = slot_of(vec3(0u, 0u, task % groups.z));
-    let row = task / groups.z;
+fn work(group: Group, thread: u32) {
+    let task = interleaved(group, thread, 1u);
+    let row = task.x;
+    let slot = task.y;
     if row >= job.rows {
         return;
     }

@@ -26,7 +26,8 @@ struct Run {
     count: u32,
 }
 
-@group(0) @binding(0) var<uniform> job: Run;
+alias Job = Run;
+
 // For each matrix, where each block row starts, then the column of each block; the starts count from the matrix's own.
 @group(0) @binding(2) var<storage, read> pattern: array<u32>;
 // The matrices as [block][column][row], and the smoothers' scales.
@@ -50,9 +51,8 @@ fn row_product(own: Step, input: u32, row: u32) -> f32 {
     return sum;
 }
 
-@compute @workgroup_size(THREADS)
-fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
-    let slot = slot_of(group);
+fn work(group: Group, thread: u32) {
+    let slot = group.slot;
     for (var at = 0u; at < job.count; at++) {
         let own = job.steps[at];
         let input = own.input + slot * own.input_length;

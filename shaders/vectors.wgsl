@@ -23,7 +23,8 @@ struct Update {
     partials_per_slot: u32,
 }
 
-@group(0) @binding(0) var<uniform> job: Update;
+alias Job = Update;
+
 @group(0) @binding(2) var<storage, read_write> x: array<vec4<f32>>;
 @group(0) @binding(3) var<storage, read_write> r: array<vec4<f32>>;
 @group(0) @binding(4) var<storage, read_write> p: array<vec4<f32>>;
@@ -33,17 +34,12 @@ struct Update {
 @group(0) @binding(8) var<storage, read> scalars: array<Scalars>;
 @group(0) @binding(9) var<storage, read_write> partials: array<f32>;
 
-@compute @workgroup_size(THREADS)
-fn main(
-    @builtin(workgroup_id) group: vec3<u32>,
-    @builtin(num_workgroups) groups: vec3<u32>,
-    @builtin(local_invocation_index) thread: u32,
-) {
-    let number = group_number(group, groups);
+fn work(group: Group, thread: u32) {
+    let number = group.number;
     if number >= job.workgroups {
         return;
     }
-    let slot = slot_of(group);
+    let slot = group.slot;
     let state = scalars[slot];
     var product = 0.0;
     let end = min((number + 1u) * RUN * THREADS, job.length);

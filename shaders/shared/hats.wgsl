@@ -22,7 +22,8 @@ struct Transfer {
     held: u32,
 }
 
-@group(0) @binding(0) var<uniform> job: Transfer;
+alias Job = Transfer;
+
 @group(0) @binding(6) var<storage, read> tables: array<u32>;
 // [piece][window layer][window row], a byte each, with a bit per column.
 @group(0) @binding(7) var<storage, read> masks: array<u32>;

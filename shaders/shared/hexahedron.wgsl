@@ -2,8 +2,6 @@
 // Those monomials are orthogonal, so each one's strain meets only its own stress.
 // Taking differences first keeps a grain's translation out of the rounding.
 
-const TILE = vec2(32u, 8u);
-
 // From the four corners of a face to the coefficients of 1, x, y and xy.
 fn to_modes(face: Face) -> Face {
     let near = face[1] - face[0];

@@ -1,8 +1,6 @@
 // The forces of a bilinear quad, from the coefficients of x, y and xy in its displacement.
 // Taking differences first keeps a grain's translation out of the rounding.
 
-const TILE = vec2(128u, 1u);
-
 // An edge of the element is the first two columns. The lower edge's forces come first.
 fn element_forces(law: Law, slopes: vec3<f32>, lower: Face, upper: Face) -> array<Face, 2> {
     let none = Value(0.0);

@@ -2,7 +2,11 @@
 
 @group(0) @binding(5) var<storage, read> scale: array<f32>;
 
+// With no components, a kernel that only asks what is fixed reads nothing.
 fn read_scale(grid: Grid, components: u32, layer: u32, row: u32, x: u32) -> Value {
+    if components == 0u {
+        return Value(1.0);
+    }
     let at = places((layer * grid.rows + row) * components * grid.pitch + x, grid.pitch);
     if components == 1u {
         return Value(scale[at.x]);

@@ -1,6 +1,6 @@
 //! How much memory a solve takes, known before any is allocated.
 
-use crate::backend::parameters::CPU;
+use crate::backend::parameters::{CPU, GPU};
 use crate::fem::layout::Layout;
 use crate::model::settings::{Backend, Preconditioner, Settings};
 
@@ -34,6 +34,6 @@ pub fn host_bytes(layout: &Layout, settings: &Settings, with_fields: bool) -> u6
 
 /// An estimate of what a solve takes on a card.
 pub fn device_bytes(layout: &Layout, preconditioner: Preconditioner) -> u64 {
-    let width = if super::gpu::runs_together(layout) { layout.space().measures().len() } else { 1 };
+    let width = if layout.nodes() < GPU.together_below { layout.space().measures().len() } else { 1 };
     (4 * 5 * width * layout.len() + 6 * layout.nodes()) as u64 + hierarchy_bytes(layout, preconditioner)
 }

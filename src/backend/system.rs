@@ -10,6 +10,7 @@ use crate::model::settings::Preconditioner;
 use crate::multigrid::Hierarchy;
 use crate::multigrid::embedded::{self, Transfer};
 use crate::multigrid::hats::Hats;
+use crate::multigrid::helper::Helper;
 use crate::multigrid::voxels::{self, Memo, galerkin::first_operator, pieces::Pieces};
 use crate::support::error::Result;
 use crate::support::timing::stage;
@@ -65,19 +66,16 @@ impl<'a> RowSystem<'a> {
         supports: Supports,
         preconditioner: Preconditioner,
         compact: bool,
+        helper: &mut dyn Helper,
     ) -> Self {
         let is_multigrid = preconditioner == Preconditioner::Multigrid;
         let (fixed, unknowns) = (mesh.fixed(supports), rows.space.unknowns());
-        let inverse_blocks = stage("diagonal", || embedded::inverse_blocks(mesh, rows, &fixed, is_multigrid));
+        let (invert, mut inverted) = (|| embedded::inverse_blocks(mesh, rows, &fixed, is_multigrid), None);
         let free: Vec<f32> =
             (0..rows.len()).map(|at| f32::from(fixed[at / unknowns] >> (at % unknowns) & 1 == 0)).collect();
-        Self {
-            rows,
-            multigrid: is_multigrid
-                .then(|| stage("first coarse operator", || embedded::hierarchy(mesh, rows, &free, compact))),
-            inverse_blocks,
-            free,
-        }
+        let hierarchy = || embedded::hierarchy(mesh, rows, &free, compact, (helper, &mut || inverted = Some(invert())));
+        let multigrid = is_multigrid.then(|| stage("first coarse operator", hierarchy));
+        Self { rows, inverse_blocks: inverted.unwrap_or_else(|| stage("diagonal", invert)), free, multigrid }
     }
 
     pub fn hierarchy(&self) -> Option<&Hierarchy> {

@@ -8,7 +8,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
 use crate::backend::cpu::{Cpu, Double, Operator};
-use crate::backend::gpu::{Device, Gpu, Staged};
+use crate::backend::gpu::{Company, Device, Gpu, Staged};
 use crate::backend::reference::{self, Reference, internal_force};
 use crate::backend::{System, VoxelProblem};
 use crate::fem::boundary::{Load, load_groups};
@@ -327,6 +327,38 @@ fn a_grid_past_the_binding_limit_solves_in_slabs() {
     assert!(relative_difference(&solve(Some(device.clone())).unwrap(), &solve(None).unwrap()) < 1e-4);
     device.buffer_limit = 10_000;
     assert!(matches!(solve(Some(device)), Err(Error::TooLarge(_))));
+}
+
+#[test]
+fn the_cells_of_a_batch_share_dispatches_and_keep_their_results() {
+    let Some(device) = Device::for_test() else { return };
+    let settings = |boundary| Settings { backend: Backend::Gpu, boundary, ..Settings::default() };
+    let cells = [
+        (&[70, 45][..], &ISOTROPIC[..], Boundary::Periodic),
+        (&[130, 128], &FOUR, Boundary::Periodic),
+        (&[33, 90], &ISOTROPIC, Boundary::Mirror),
+        (&[64, 64], &FOUR, Boundary::Affine),
+        (&[50, 41], &CRYSTALS, Boundary::Periodic),
+        (&[12, 9, 10], &CONDUCTORS, Boundary::Periodic),
+    ];
+    let solve = |&(shape, phases, boundary): &(&[usize], &[&str], Boundary)| {
+        let (settings, memo) = (settings(boundary), Memo::default());
+        let request = Request { settings: &settings, watcher: &|_| true, keep_displacements: false };
+        let mesh = mesh(shape, [1.0; 3], phases, &settings);
+        run(&VoxelCell(&mesh, &memo), false, Some(device.clone()), request, &mut Vec::new()).unwrap().0.stiffness
+    };
+    let company = Company::default();
+    let (together, [passes, dispatches]) = company.count(&device, cells.len(), || {
+        std::thread::scope(|scope| {
+            cells.each_ref().map(|cell| scope.spawn(|| company.attend(|| solve(cell)))).map(|own| own.join().unwrap())
+        })
+    });
+    assert!(dispatches < passes, "{dispatches} for {passes}");
+    for (found, cell) in together.iter().zip(&cells) {
+        // In a seat that another cell has used.
+        assert_eq!(*found, company.attend(|| solve(cell)), "{cell:?}");
+        assert!(relative_difference(found, &solve(cell)) < 1e-6, "{cell:?}");
+    }
 }
 
 #[test]

@@ -8,14 +8,18 @@ use nalgebra::{DMatrix, DVector};
 
 use super::solution::Found;
 use crate::backend::cpu::{self, Cpu, CpuRows};
-use crate::backend::gpu::{self, Device, Failure, Gpu, Staged};
+use crate::backend::gpu::{self, Device, Failure, Gpu, Staged, StagedRows};
 use crate::backend::reference::Reference;
 use crate::backend::{EmbeddedProblem, RowSystem, System, VoxelProblem, footprint};
-use crate::fem::boundary::{LoadGroup, load_groups};
+use crate::fem::boundary::{Load, LoadGroup, load_groups};
+use crate::fem::embedded::EmbeddedMesh;
+use crate::fem::embedded::assembly::assemble;
+use crate::fem::embedded::element::Variation;
+use crate::fem::embedded::rows::Rows;
 use crate::fem::materials::Materials;
 use crate::fem::mesh::Mesh;
 use crate::model::settings::{Backend, Preconditioner, Settings};
-use crate::solver::{Kernels, Outcome, Problem, Request, solve_group};
+use crate::solver::{Kernels, Outcome, Problem, Progress, Request, solve_group};
 use crate::support::buffer::Buffer;
 use crate::support::error::{Error, Result};
 
@@ -166,17 +170,36 @@ pub fn perform_embedded<T: Task>(
 ) -> Solved<T::Output> {
     let cases = group.loads.len();
     in_place(device, || {
+        if let Some(device) = device {
+            let mut staged = timing::stage("uploading", || StagedRows::new(device, problem, cases))?;
+            let system = staged.system(problem, group.supports, settings.preconditioner)?;
+            let mut kernels = timing::stage("uploading", || Gpu::for_rows(staged, &system))?;
+            return Ok(task.run(&mut kernels, problem, system.hierarchy())?);
+        }
         let system =
-            RowSystem::new(problem.mesh, problem.rows, group.supports, settings.preconditioner, device.is_some());
+            RowSystem::new(problem.mesh, problem.rows, group.supports, settings.preconditioner, false, &mut ());
         let hierarchy = system.hierarchy();
-        Ok(match (device, settings.backend) {
-            (Some(device), _) => {
-                task.run(&mut timing::stage("uploading", || Gpu::for_rows(device, &system, cases))?, problem, hierarchy)
-            }
-            (None, Backend::Reference) => task.run(&mut Reference::new(&system, cases), problem, hierarchy),
-            (None, _) if cases <= 4 => task.run(&mut CpuRows::<4>::new(&system), problem, hierarchy),
-            (None, _) => task.run(&mut CpuRows::<8>::new(&system), problem, hierarchy),
+        Ok(match settings.backend {
+            Backend::Reference => task.run(&mut Reference::new(&system, cases), problem, hierarchy),
+            _ if cases <= 4 => task.run(&mut CpuRows::<4>::new(&system), problem, hierarchy),
+            _ => task.run(&mut CpuRows::<8>::new(&system), problem, hierarchy),
         }?)
+    })
+}
+
+/// The rows of an embedded mesh, or of a variation of it.
+pub fn integrate(
+    mesh: &EmbeddedMesh,
+    job: (&[Load], Option<&Variation>),
+    device: Option<&Device>,
+    request: Request,
+) -> Solved<Rows> {
+    let going = || (request.watcher)(Progress { load_case: 0, iterations: 0, error: 1.0 });
+    timing::stage("integration", || {
+        match device.map(|device| gpu::assemble(device, mesh, job, &going)).transpose()?.flatten() {
+            Some(rows) => Ok(rows),
+            None => Ok(rayon::scope(|_| assemble(mesh, job.0, job.1, &going))?),
+        }
     })
 }
 

@@ -4,22 +4,22 @@ use crate::support::timing;
 use nalgebra::DMatrix;
 use serde::Serialize;
 
-use super::dispatch::{choose_device, run};
+use super::dispatch::{choose_device, falling_back, integrate, run};
 use super::fields::{Displacements, Elements};
 use super::solution::{Found, Solution};
 use super::{conclude, describe};
 use crate::backend::EmbeddedProblem;
+use crate::backend::gpu::{self, Device};
 use crate::fem::boundary::load_groups;
-use crate::fem::embedded::assembly::assemble;
 use crate::fem::embedded::sensitivity::open_energies;
 use crate::fem::embedded::{EmbeddedMesh, Scene, Solids};
 use crate::model::geometry::body::Form;
 use crate::model::grid::{Label, describe_shape};
 use crate::model::material::Phase;
 use crate::model::material::constants::relative_difference;
-use crate::model::settings::{Boundary, Element, Plane, Settings};
+use crate::model::settings::{Backend, Boundary, Element, Plane, Settings};
 use crate::physics::Law;
-use crate::solver::{Progress, Request};
+use crate::solver::Request;
 use crate::support::error::{Result, require};
 
 /// How the error is estimated. `bench/campaign_geometry.py` chose the weights, and guards them.
@@ -75,6 +75,7 @@ pub struct Level {
     pub found: Found,
     pub fractions: Vec<f64>,
     displacements: Vec<crate::support::buffer::Buffer<f32>>,
+    device: Option<Device>,
     warnings: Vec<String>,
 }
 
@@ -127,18 +128,19 @@ impl Medium {
         let mesh = timing::stage("numbering", || EmbeddedMesh::new(scene(), &self.laws));
         crate::support::memory::ensure(mesh.expected_bytes(), &job, fix)?;
         let mut warnings = Vec::new();
-        let device = choose_device(
+        let mut device = choose_device(
             request.settings,
             mesh.numbering.len * mesh.space.unknowns() * mesh.space.measures().len(),
             &mut warnings,
         )?;
         let loads = load_groups(Boundary::Periodic, mesh.space, mesh.axes, self.heat).remove(0).loads;
-        let going = || (request.watcher)(Progress { load_case: 0, iterations: 0, error: 1.0 });
-        let rows = timing::stage("integration", || rayon::scope(|_| assemble(&mesh, loads, None, &going)))?;
+        let integrated = |device: Option<&Device>| integrate(&mesh, (&loads, None), device, request);
+        let rows = falling_back(&mut device, request.settings, &mut warnings, integrated)?;
         crate::support::memory::release_unused();
         let (found, displacements) =
-            run(&EmbeddedProblem { mesh: &mesh, rows: &rows }, self.heat, device, request, &mut warnings)?;
-        Ok(Level { mesh, found, fractions: rows.fractions, displacements, warnings })
+            run(&EmbeddedProblem { mesh: &mesh, rows: &rows }, self.heat, device.clone(), request, &mut warnings)?;
+        let device = device.filter(|_| found.backend == Backend::Gpu);
+        Ok(Level { mesh, found, fractions: rows.fractions, displacements, device, warnings })
     }
 
     /// `history` ends with the level's own indicators, and `spacing` is its voxel's.
@@ -149,7 +151,7 @@ impl Medium {
         spacing: Vec<f64>,
         settings: &Settings,
     ) -> Result<(Solution, Displacements)> {
-        let Level { mesh, found, fractions, displacements, warnings } = level;
+        let Level { mesh, found, fractions, displacements, device, warnings } = level;
         let parts =
             self.phases.iter().zip(fractions).map(|((label, phase), fraction)| (*label, fraction, phase.clone()));
         let (present, warnings) =
@@ -161,7 +163,10 @@ impl Medium {
         let (particles, unknowns) = (mesh.scene.laws.len(), mesh.numbering.len * mesh.space.unknowns());
         solution.add("embedded", serde_json::json!({ "particles": particles, "unknowns": unknowns, "grids": history }));
         let labels = self.phases.iter().map(|phase| phase.0).collect();
-        Ok((solution, Displacements { elements: Elements::embedded(mesh, labels, spacing), cases: displacements }))
+        Ok((
+            solution,
+            Displacements { elements: Elements::embedded(mesh, labels, spacing), cases: displacements, device },
+        ))
     }
 }
 
@@ -193,7 +198,9 @@ impl Level {
             true => relative_difference(&(tensor + &loaded * change * &loaded), tensor),
             false => 0.0,
         };
-        let energies = timing::stage("error bar", || open_energies(mesh, &self.displacements));
+        let energies = timing::stage("error bar", || {
+            open_energies(mesh, &self.displacements, &|question| gpu::answer(self.device.as_ref(), question))
+        });
         let [squeeze, dilatation, gaps] = energies.map(|energies| {
             relative(
                 energies.map_with_location(|one, other, energy| mesh.unit * energy * f64::from(couple(one, other))),

@@ -6,6 +6,8 @@ pub mod cell;
 pub mod conforming;
 mod contrast;
 pub mod curve;
+#[cfg(test)]
+mod device_tests;
 mod dispatch;
 pub mod embedded;
 pub mod fields;
@@ -120,9 +122,10 @@ pub fn solve_grid(
     )?;
     let mesh = Mesh::new(grid, &laws, request.settings.boundary);
     let heat = cell.has_heat();
-    let (found, cases) = run(&VoxelCell(&mesh, memo), heat, device, request, &mut warnings)?;
+    let (found, cases) = run(&VoxelCell(&mesh, memo), heat, device.clone(), request, &mut warnings)?;
+    let device = device.filter(|_| found.backend == Backend::Gpu);
     let solution = conclude(cell, found, outside, warnings)?;
-    Ok((solution, Displacements { elements: Elements::Voxels(Box::new(mesh)), cases }))
+    Ok((solution, Displacements { elements: Elements::Voxels(Box::new(mesh)), cases, device }))
 }
 
 /// The solution, with stresses and fractions taken over the sample alone.

@@ -12,6 +12,7 @@ use rayon::prelude::*;
 
 use super::aggregate::{Aggregates, aggregate};
 use super::factor::inverse_factor;
+use super::helper::{Helper, Projection};
 use super::parameters::COARSENING;
 use super::sparse::{RowSum, RowWriter, Sparse};
 use crate::physics::{Pointwise, Space};
@@ -93,6 +94,7 @@ impl<T: Pod + Default + Send + Sync + Into<f64>, const B: usize> Bodies<T, B> {
         &self,
         aggregates: Aggregates,
         relax: &[Block<B, B>],
+        helper: &mut dyn Helper,
     ) -> (Sparse<f64>, Bodies<f64, M>) {
         let (nodes, centres) = (self.matrix.shape.0, self.aggregate_centres(&aggregates));
         let mut gross = vec![SVector::<f64, M>::zeros(); centres.len()];
@@ -105,7 +107,7 @@ impl<T: Pod + Default + Send + Sync + Into<f64>, const B: usize> Bodies<T, B> {
             }
         }
         let interpolation = stage("interpolation", || self.interpolation::<P, M>(&aggregates, &centres, &arms, relax));
-        let matrix = Arc::new(stage("Galerkin products", || self.project::<M>(&interpolation)));
+        let matrix = Arc::new(stage("Galerkin products", || self.project::<M>(&interpolation, helper)));
         let diagonal = (0..centres.len())
             .map(|node| matrix.find(node, node).map_or_else(Block::zeros, Block::<M, M>::from_column_slice))
             .collect();
@@ -162,10 +164,8 @@ impl<T: Pod + Default + Send + Sync + Into<f64>, const B: usize> Bodies<T, B> {
         Sparse::build((B, M), (self.matrix.shape.0, centres.len()), || RowSum::new(centres.len()), write_row)
     }
 
-    /// The Galerkin product, made exactly symmetric.
-    fn project<const M: usize>(&self, interpolation: &Sparse<f64>) -> Sparse<f64> {
+    fn triple_product<const M: usize>(&self, interpolation: &Sparse<f64>, places: &Sparse<u32>) -> Sparse<f64> {
         let (nodes, coarse) = interpolation.shape;
-        let places = interpolation.places_by_column();
         let level = Level::new();
         let write_row =
             |(forces, sums): &mut (RowSum<Block<M, B>>, RowSum<Block<M, M>>), row, out: &mut RowWriter<f64>| {
@@ -184,7 +184,21 @@ impl<T: Pod + Default + Send + Sync + Into<f64>, const B: usize> Bodies<T, B> {
                 });
                 sums.drain_sorted().for_each(|(column, block)| out.push(column, block.as_slice()));
             };
-        let product = Sparse::build((M, M), (coarse, coarse), || (RowSum::new(nodes), RowSum::new(coarse)), write_row);
+        Sparse::build((M, M), (coarse, coarse), || (RowSum::new(nodes), RowSum::new(coarse)), write_row)
+    }
+
+    /// The Galerkin product, made exactly symmetric.
+    fn project<const M: usize>(&self, interpolation: &Sparse<f64>, helper: &mut dyn Helper) -> Sparse<f64> {
+        let (coarse, places) = (interpolation.shape.1, interpolation.places_by_column());
+        let task = Projection {
+            row: &|node| (self.matrix.row(node).0, bytemuck::cast_slice(self.matrix.row(node).1)),
+            is_single: size_of::<T>() == size_of::<f32>(),
+            values: self.matrix.blocks() * B * B,
+            diagonal: &|node| self.diagonal[node].as_slice(),
+            interpolation,
+            places: &places,
+        };
+        let product = helper.project(&task).unwrap_or_else(|| self.triple_product::<M>(interpolation, &places));
         drop(places);
         Sparse::build(
             (M, M),

@@ -7,12 +7,13 @@ use rayon::prelude::*;
 
 use super::coarsen::{Block, Bodies, times};
 use super::hats::{Hats, STRIDE};
+use super::helper::Helper;
 use super::hierarchy::Fit;
 use super::hierarchy::{CoarseLevel, Hierarchy, Smoother};
 use super::matrix::Matrix;
 use super::parameters::{COARSENING, SMOOTHER};
 use super::sparse::Sparse;
-use super::spectrum::{Helper, largest_eigenvalue};
+use super::spectrum::largest_eigenvalue;
 use super::{direct, pins, thin};
 use crate::fem::layout::Layout;
 use crate::physics::{Pointwise, specialize};
@@ -116,7 +117,7 @@ fn coarse_levels<P: Pointwise, const B: usize, const M: usize>(
     };
     let relax: Vec<_> =
         inverses.iter().map(|inverse| Block::from_diagonal(inverse) * (COARSENING.damping / largest)).collect();
-    let (interpolation, mut bodies) = first.coarsen::<P, M>(aggregates, &relax);
+    let (interpolation, mut bodies) = first.coarsen::<P, M>(aggregates, &relax, helper);
     let operator = early.unwrap_or_else(|| smoothed(first.matrix, &first.diagonal));
     let mut scalings = bodies.scalings();
     let smoother = Smoother { operator, scale: inverse_diagonal.iter().map(|&d| d / largest as f32).collect() };
@@ -138,7 +139,7 @@ fn coarse_levels<P: Pointwise, const B: usize, const M: usize>(
             });
         let relax: Vec<_> =
             scalings.iter().map(|scaling| scaling * scaling.transpose() * (COARSENING.damping / largest)).collect();
-        let (interpolation, next) = bodies.coarsen::<P, M>(aggregates, &relax);
+        let (interpolation, next) = bodies.coarsen::<P, M>(aggregates, &relax, helper);
         (scalings, bodies) = (next.scalings(), next);
         let smoother = Smoother { scale: vec![1.0 / largest as f32; operator.unknowns()], operator };
         let rounded = rescaled::<M, M>(&interpolation, |node| unscalings[node], &scalings);

@@ -10,14 +10,16 @@ mod direct;
 pub mod embedded;
 mod factor;
 pub mod hats;
+pub mod helper;
 mod hierarchy;
+pub mod lanczos;
 mod levels;
 pub mod matrix;
 mod parameters;
 mod pins;
 pub mod product;
 pub mod sparse;
-pub mod spectrum;
+mod spectrum;
 mod thin;
 pub mod voxels;
 

@@ -4,65 +4,11 @@ use nalgebra::DMatrix;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
+use super::helper::Helper;
+use super::lanczos::{EXHAUSTED, Task};
 use super::matrix::Matrix;
 use super::parameters::SMOOTHER;
-use crate::support::buffer::dot;
 use crate::support::timing::stage;
-
-/// Lanczos has spanned an invariant space once its next vector is this short.
-const EXHAUSTED: f64 = 1e-4;
-
-/// For each step of Lanczos, the length of its vector before that is normalized, and the vector's Rayleigh quotient.
-pub type Steps = Vec<[f64; 2]>;
-
-/// Lanczos on `R A R`, where `R` is the root of a diagonal `scale`.
-pub struct Task<'a> {
-    pub level: usize,
-    pub operator: &'a Matrix,
-    pub scale: &'a [f32],
-    pub start: &'a [f32],
-    pub steps: usize,
-}
-
-/// A backend that takes the task off the host.
-pub trait Helper {
-    /// Whether it keeps what it is given for the cycle, and so needs the smoother's own operator.
-    fn keeps_operators(&self) -> bool {
-        false
-    }
-
-    /// Has the host do `meanwhile`. `None` leaves the task to the host too.
-    fn lanczos(&mut self, _task: &Task, _meanwhile: &mut (dyn FnMut() + Send)) -> Option<Steps> {
-        None
-    }
-}
-
-/// The host does all.
-impl Helper for () {}
-
-impl Task<'_> {
-    pub fn on_host(&self) -> Steps {
-        let roots: Vec<f32> = self.scale.iter().map(|scale| scale.sqrt()).collect();
-        let (mut next, mut current, mut scaled) = (self.start.to_vec(), vec![0.0; roots.len()], vec![0.0; roots.len()]);
-        let step = |_| {
-            let length = Some(dot(&next, &next).sqrt()).filter(|&length| length >= EXHAUSTED)?;
-            std::mem::swap(&mut current, &mut next);
-            for ((current, scaled), root) in current.iter_mut().zip(&mut scaled).zip(&roots) {
-                *current *= length.recip() as f32;
-                *scaled = *current * root;
-            }
-            self.operator.multiply(1, &scaled, &mut next, |start, products, previous| {
-                for ((value, product), root) in previous.iter_mut().zip(products).zip(&roots[start..]) {
-                    *value = product * root - length as f32 * *value;
-                }
-            });
-            let along = dot(&next, &current);
-            next.iter_mut().zip(&current).for_each(|(next, current)| *next -= along as f32 * current);
-            Some([length, along])
-        };
-        (0..self.steps).map_while(step).collect()
-    }
-}
 
 /// An upper estimate for `diag(scale)` times a level's operator, and the result of some aggregation that does not need it.
 pub fn largest_eigenvalue<T: Send>(

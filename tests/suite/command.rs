@@ -166,8 +166,11 @@ fn bench_compares_the_device_with_the_cpu() {
         assert!(
             cell["gpu"]["difference"].as_f64().unwrap() < 1e-4
                 && cell["gpu"]["read_backs"] == 0.25
-                && cell["gpu"]["kernels"][0]["dispatches"] == 7.0
+                && cell["gpu"]["kernels"][1]["dispatches"] == 2.0
         );
+        let on_grid =
+            cell["gpu"]["kernels"].as_array().unwrap().iter().take(6).map(|own| own["bytes"].as_f64().unwrap());
+        assert!(on_grid.sum::<f64>() < 1.1 * cell["gpu"]["least_bytes"].as_f64().unwrap(), "{cell}");
     }
 }
 

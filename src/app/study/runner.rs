@@ -13,6 +13,7 @@ use super::summary::{Group, Summary};
 use super::table::Columns;
 use super::workers::{self, Worker};
 use crate::app::caller::Caller;
+use crate::backend::gpu::Company;
 use crate::homogenize::cell::Cell;
 use crate::homogenize::solution::{SCHEMA, Solution};
 use crate::io::output::{Draft, save};
@@ -210,13 +211,14 @@ impl Run<'_> {
             }
             Ok(())
         };
+        let company = Company::default();
         let start = |worker: Worker| match worker
             .own_thread
             .then(|| rayon::ThreadPoolBuilder::new().num_threads(1).build().ok())
             .flatten()
         {
             Some(pool) => pool.install(|| work(&worker)),
-            None => work(&worker),
+            None => company.attend(|| work(&worker)),
         };
         std::thread::scope(|scope| {
             let threads: Vec<_> =

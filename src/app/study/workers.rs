@@ -3,10 +3,10 @@
 use std::sync::{Arc, Mutex};
 
 use super::plan::Plan;
-use crate::backend::gpu;
+use crate::backend::gpu::{self, Company};
 use crate::model::settings::Backend;
 
-/// Threads per card: while one waits for the card, the others read, generate and set up.
+/// Threads per card, for cells too large to share dispatches: while one waits for the card, the others read, generate and set up.
 const PER_DEVICE: usize = 3;
 
 pub struct Worker {
@@ -36,10 +36,11 @@ pub fn hire(plan: &Plan, jobs: usize) -> Vec<Worker> {
         return (0..threads).map(|_| Worker { device: None, own_thread: true, turn: None }).collect();
     }
     let small = plan.peak_bytes < 256 << 20 && !devices.is_empty();
+    let each = Company::size_for(plan.peak_bytes).unwrap_or(PER_DEVICE);
     let common = Arc::new(Mutex::new(()));
     let crew = |device: Option<usize>| {
         let turn = (!small).then(|| if room >= devices.len() as u64 { Arc::default() } else { Arc::clone(&common) });
-        (0..if small { PER_DEVICE } else { 2 }).map(move |_| Worker { device, own_thread: false, turn: turn.clone() })
+        (0..if small { each } else { 2 }).map(move |_| Worker { device, own_thread: false, turn: turn.clone() })
     };
     let places: Vec<Option<usize>> =
         if devices.is_empty() { vec![None] } else { devices.iter().copied().map(Some).collect() };

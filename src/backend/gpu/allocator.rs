@@ -1,11 +1,15 @@
 //! Buffers, within the device's limits.
 
+use std::sync::Arc;
+
 use bytemuck::Pod;
 use wgpu::BufferUsages;
 
-use super::Device;
+use super::crew::Seat;
+use super::device::Device;
+use super::region::Region;
 use crate::backend::parameters::GPU;
-use crate::support::error::{Error, Result};
+use crate::support::error::Error;
 use crate::support::memory::readable;
 
 /// What the host still takes for each unknown once the device has its buffers.
@@ -13,6 +17,8 @@ const HOST_BYTES: u64 = 40;
 
 pub struct Allocator<'a> {
     pub device: &'a Device,
+    /// Arrays go there while it has room.
+    pub seat: Option<Arc<Seat>>,
     used: u64,
     /// What the host can spare, if the device's memory is the host's.
     spare: u64,
@@ -69,12 +75,23 @@ impl<'a> Allocator<'a> {
         let spare = device.is_integrated.then(crate::support::memory::available).flatten();
         Self {
             device,
+            seat: None,
             used: 0,
             spare: spare.map_or(u64::MAX, |free| free.saturating_sub(HOST_BYTES.saturating_mul(unknowns as u64))),
         }
     }
 
-    fn create(&mut self, bytes: usize, usage: BufferUsages) -> Fitted<wgpu::Buffer> {
+    /// In a batch, a solve of about so many bytes shares its dispatches.
+    pub fn in_company(self, bytes: u64) -> Self {
+        Self { seat: Seat::take(self.device, bytes).map(Arc::new), ..self }
+    }
+
+    /// For buffers that do not last, and so leave the seat and the count as they are.
+    pub fn aside(&self) -> Self {
+        Self { seat: None, ..*self }
+    }
+
+    fn create(&mut self, bytes: usize, usage: BufferUsages) -> Fitted<Region> {
         let (device, size) = (self.device, bytes.max(1).next_multiple_of(16) as u64);
         self.used += size;
         if size > device.buffer_limit {
@@ -86,17 +103,10 @@ impl<'a> Allocator<'a> {
         if self.used > self.spare {
             return Err(no_room(device, Shortage::Shared(self.spare)));
         }
-        let scope = device.device.push_error_scope(wgpu::ErrorFilter::OutOfMemory);
-        let buffer = device.device.create_buffer(&wgpu::BufferDescriptor {
-            label: None,
-            size,
-            usage,
-            mapped_at_creation: false,
-        });
-        match pollster::block_on(scope.pop()) {
-            Some(_) => Err(no_room(device, Shortage::Memory(self.used))),
-            None => Ok(device.check().map(|()| buffer)?),
-        }
+        let seated = self.seat.as_ref().filter(|_| usage == Device::STORAGE).and_then(|seat| seat.allocate(size));
+        let region = seated.or_else(|| device.buffer(size, usage).map(Region::whole));
+        let region = region.ok_or_else(|| no_room(device, Shortage::Memory(self.used)))?;
+        Ok(device.check().map(|()| region)?)
     }
 
     /// The most bytes of values in one part of a matrix. A third of a buffer leaves room for the part's pattern, even
@@ -106,56 +116,25 @@ impl<'a> Allocator<'a> {
     }
 
     /// Storage for `count` zeros of 32 bits.
-    pub fn zeroed(&mut self, count: usize) -> Fitted<wgpu::Buffer> {
-        self.create(4 * count, BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST)
+    pub fn zeroed(&mut self, count: usize) -> Fitted<Region> {
+        self.create(4 * count, Device::STORAGE)
     }
 
-    pub fn filled<T: Pod>(&mut self, values: &[T]) -> Fitted<wgpu::Buffer> {
-        let buffer = self.zeroed(size_of_val(values).div_ceil(4))?;
-        upload(self.device, &buffer, 0, values)?;
-        Ok(buffer)
+    pub fn filled<T: Pod>(&mut self, values: &[T]) -> Fitted<Region> {
+        let region = self.zeroed(size_of_val(values).div_ceil(4))?;
+        Ok(region.write(self.device, 0, values).map(|()| region)?)
     }
 
-    /// Like [`Allocator::filled`] for values that lie in pieces, which it does not join first.
-    pub fn gathered<'v, T: Pod>(&mut self, pieces: impl Iterator<Item = &'v [T]> + Clone) -> Fitted<wgpu::Buffer> {
-        let words = pieces.clone().map(size_of_val).sum::<usize>().div_ceil(4);
-        let buffer = self.zeroed(words)?;
-        let size = wgpu::BufferSize::new(4 * words as u64);
-        if let Some(mut view) = size.and_then(|size| self.device.queue.write_buffer_with(&buffer, 0, size)) {
-            let mut start = 0;
-            for piece in pieces {
-                view.slice(start..start + size_of_val(piece)).copy_from_slice(bytemuck::cast_slice(piece));
-                start += size_of_val(piece);
-            }
-            view.slice(start..).copy_from_slice(&[0; 3][..4 * words - start]);
-        }
-        self.device.stage(4 * words)?;
-        Ok(self.device.check().map(|()| buffer)?)
-    }
-
-    pub fn uniform(&mut self, count: usize) -> Fitted<wgpu::Buffer> {
-        self.create(4 * count, BufferUsages::UNIFORM | BufferUsages::COPY_DST)
+    /// Like [`Allocator::filled`] for values that lie in pieces.
+    pub fn gathered<'v, T: Pod>(&mut self, pieces: impl Iterator<Item = &'v [T]> + Clone) -> Fitted<Region> {
+        let region = self.zeroed(pieces.clone().map(size_of_val).sum::<usize>().div_ceil(4))?;
+        Ok(region.gather(self.device, pieces).map(|()| region)?)
     }
 
     /// A buffer through which the host reads `count` values of 32 bits.
-    pub fn readable(&mut self, count: usize) -> Fitted<wgpu::Buffer> {
+    pub fn readable(&mut self, count: usize) -> Fitted<Region> {
         self.create(4 * count, BufferUsages::MAP_READ | BufferUsages::COPY_DST)
     }
-}
-
-/// Writes `values` from word `start` on. This takes effect before whatever is submitted next.
-pub fn upload<T: Pod>(device: &Device, buffer: &wgpu::Buffer, start: usize, values: &[T]) -> Result<()> {
-    let mut offset = 4 * start as u64;
-    for piece in bytemuck::cast_slice::<T, u8>(values).chunks(GPU.upload) {
-        let (words, tail) = piece.split_at(piece.len() / 4 * 4);
-        device.queue.write_buffer(buffer, offset, words);
-        offset += words.len() as u64;
-        if !tail.is_empty() {
-            device.queue.write_buffer(buffer, offset, &[tail, &[0; 3]].concat()[..4]);
-        }
-        device.stage(piece.len())?;
-    }
-    device.check()
 }
 
 #[cfg(test)]

@@ -7,6 +7,7 @@ use bytemuck::Zeroable;
 use super::allocator::{Allocator, Fitted};
 use super::matrix::Uploaded;
 use super::recorder::{Pass, Recorder};
+use super::region::Region;
 use super::small::{Small, encoded};
 use super::uniforms::Product;
 use crate::multigrid::Hierarchy;
@@ -21,10 +22,10 @@ pub struct Coarse<'a> {
     width: usize,
     /// Those of the large levels.
     matrices: Vec<(&'a Matrix, Uploaded)>,
-    scales: Vec<wgpu::Buffer>,
+    scales: Vec<Region>,
     /// Each is `[slot][unknown]`.
-    vectors: Vec<wgpu::Buffer>,
-    unused: wgpu::Buffer,
+    vectors: Vec<Region>,
+    unused: Region,
     small: Small<'a>,
     /// By the words that describe them.
     prepared: HashMap<Vec<u32>, Vec<Pass>>,
@@ -60,7 +61,7 @@ impl<'a> Coarse<'a> {
         })
     }
 
-    pub fn vector(&self, vector: Vector) -> &wgpu::Buffer {
+    pub fn vector(&self, vector: Vector) -> &Region {
         self.vectors.get(vector.index()).unwrap_or(&self.small.vectors)
     }
 

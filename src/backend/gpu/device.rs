@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock, Mutex};
 
 use serde::Serialize;
+use wgpu::BufferUsages;
 
 use super::shaders::{self, Kernel, Variant};
 use crate::backend::parameters::GPU;
@@ -28,6 +29,7 @@ pub struct AdapterSummary {
     pub max_buffer_bytes: u64,
     pub max_workgroups: u32,
     pub f16: bool,
+    pub f64: bool,
 }
 
 fn rank(kind: wgpu::DeviceType) -> (u8, &'static str) {
@@ -91,6 +93,7 @@ pub fn adapters() -> Vec<AdapterSummary> {
             max_buffer_bytes: limits.max_buffer_size,
             max_workgroups: limits.max_compute_workgroups_per_dimension,
             f16: adapter.features().contains(wgpu::Features::SHADER_F16),
+            f64: adapter.features().contains(wgpu::Features::SHADER_F64),
         }
     };
     ADAPTERS.0.iter().map(summary).collect()
@@ -111,6 +114,8 @@ pub struct Device {
     pub name: String,
     /// Whether its memory is the host's.
     pub is_integrated: bool,
+    /// Whether its shaders have double precision. Without that, the host does more of the set-up.
+    pub has_doubles: bool,
     /// The most bytes in one buffer.
     pub buffer_limit: u64,
     /// The most bytes for one solve. The API does not tell a card's size, so this is only what the user allows.
@@ -119,6 +124,9 @@ pub struct Device {
 }
 
 impl Device {
+    pub(super) const STORAGE: BufferUsages =
+        BufferUsages::STORAGE.union(BufferUsages::COPY_SRC).union(BufferUsages::COPY_DST);
+
     /// The device on adapter number `index`.
     pub fn shared(index: usize) -> Result<Self> {
         static OPEN: LazyLock<Mutex<HashMap<usize, Device>>> = LazyLock::new(Mutex::default);
@@ -140,7 +148,9 @@ impl Device {
             count => bad_input!("there is no adapter {index}, only {count} from 0 on; see 'moduli devices'"),
         })?;
         let (name, limits) = (adapter.get_info().name, adapter.limits());
-        let descriptor = wgpu::DeviceDescriptor { required_limits: limits.clone(), ..Default::default() };
+        let required_features = adapter.features() & wgpu::Features::SHADER_F64;
+        let descriptor =
+            wgpu::DeviceDescriptor { required_features, required_limits: limits.clone(), ..Default::default() };
         let (device, queue) = pollster::block_on(adapter.request_device(&descriptor)).map_err(|cause| {
             Error::Device(format!("cannot open {name} ({cause}); update its driver, or use --backend cpu"))
         })?;
@@ -172,6 +182,7 @@ impl Device {
                 adapter.get_info().device_type,
                 wgpu::DeviceType::IntegratedGpu | wgpu::DeviceType::Cpu
             ),
+            has_doubles: !required_features.is_empty(),
             buffer_limit: limits.max_storage_buffer_binding_size.min(limits.max_buffer_size).min(GPU.largest_buffer),
             memory_limit: memory_limit.saturating_mul(1 << 20),
             workgroup_limit: limits.max_compute_workgroups_per_dimension,
@@ -207,6 +218,49 @@ impl Device {
         timing::stage(COMPILING, || lock(&self.pipelines).entry((kernel, variant)).or_insert_with(compile).clone())
     }
 
+    /// `None` if the memory has run out.
+    pub(super) fn buffer(&self, size: u64, usage: BufferUsages) -> Option<wgpu::Buffer> {
+        let scope = self.device.push_error_scope(wgpu::ErrorFilter::OutOfMemory);
+        let buffer = self.unmapped(size, usage);
+        pollster::block_on(scope.pop()).is_none().then_some(buffer)
+    }
+
+    /// Mapping a buffer at creation would panic on a lost device.
+    fn unmapped(&self, size: u64, usage: BufferUsages) -> wgpu::Buffer {
+        self.device.create_buffer(&wgpu::BufferDescriptor { label: None, size, usage, mapped_at_creation: false })
+    }
+
+    pub(super) fn uniform(&self, contents: &[u8]) -> wgpu::Buffer {
+        let buffer =
+            self.unmapped(contents.len().next_multiple_of(16) as u64, BufferUsages::UNIFORM | BufferUsages::COPY_DST);
+        self.queue.write_buffer(&buffer, 0, contents);
+        buffer
+    }
+
+    pub(super) fn bind<'r>(
+        &self,
+        pipeline: &wgpu::ComputePipeline,
+        resources: impl Iterator<Item = (u32, wgpu::BindingResource<'r>)>,
+    ) -> wgpu::BindGroup {
+        let entries: Vec<_> = resources.map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource }).collect();
+        let layout = pipeline.get_bind_group_layout(0);
+        self.device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout: &layout, entries: &entries })
+    }
+
+    /// Folds the workgroups into two axes.
+    pub(super) fn dispatch(
+        &self,
+        compute: &mut wgpu::ComputePass,
+        (pipeline, bindings): (&wgpu::ComputePipeline, &wgpu::BindGroup),
+        workgroups: u32,
+        lanes: u32,
+    ) {
+        let down = workgroups.div_ceil(self.workgroup_limit);
+        compute.set_pipeline(pipeline);
+        compute.set_bind_group(0, bindings, &[]);
+        compute.dispatch_workgroups(workgroups.div_ceil(down), down, lanes);
+    }
+
     /// A device of the test's own, which it may limit or destroy.
     #[cfg(test)]
     pub fn for_test() -> Option<Self> {
@@ -217,6 +271,12 @@ impl Device {
             std::io::Write::write_all(&mut std::io::stderr(), b"no GPU adapter: a GPU test was skipped\n").unwrap();
         }
         found.then(|| Self::open(0).unwrap())
+    }
+
+    /// Whether it has run a kernel, and not failed.
+    #[cfg(test)]
+    pub fn has_run(&self, kernel: Kernel) -> bool {
+        self.check().is_ok() && lock(&self.pipelines).keys().any(|own| own.0 == kernel)
     }
 
     #[cfg(test)]

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::allocator::{Allocator, Fitted};
 use super::recorder::{Job, Pass, Recorder};
+use super::region::Region;
 use super::shaders::Kernel;
 use super::uniforms;
 use crate::fem::layout::Layout;
@@ -11,6 +12,9 @@ use crate::support::ring::wrap;
 
 /// The nodes that a workgroup of `apply.wgsl` owns in one layer, in 2D and in 3D.
 const OWNED: [[usize; 2]; 2] = [[127, 1], [31, 7]];
+/// The same for `sweeps.wgsl`, and the most sweeps that it takes.
+const OWNED_BY_SWEEPS: [[usize; 2]; 2] = [[123, 1], [13, 13]];
+pub const MOST_SWEEPS: [usize; 2] = [3, 2];
 /// The values that a workgroup of `vectors.wgsl` updates.
 const UPDATED: usize = 4 * 4 * 256;
 
@@ -49,12 +53,12 @@ pub const MOVE: u32 = 32;
 pub struct Slab {
     pub layers: Range<usize>,
     /// By `Field`, each `[slot][layer][row][component][x]`.
-    fields: Vec<wgpu::Buffer>,
-    pub scale: wgpu::Buffer,
+    fields: Vec<Region>,
+    pub scale: Region,
 }
 
 impl Slab {
-    pub fn field(&self, field: Field) -> &wgpu::Buffer {
+    pub fn field(&self, field: Field) -> &Region {
         &self.fields[field as usize]
     }
 }
@@ -64,10 +68,10 @@ pub struct Fine {
     pub slabs: Vec<Slab>,
     pub scale_components: usize,
     /// Layers per workgroup of the operator.
-    pub march: usize,
-    pub scalars: wgpu::Buffer,
+    march: usize,
+    pub scalars: Region,
     /// `[slot][workgroup]`
-    pub partials: wgpu::Buffer,
+    pub partials: Region,
     pub partials_per_slot: usize,
 }
 
@@ -99,19 +103,30 @@ impl Fine {
             partials: allocator.zeroed(0)?,
             partials_per_slot: 0,
         };
-        fine.partials_per_slot = fine.partial_count(Kernel::Apply).max(fine.partial_count(Kernel::Vectors));
+        fine.partials_per_slot = [Kernel::Apply, Kernel::Sweeps, Kernel::Vectors]
+            .map(|kernel| fine.partial_count(kernel))
+            .into_iter()
+            .fold(0, usize::max);
         fine.partials = allocator.zeroed(width * fine.partials_per_slot)?;
         Ok(fine)
     }
 
-    pub fn tiles(&self) -> [usize; 2] {
-        let [across, down] = OWNED[self.layout.dimension - 2];
-        [self.layout.columns.div_ceil(across), self.layout.rows.div_ceil(down)]
+    pub fn tiles(&self, kernel: Kernel) -> [u32; 2] {
+        let [across, down] = if kernel == Kernel::Sweeps { OWNED_BY_SWEEPS } else { OWNED }[self.layout.dimension - 2];
+        [self.layout.columns.div_ceil(across), self.layout.rows.div_ceil(down)].map(|count| count as u32)
+    }
+
+    /// Several sweeps repeat more layers, and so march further.
+    pub fn march(&self, kernel: Kernel) -> u32 {
+        (self.march << usize::from(kernel == Kernel::Sweeps)) as u32
     }
 
     fn workgroups(&self, kernel: Kernel, slab: &Slab) -> usize {
         match kernel {
-            Kernel::Apply => self.tiles()[0] * self.tiles()[1] * slab.layers.len().div_ceil(self.march),
+            Kernel::Apply | Kernel::Sweeps => {
+                self.tiles(kernel).iter().product::<u32>() as usize
+                    * slab.layers.len().div_ceil(self.march(kernel) as usize)
+            }
             _ => (slab.layers.len() * self.layout.layer_len()).div_ceil(UPDATED),
         }
     }

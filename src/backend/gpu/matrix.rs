@@ -6,6 +6,7 @@ use bytemuck::Pod;
 
 use super::allocator::{Allocator, Fitted};
 use super::recorder::{Job, Pass, Recorder};
+use super::region::Region;
 use super::shaders::Kernel;
 use super::uniforms::Product;
 use crate::backend::parameters::GPU;
@@ -19,9 +20,9 @@ const THREADS: usize = 64;
 struct Part {
     rows: Range<usize>,
     blocks: usize,
-    pattern: wgpu::Buffer,
-    values: wgpu::Buffer,
-    rests: wgpu::Buffer,
+    pattern: Region,
+    values: Region,
+    rests: Region,
 }
 
 pub struct Uploaded {
@@ -72,7 +73,7 @@ impl Uploaded {
     }
 
     /// For a step on so many `rows` that multiplies by nothing.
-    pub fn none(rows: usize, unused: &wgpu::Buffer) -> Self {
+    pub fn none(rows: usize, unused: &Region) -> Self {
         let [pattern, values, rests] = [(); 3].map(|()| unused.clone());
         Self { block: (1, 1), halved: false, parts: vec![Part { rows: 0..rows, blocks: 0, pattern, values, rests }] }
     }
@@ -84,7 +85,7 @@ impl Uploaded {
         recorder: &Recorder,
         step: Product,
         [width, moved]: [usize; 2],
-        vectors: [&wgpu::Buffer; 4],
+        vectors: [&Region; 4],
     ) -> Vec<Pass> {
         let ((height, across), outputs) = (self.block, (step.output_length as usize).max(1));
         let pass = |part: &Part| {

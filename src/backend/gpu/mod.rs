@@ -1,12 +1,25 @@
 //! WGSL kernels through wgpu. CG's scalars and the whole multigrid cycle stay on the device.
 
 mod allocator;
+mod assistant;
+mod balance;
 mod coarse;
+mod condensation;
+mod crew;
+mod cuts;
 mod device;
+mod fields;
 mod fine;
+mod integration;
 mod lanczos;
+mod lines;
 mod matrix;
+mod merge;
+mod moments;
+mod projection;
 mod recorder;
+mod region;
+mod relay;
 mod rows;
 mod setup;
 mod shaders;
@@ -29,18 +42,25 @@ use crate::solver::{Kernels, Measured, Products, Purpose};
 use crate::support::buffer::Buffer;
 use crate::support::error::Result;
 pub use allocator::Failure;
-use allocator::{Allocator, Fitted, upload};
-use coarse::{Coarse, Operators};
+use allocator::Fitted;
+use assistant::Assistant;
+use balance::Balance;
+use coarse::Coarse;
+pub use crew::Company;
 pub use device::{AdapterSummary, Device, adapters, choice_warning};
-use fine::{Field, Fine, MOVE, SCALE, STEP, SUM_PQ, SUM_RZ, Stage, TURN};
+pub use fields::{Recipe, recover};
+use fine::{Field, Fine, MOST_SWEEPS, MOVE, SCALE, STEP, SUM_PQ, SUM_RZ, Stage, TURN};
+pub use integration::assemble;
+pub use moments::answer;
 pub use recorder::{Cost, Tally};
 use recorder::{Job, Pass, Recorder};
+use region::Region;
 use rows::Rows;
+pub use rows::StagedRows;
 pub use setup::Staged;
 pub use shaders::Kernel;
-use shaders::Variant;
 use transfer::Transfer;
-use voxels::Voxels;
+use voxels::{Sweeps, Voxels};
 
 const JOURNAL: usize = 16 * GPU.burst;
 
@@ -63,6 +83,7 @@ enum Work {
         fields: [Field; 2],
         sums: bool,
     },
+    Sweeps(Sweeps),
     Update {
         tasks: u32,
         weight: u32,
@@ -83,16 +104,17 @@ enum Work {
 }
 
 /// A discretization's operator, with its transfers to the first coarse level.
-enum Operator {
+enum Operator<'a> {
     Voxels(Voxels, Option<Transfer>),
-    Rows(Rows),
+    /// Without double precision, the host measures the solutions.
+    Rows(Rows, Option<Balance<'a>>),
 }
 
 pub struct Gpu<'a> {
     width: usize,
     recorder: Recorder,
     fine: Fine,
-    operator: Operator,
+    operator: Operator<'a>,
     coarse: Option<Coarse<'a>>,
     prepared: HashMap<Work, Vec<Pass>>,
     /// Where `z` is.
@@ -101,45 +123,34 @@ pub struct Gpu<'a> {
     summed_by: Kernel,
     /// The updates of `r` and `x` wait, to share a pass with the next scaling and the next turn.
     waiting: u32,
-    journal: wgpu::Buffer,
+    journal: Region,
     unread: usize,
-    mappable: wgpu::Buffer,
+    mappable: Region,
     /// The host's side of `x` and `r`.
     staging: [Buffer<f32>; 2],
 }
 
 impl<'a> Gpu<'a> {
     pub fn new(staged: Staged, hierarchy: Option<&'a Hierarchy>) -> Fitted<Self> {
-        let Staged { allocator, recorder, fine, voxels, transfer, operators, width, .. } = staged;
-        Self::around((allocator, recorder), fine, Operator::Voxels(voxels, transfer), (hierarchy, operators), width)
+        let Staged { assistant, fine, voxels, transfer, width, .. } = staged;
+        Self::around(assistant, fine, Operator::Voxels(voxels, transfer), hierarchy, width)
     }
 
-    /// Has as many slots as fit a buffer, up to `cases`.
-    pub fn for_rows(device: &Device, system: &'a RowSystem<'a>, cases: usize) -> Fitted<Self> {
-        let (rows, mut allocator) = (system.rows, Allocator::new(device, system.rows.len()));
-        let width = (device.buffer_limit as usize / (4 * rows.len())).clamp(1, cases);
-        // The vectors' updates see the points as one line.
-        let layout = Layout {
-            dimension: rows.space.dimension,
-            components: rows.space.unknowns(),
-            ..Layout::new(rows.space.physics, &[rows.points, 1])
-        };
-        let fine = Fine::new(&mut allocator, layout, std::iter::once(0..1).collect(), layout.components, width)?;
-        let operator = Operator::Rows(Rows::new(&mut allocator, system)?);
-        upload(device, &fine.slabs[0].scale, 0, &system.free)?;
-        let recorder = Recorder::new(
-            device,
-            Variant { space: layout.space(), slabbed: false, isotropic: true },
-            allocator.uniform(8)?,
-        );
-        Self::around((allocator, recorder), fine, operator, (system.hierarchy(), Operators::new()), width)
+    pub fn for_rows(staged: StagedRows, system: &'a RowSystem<'a>) -> Fitted<Self> {
+        let StagedRows { mut assistant, fine, width } = staged;
+        let Assistant { allocator, parts, .. } = &mut assistant;
+        let balance =
+            allocator.device.has_doubles.then(|| Balance::new(allocator, system.rows, parts, width)).transpose()?;
+        let operator = Operator::Rows(Rows::new(allocator, system, std::mem::take(parts))?, balance);
+        fine.slabs[0].scale.write(assistant.allocator.device, 0, &system.free)?;
+        Self::around(assistant, fine, operator, system.hierarchy(), width)
     }
 
     fn around(
-        (mut allocator, recorder): (Allocator, Recorder),
+        Assistant { mut allocator, recorder, operators, .. }: Assistant,
         fine: Fine,
-        operator: Operator,
-        (hierarchy, operators): (Option<&'a Hierarchy>, Operators),
+        operator: Operator<'a>,
+        hierarchy: Option<&'a Hierarchy>,
         width: usize,
     ) -> Fitted<Self> {
         let layout = fine.layout;
@@ -172,26 +183,30 @@ impl<'a> Gpu<'a> {
     /// The bytes per second, read plus written, at which the device copies a vector.
     pub fn copy_bandwidth(&mut self) -> Result<f64> {
         const COPIES: u32 = 16;
-        let [from, to] = [Field::Even, Field::Odd].map(|field| self.fine.slabs[0].field(field));
+        let [from, to] = [Field::Even, Field::Odd].map(|field| self.fine.slabs[0].field(field).clone());
         self.recorder.flush();
         self.recorder.device.wait()?;
-        let start = std::time::Instant::now();
-        self.recorder
-            .submit(|encoder| (0..COPIES).for_each(|_| encoder.copy_buffer_to_buffer(from, 0, to, 0, from.size())));
+        let (start, bytes) = (std::time::Instant::now(), from.size);
+        self.recorder.submit(Box::new(move |encoder| {
+            (0..COPIES).for_each(|_| encoder.copy_buffer_to_buffer(&from.buffer, 0, &to.buffer, 0, bytes))
+        }));
         self.recorder.device.wait()?;
-        Ok(2.0 * f64::from(COPIES) * from.size() as f64 / start.elapsed().as_secs_f64())
+        Ok(2.0 * f64::from(COPIES) * bytes as f64 / start.elapsed().as_secs_f64())
     }
 
     fn run(&mut self, work: Work) {
         let (recorder, fine) = (&self.recorder, &self.fine);
         let prepare = || match (work, &self.operator, &self.coarse) {
-            (Work::Apply { stage, fields, .. }, Operator::Rows(rows), _) => rows.apply(recorder, fine, stage, fields),
-            (Work::Blocks(weight, fields), Operator::Rows(rows), _) => {
+            (Work::Apply { stage, fields, .. }, Operator::Rows(rows, _), _) => {
+                rows.apply(recorder, fine, stage, fields)
+            }
+            (Work::Blocks(weight, fields), Operator::Rows(rows, _), _) => {
                 rows.scale(recorder, fine, f32::from_bits(weight), fields)
             }
             (Work::Apply { stage, weight, fields, sums }, Operator::Voxels(voxels, _), _) => {
                 voxels.apply(recorder, fine, stage, f32::from_bits(weight), fields, sums)
             }
+            (Work::Sweeps(sweeps), Operator::Voxels(voxels, _), _) => voxels.sweeps(recorder, fine, sweeps),
             (Work::Measure(load, output), Operator::Voxels(voxels, _), _) => {
                 voxels.measure(recorder, fine, load, output, self.width)
             }
@@ -216,17 +231,17 @@ impl<'a> Gpu<'a> {
                     bytes: 4 * count,
                 })]
             }
-            (Work::Restrict(defect), Operator::Rows(rows), Some(coarse)) => {
+            (Work::Restrict(defect), Operator::Rows(rows, _), Some(coarse)) => {
                 rows.restrict(recorder, fine, defect, coarse.vector(Vector::load(0)))
             }
-            (Work::Interpolate(from, to), Operator::Rows(rows), Some(coarse)) => {
+            (Work::Interpolate(from, to), Operator::Rows(rows, _), Some(coarse)) => {
                 rows.interpolate(recorder, fine, coarse.vector(from), to)
             }
             (Work::Restrict(defect), Operator::Voxels(_, Some(transfer)), Some(coarse)) => {
                 transfer.restrict(recorder, fine, defect, coarse.vector(Vector::load(0)))
             }
-            (Work::Interpolate(from, to), Operator::Voxels(_, Some(transfer)), Some(coarse)) => {
-                transfer.interpolate(recorder, fine, coarse.vector(from), to)
+            (Work::Interpolate(from, to), Operator::Voxels(voxels, Some(transfer)), Some(coarse)) => {
+                transfer.interpolate(recorder, fine, coarse.vector(from), to, voxels.has_fixed)
             }
             _ => Vec::new(),
         };
@@ -244,7 +259,7 @@ impl<'a> Gpu<'a> {
     }
 
     fn is_embedded(&self) -> bool {
-        matches!(self.operator, Operator::Rows(_))
+        matches!(self.operator, Operator::Rows(..))
     }
 
     /// `z = weight S r`
@@ -269,6 +284,29 @@ impl<'a> Gpu<'a> {
         }
         self.run(Work::Apply { stage: Stage::Relax, weight: weight.to_bits(), fields: [self.z, self.z.other()], sums });
         self.z = self.z.other();
+    }
+
+    /// How many sweeps share a dispatch.
+    fn most_sweeps(&self) -> usize {
+        if self.is_embedded() || self.fine.slabs.len() > 1 { 1 } else { MOST_SWEEPS[self.fine.layout.dimension - 2] }
+    }
+
+    fn sweep(&mut self, scaled: Option<f32>, weights: &[f32], ends_in_defect: bool, sums: bool) {
+        let (scaled, count) = (scaled.map(f32::to_bits), weights.len() + usize::from(ends_in_defect));
+        let weights = std::array::from_fn(|at| weights.get(at).map_or(0, |weight| weight.to_bits()));
+        self.run(Work::Sweeps(Sweeps { scaled, weights, count, ends_in_defect, sums, z: self.z }));
+        self.z = if ends_in_defect { self.z } else { self.z.other() };
+    }
+
+    /// Returns whether the last sweep shared its dispatch.
+    fn smooth(&mut self, weights: &[f32], sums: bool) -> bool {
+        let (mut groups, mut is_shared) = (weights.chunks(self.most_sweeps()), false);
+        while let Some(group) = groups.next() {
+            let sums = sums && groups.len() == 0;
+            is_shared = group.len() > 1;
+            if is_shared { self.sweep(None, group, false, sums) } else { self.relax(group[0], sums) }
+        }
+        is_shared
     }
 
     /// Returns the kernel that has left the partial sums of an inner product. The voxels' operator does so itself.
@@ -307,7 +345,7 @@ impl Kernels for Gpu<'_> {
         for slab in &self.fine.slabs {
             for (field, values) in [Field::X, Field::R].into_iter().zip(&self.staging) {
                 let values = &values[slab.layers.start * size..slab.layers.end * size];
-                upload(&self.recorder.device, slab.field(field), slot * values.len(), values)?;
+                slab.field(field).write(&self.recorder.device, slot * values.len(), values)?;
             }
         }
         Ok(())
@@ -328,31 +366,36 @@ impl Kernels for Gpu<'_> {
     fn measure(&mut self, slot: usize, loads: &[Load], case: usize, purpose: Purpose) -> Result<Option<Measured>> {
         let derivative =
             |load: &Load| if let Load::Strain(unknown, axis) = *load { Some([unknown, axis]) } else { None };
-        let (Operator::Voxels(voxels, _), Some(loads)) =
-            (&self.operator, loads.iter().map(derivative).collect::<Option<Vec<_>>>())
-        else {
+        let derivatives = loads.iter().map(derivative).collect::<Option<Vec<_>>>();
+        let (Some(derivatives), false) = (derivatives, matches!(self.operator, Operator::Rows(_, None))) else {
             return Ok(None);
         };
-        let (layout, buffer) = (self.fine.layout, voxels.sums.clone());
+        let (layout, output) = (self.fine.layout, if purpose == Purpose::Look { self.z } else { Field::R });
         self.recorder.select(&[slot]);
         // A slot that has held another load case is cleared.
         for slab in self.fine.slabs.iter().filter(|_| purpose == Purpose::Start && self.width < loads.len()) {
-            let bytes = (4 * slab.layers.len() * layout.layer_len()) as u64;
-            self.recorder
-                .submit(|encoder| encoder.clear_buffer(slab.field(Field::X), slot as u64 * bytes, Some(bytes)));
+            let words = slab.layers.len() * layout.layer_len();
+            self.recorder.clear(slab.field(Field::X).part(slot * words, words));
         }
-        self.run(Work::Measure(
-            loads[case].map(|own| own as u32),
-            if purpose == Purpose::Look { self.z } else { Field::R },
-        ));
+        let buffer = match &self.operator {
+            Operator::Voxels(voxels, _) => voxels.sums.clone(),
+            Operator::Rows(_, balance) => {
+                let measure = |own: &Balance| {
+                    own.measure((&mut self.recorder, &self.fine), (loads, case), purpose == Purpose::Start, output)
+                };
+                return balance.as_ref().map(measure).transpose();
+            }
+        };
+        self.run(Work::Measure(derivatives[case].map(|own| own as u32), output));
         let count = voxels::terms(&layout, self.width);
-        let (mut partials, mut sums) = (vec![0.0; self.fine.partial_count(Kernel::Apply) * count], vec![0.0; count]);
+        let (mut partials, mut sums) =
+            (vec![0.0_f32; self.fine.partial_count(Kernel::Apply) * count], vec![0.0; count]);
         self.recorder.read(&buffer, 0, &self.mappable, &mut partials)?;
         partials
             .chunks(count)
             .for_each(|own| sums.iter_mut().zip(own).for_each(|(sum, &term)| *sum += f64::from(term)));
         let works = sums.split_off(count - self.width);
-        let stresses = loads.iter().map(|[unknown, axis]| sums[axis * layout.components + unknown]).collect();
+        let stresses = derivatives.iter().map(|[unknown, axis]| sums[axis * layout.components + unknown]).collect();
         Ok(Some(Measured { stresses, square: sums[sums.len() - 1], works }))
     }
 
@@ -361,7 +404,8 @@ impl Kernels for Gpu<'_> {
     }
 
     fn restart(&mut self, slot: usize) {
-        self.recorder.device.queue.write_buffer(&self.fine.scalars, 12 * slot as u64, &[0; 12]);
+        // A failure shows at the next read-back.
+        let _ = self.fine.scalars.write(&self.recorder.device, 3 * slot, &[0.0_f32; 3]);
     }
 
     fn scale(&mut self) {
@@ -371,9 +415,19 @@ impl Kernels for Gpu<'_> {
     }
 
     fn descend(&mut self, weights: &[f32]) {
-        self.scale_by(weights[0], false);
-        weights[1..].iter().for_each(|&weight| self.relax(weight, false));
-        self.find_defect();
+        let (most, rest) = (self.most_sweeps(), &weights[1..]);
+        let (first, rest) = rest.split_at(if most > 1 { most.min(rest.len()) } else { 0 });
+        let ends_in_defect = most > 1 && first.len() < most;
+        if most > 1 {
+            self.update(0, 0.0, false);
+            self.sweep(Some(weights[0]), first, ends_in_defect, false);
+        } else {
+            self.scale_by(weights[0], false);
+        }
+        if !ends_in_defect {
+            self.smooth(rest, false);
+            self.find_defect();
+        }
         self.run(Work::Restrict(self.z.other()));
     }
 
@@ -383,10 +437,7 @@ impl Kernels for Gpu<'_> {
 
     fn ascend(&mut self, correction: Vector, weights: &[f32]) {
         self.run(Work::Interpolate(correction, self.z));
-        for (done, &weight) in (1..).zip(weights) {
-            self.relax(weight, done == weights.len());
-        }
-        self.summed_by = self.finish_sum(SUM_RZ);
+        self.summed_by = if self.smooth(weights, true) { Kernel::Sweeps } else { self.finish_sum(SUM_RZ) };
     }
 
     fn conjugate(&mut self) {

@@ -1,20 +1,33 @@
 //! Collects dispatches into submissions, reads results back, and counts both.
 
-use crate::support::timing;
 use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, channel};
 use std::time::Instant;
 
-use super::Device;
+use bytemuck::Pod;
+
+use super::allocator::Allocator;
+use super::crew::Seat;
+use super::device::Device;
+use super::merge::{Closing, Order, Pooled};
+use super::region::Region;
 use super::shaders::{Kernel, Variant};
 use crate::backend::parameters::GPU;
 use crate::support::error::Result;
+use crate::support::timing;
+
+#[derive(Clone)]
+enum Bound {
+    Alone(wgpu::ComputePipeline, wgpu::BindGroup),
+    Pooled(Arc<Pooled>),
+}
 
 /// A kernel with its bindings, ready to run on any selection of slots.
 #[derive(Clone)]
 pub struct Pass {
     kernel: Kernel,
-    pipeline: wgpu::ComputePipeline,
-    bindings: wgpu::BindGroup,
+    bound: Bound,
     workgroups: u32,
     /// What it must read and write for one slot, if caches hold nothing from before.
     bytes: u64,
@@ -48,13 +61,33 @@ pub struct Job<'a, U> {
     pub kernel: Kernel,
     pub uniform: U,
     /// From binding 2 on; `None` skips a number.
-    pub buffers: &'a [Option<&'a wgpu::Buffer>],
+    pub buffers: &'a [Option<&'a Region>],
     pub workgroups: usize,
     pub bytes: usize,
 }
 
+/// A copy on its way to the host.
+pub struct Fetch {
+    through: Region,
+    submission: Option<wgpu::SubmissionIndex>,
+    mapped: Receiver<std::result::Result<(), wgpu::BufferAsyncError>>,
+}
+
+/// One that is there.
+pub struct Fetched(Region);
+
+impl Fetched {
+    pub fn open<T: Pod, R>(self, device: &Device, look: impl FnOnce(&[T]) -> R) -> Result<R> {
+        let Region { buffer, size, .. } = self.0;
+        let seen = look(bytemuck::cast_slice(&buffer.get_mapped_range(..size).map_err(|cause| device.failed(cause))?));
+        buffer.unmap();
+        Ok(seen)
+    }
+}
+
 pub struct Recorder {
     pub device: Device,
+    seat: Option<Arc<Seat>>,
     variant: Variant,
     selection: wgpu::Buffer,
     pub slots: Vec<usize>,
@@ -66,43 +99,33 @@ pub struct Recorder {
 }
 
 impl Recorder {
-    pub fn new(device: &Device, variant: Variant, selection: wgpu::Buffer) -> Self {
-        let (slots, waiting, tally) = Default::default();
-        Self { device: device.clone(), variant, selection, slots, waiting, waiting_bytes: 0, tally, timing: false }
+    /// Its first selection is slot 0.
+    pub fn new(allocator: &Allocator, variant: Variant) -> Self {
+        let (device, seat) = (allocator.device.clone(), allocator.seat.clone());
+        let (variant, selection) = (Variant { pooled: seat.is_some(), ..variant }, device.uniform(&[0; 32]));
+        let (waiting, tally) = Default::default();
+        Self { device, seat, variant, selection, slots: vec![0], waiting, waiting_bytes: 0, tally, timing: false }
     }
 
-    pub fn prepare(&self, job: Job<impl bytemuck::Pod>) -> Pass {
-        let device = &self.device.device;
-        let contents = bytemuck::bytes_of(&job.uniform);
-        // Mapping it at creation would panic on a lost device.
-        let uniform = device.create_buffer(&wgpu::BufferDescriptor {
-            label: None,
-            size: contents.len().next_multiple_of(16) as u64,
-            usage: wgpu::BufferUsages::UNIFORM | wgpu::BufferUsages::COPY_DST,
-            mapped_at_creation: false,
-        });
-        self.device.queue.write_buffer(&uniform, 0, contents);
-        let selection = Some(&self.selection)
-            .filter(|_| !matches!(job.kernel, Kernel::Diagonal | Kernel::Galerkin | Kernel::Lanczos));
-        let buffers = [Some(&uniform), selection].into_iter().chain(job.buffers.iter().copied());
-        let entries: Vec<_> = (0..)
-            .zip(buffers)
-            .filter_map(|(binding, buffer)| {
-                Some(wgpu::BindGroupEntry { binding, resource: buffer?.as_entire_binding() })
-            })
-            .collect();
-        let pipeline = self.device.pipeline(job.kernel, self.variant);
-        let layout = pipeline.get_bind_group_layout(0);
-        let bindings =
-            device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout: &layout, entries: &entries });
-        Pass {
-            kernel: job.kernel,
-            pipeline,
-            bindings,
-            workgroups: job.workgroups as u32,
-            bytes: job.bytes as u64,
-            shared_bytes: 0,
-        }
+    pub fn prepare(&self, job: Job<impl Pod>) -> Pass {
+        let (uniform, pipeline) = (bytemuck::bytes_of(&job.uniform), self.device.pipeline(job.kernel, self.variant));
+        let regions = (2..).zip(job.buffers).filter_map(|(binding, region)| Some((binding, (*region)?)));
+        let bound = if self.seat.is_some() {
+            let regions = regions.map(|(binding, region)| (binding, region.clone())).collect();
+            Bound::Pooled(Arc::new(Pooled {
+                pipeline,
+                uniform: uniform.to_vec(),
+                regions,
+                workgroups: job.workgroups as u32,
+            }))
+        } else {
+            let uniform = self.device.uniform(uniform);
+            let buffers =
+                [(0, &uniform), (1, &self.selection)].into_iter().chain(regions.map(|own| (own.0, &own.1.buffer)));
+            let bindings = self.device.bind(&pipeline, buffers.map(|own| (own.0, own.1.as_entire_binding())));
+            Bound::Alone(pipeline, bindings)
+        };
+        Pass { kernel: job.kernel, bound, workgroups: job.workgroups as u32, bytes: job.bytes as u64, shared_bytes: 0 }
     }
 
     pub fn select(&mut self, slots: &[usize]) {
@@ -139,7 +162,7 @@ impl Recorder {
 
     pub fn flush(&mut self) {
         if !self.waiting.is_empty() {
-            self.submit(|_| {});
+            self.submit(Box::new(|_| {}));
         }
     }
 
@@ -154,54 +177,65 @@ impl Recorder {
         })
     }
 
-    /// Submits the waiting dispatches, followed by whatever `more` records.
-    pub fn submit(&mut self, more: impl FnOnce(&mut wgpu::CommandEncoder)) -> Option<wgpu::SubmissionIndex> {
+    /// Submits the waiting dispatches, followed by whatever `closing` records.
+    pub fn submit(&mut self, closing: Closing) -> Option<wgpu::SubmissionIndex> {
+        self.waiting_bytes = 0;
+        if let Some(seat) = &self.seat {
+            let pooled = |pass: Pass| if let Bound::Pooled(own) = pass.bound { Some(own) } else { None };
+            timing::set_queued(true);
+            let passes = self.waiting.drain(..).filter_map(pooled).collect();
+            let submission = seat.submit(Order { passes, slots: self.slots.clone(), closing });
+            timing::set_queued(false);
+            return submission;
+        }
         let mut encoder = self.device.device.create_command_encoder(&Default::default());
         let mut compute = encoder.begin_compute_pass(&Default::default());
         for pass in self.waiting.drain(..) {
-            let down = pass.workgroups.div_ceil(self.device.workgroup_limit);
-            compute.set_pipeline(&pass.pipeline);
-            compute.set_bind_group(0, &pass.bindings, &[]);
-            compute.dispatch_workgroups(pass.workgroups.div_ceil(down), down, self.slots.len() as u32);
+            if let Bound::Alone(pipeline, bindings) = &pass.bound {
+                self.device.dispatch(&mut compute, (pipeline, bindings), pass.workgroups, self.slots.len() as u32);
+            }
         }
         drop(compute);
-        more(&mut encoder);
-        self.waiting_bytes = 0;
+        closing(&mut encoder);
         let submission = self.device.queue.submit([encoder.finish()]);
         timing::set_queued(true);
         submission
     }
 
-    /// Copies `source`, from word `start` on, to `target`, by way of the mappable buffer `through`.
-    pub fn read(
-        &mut self,
-        source: &wgpu::Buffer,
-        start: usize,
-        through: &wgpu::Buffer,
-        target: &mut [f32],
-    ) -> Result<()> {
+    pub fn clear(&mut self, region: Region) {
+        self.submit(Box::new(move |encoder| encoder.clear_buffer(&region.buffer, region.start, Some(region.size))));
+    }
+
+    /// Starts to copy `source` to the mappable buffer `through`.
+    pub fn fetch(&mut self, source: Region, through: &Region) -> Result<Fetch> {
         self.device.check()?;
-        let bytes = size_of_val(target) as u64;
-        let submission =
-            self.submit(|encoder| encoder.copy_buffer_to_buffer(source, 4 * start as u64, through, 0, bytes));
+        let (through, target) = (Region { size: source.size, ..through.clone() }, through.buffer.clone());
+        let submission = self.submit(Box::new(move |encoder| {
+            encoder.copy_buffer_to_buffer(&source.buffer, source.start, &target, 0, source.size)
+        }));
         self.tally.read_backs += 1;
-        let (sender, receiver) = std::sync::mpsc::channel();
-        through.map_async(wgpu::MapMode::Read, ..bytes, move |result| drop(sender.send(result)));
+        let (sender, mapped) = channel();
+        through.buffer.map_async(wgpu::MapMode::Read, ..through.size, move |result| drop(sender.send(result)));
+        self.device.check().map(|()| Fetch { through, submission, mapped })
+    }
+
+    pub fn await_fetch(&self, Fetch { through, submission, mapped }: Fetch) -> Result<Fetched> {
         let device = &self.device;
-        device.check()?;
         let wait = wgpu::PollType::Wait { submission_index: submission, timeout: None };
         device.device.poll(wait).map_err(|cause| device.failed(cause))?;
         // Another thread's submission may have come between this one and the mapping.
-        let mapped = receiver
+        let outcome = mapped
             .try_recv()
-            .or_else(|_| device.wait().and_then(|()| receiver.recv().map_err(|cause| device.failed(cause))))?;
+            .or_else(|_| device.wait().and_then(|()| mapped.recv().map_err(|cause| device.failed(cause))))?;
         timing::set_queued(false);
         device.staged.store(0, std::sync::atomic::Ordering::Relaxed);
         device.check()?;
-        mapped.map_err(|cause| device.failed(cause))?;
-        bytemuck::cast_slice_mut(target)
-            .copy_from_slice(&through.get_mapped_range(..bytes).map_err(|cause| device.failed(cause))?);
-        through.unmap();
-        Ok(())
+        outcome.map(|()| Fetched(through)).map_err(|cause| device.failed(cause))
+    }
+
+    /// Copies `source`, from word `start` on, to `target`, by way of the mappable buffer `through`.
+    pub fn read<T: Pod>(&mut self, source: &Region, start: usize, through: &Region, target: &mut [T]) -> Result<()> {
+        let fetch = self.fetch(source.part(start, size_of_val(target) / 4), through)?;
+        self.await_fetch(fetch)?.open(&self.device, |values| target.copy_from_slice(values))
     }
 }

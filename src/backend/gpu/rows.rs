@@ -1,15 +1,19 @@
 //! An embedded mesh on the device: its operator, and the transfers to its first coarse level.
 
-use std::ops::Range;
-
 use super::allocator::{Allocator, Fitted};
+use super::assistant::Assistant;
+use super::device::Device;
 use super::fine::{Field, Fine, Stage};
+use super::lines::{Part, runs_of, runs_of_lines, upload_parts};
 use super::recorder::{Job, Pass, Recorder};
-use super::shaders::Kernel;
+use super::region::Region;
+use super::shaders::{Kernel, Variant};
 use super::uniforms;
+use crate::backend::problem::EmbeddedProblem;
 use crate::backend::system::RowSystem;
-use crate::fem::embedded::rows::Line;
-use crate::multigrid::sparse::{CHUNK, Sparse};
+use crate::fem::boundary::Supports;
+use crate::fem::layout::Layout;
+use crate::model::settings::Preconditioner;
 
 /// A workgroup of `rows.wgsl`, and its stages that [`Stage`] lacks.
 const THREADS: usize = 64;
@@ -17,24 +21,6 @@ const SCALE: u32 = 3;
 const SMOOTH: u32 = 4;
 const RESTRICT: u32 = 5;
 const INTERPOLATE: u32 = 6;
-
-/// Consecutive rows that fit a buffer.
-struct Part {
-    rows: Range<usize>,
-    bytes: usize,
-    pattern: wgpu::Buffer,
-    values: wgpu::Buffer,
-}
-
-/// Consecutive rows on the host.
-struct Run<'a> {
-    first: usize,
-    starts: &'a [u32],
-    columns: &'a [u32],
-    /// Where each row's values start.
-    value_starts: Vec<u32>,
-    values: &'a [f32],
-}
 
 pub struct Rows {
     unknowns: usize,
@@ -45,59 +31,49 @@ pub struct Rows {
     coarse_length: usize,
 }
 
-fn upload_parts<'a>(allocator: &mut Allocator, runs: impl Iterator<Item = Run<'a>>) -> Fitted<Vec<Part>> {
-    let (mut runs, mut parts, limit) = (runs.peekable(), Vec::new(), allocator.part_limit());
-    while let Some(first) = runs.peek().map(|run| run.first) {
-        let (mut taken, mut starts, mut columns, mut values) = (Vec::new(), Vec::new(), 0, 0);
-        while let Some(run) = runs.next_if(|run| {
-            taken.is_empty() || 4 * (values + run.values.len()).max(columns + run.columns.len()) <= limit
-        }) {
-            let shifted = |(start, value): (&u32, &u32)| [start + columns as u32, value + values as u32];
-            starts.extend(run.starts.iter().zip(&run.value_starts).map(shifted));
-            (columns, values) = (columns + run.columns.len(), values + run.values.len());
-            taken.push(run);
-        }
-        let rows = first..first + starts.len();
-        starts.push([columns as u32, 0]);
-        let header: Vec<u32> =
-            starts.iter().flat_map(|&[start, value]| [start + 2 * starts.len() as u32, value]).collect();
-        parts.push(Part {
-            rows,
-            bytes: 4 * (header.len() + columns + values),
-            pattern: allocator.gathered(std::iter::once(&header[..]).chain(taken.iter().map(|run| run.columns)))?,
-            values: allocator.gathered(taken.iter().map(|run| run.values))?,
-        });
+/// An embedded mesh's vectors on a device.
+pub struct StagedRows<'a> {
+    pub(super) assistant: Assistant<'a>,
+    pub(super) fine: Fine,
+    pub(super) width: usize,
+}
+
+impl<'a> StagedRows<'a> {
+    /// Has as many slots as fit a buffer, up to `cases`.
+    pub fn new(device: &'a Device, &EmbeddedProblem { mesh, rows }: &EmbeddedProblem, cases: usize) -> Fitted<Self> {
+        let mut allocator = Allocator::new(device, rows.len()).in_company(mesh.expected_bytes());
+        let width = (device.buffer_limit as usize / (4 * rows.len())).clamp(1, cases);
+        // The vectors' updates see the points as one line.
+        let layout = Layout {
+            dimension: rows.space.dimension,
+            components: rows.space.unknowns(),
+            ..Layout::new(rows.space.physics, &[rows.points, 1])
+        };
+        let fine = Fine::new(&mut allocator, layout, std::iter::once(0..1).collect(), layout.components, width)?;
+        let parts = upload_parts(&mut allocator, runs_of_lines(&rows.lines, layout.components))?;
+        let mut assistant = Assistant::new(allocator, Variant::of(rows.space));
+        assistant.parts = parts;
+        Ok(Self { assistant, fine, width })
     }
-    Ok(parts)
-}
 
-fn runs_of(weights: &Sparse<f32>) -> impl Iterator<Item = Run<'_>> {
-    weights.chunks.iter().enumerate().map(|(index, chunk)| Run {
-        first: index * CHUNK,
-        starts: &chunk.starts,
-        columns: &chunk.columns,
-        value_starts: chunk.starts[..chunk.starts.len() - 1].to_vec(),
-        values: &chunk.values,
-    })
-}
-
-fn runs_of_lines(lines: &[Line], unknowns: usize) -> impl Iterator<Item = Run<'_>> {
-    lines.iter().map(move |line| Run {
-        first: line.first,
-        starts: &line.starts,
-        columns: &line.columns,
-        value_starts: line.kinds.iter().map(|kind| kind[0] * (unknowns * unknowns) as u32).collect(),
-        values: &line.values,
-    })
+    pub fn system<'r>(
+        &mut self,
+        problem: &EmbeddedProblem<'r>,
+        supports: Supports,
+        preconditioner: Preconditioner,
+    ) -> Fitted<RowSystem<'r>> {
+        let system = RowSystem::new(problem.mesh, problem.rows, supports, preconditioner, true, &mut self.assistant);
+        self.assistant.check().map(|()| system)
+    }
 }
 
 impl Rows {
-    pub fn new(allocator: &mut Allocator, system: &RowSystem) -> Fitted<Self> {
+    pub fn new(allocator: &mut Allocator, system: &RowSystem, operator: Vec<Part>) -> Fitted<Self> {
         let unknowns = system.rows.space.unknowns();
         let transfer = system.multigrid.as_ref().map(|multigrid| &multigrid.0);
         Ok(Self {
             unknowns,
-            operator: upload_parts(allocator, runs_of_lines(&system.rows.lines, unknowns))?,
+            operator,
             inverse_blocks: upload_parts(allocator, runs_of_lines(&system.inverse_blocks, unknowns))?,
             restriction: upload_parts(allocator, transfer.into_iter().flat_map(|own| runs_of(&own.restriction)))?,
             interpolation: upload_parts(allocator, transfer.into_iter().flat_map(|own| runs_of(&own.interpolation)))?,
@@ -111,7 +87,7 @@ impl Rows {
         fine: &Fine,
         stage: u32,
         weight: f32,
-        [input, output]: [&wgpu::Buffer; 2],
+        [input, output]: [&Region; 2],
     ) -> Vec<Pass> {
         let (slab, length) = (&fine.slabs[0], fine.layout.len());
         let (parts, input_length, output_length) = match stage {
@@ -146,11 +122,11 @@ impl Rows {
         self.passes(recorder, fine, stage, weight, fields.map(|field| fine.slabs[0].field(field)))
     }
 
-    pub fn restrict(&self, recorder: &Recorder, fine: &Fine, defect: Field, load: &wgpu::Buffer) -> Vec<Pass> {
+    pub fn restrict(&self, recorder: &Recorder, fine: &Fine, defect: Field, load: &Region) -> Vec<Pass> {
         self.passes(recorder, fine, RESTRICT, 0.0, [fine.slabs[0].field(defect), load])
     }
 
-    pub fn interpolate(&self, recorder: &Recorder, fine: &Fine, correction: &wgpu::Buffer, target: Field) -> Vec<Pass> {
+    pub fn interpolate(&self, recorder: &Recorder, fine: &Fine, correction: &Region, target: Field) -> Vec<Pass> {
         self.passes(recorder, fine, INTERPOLATE, 0.0, [correction, fine.slabs[0].field(target)])
     }
 }

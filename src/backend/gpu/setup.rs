@@ -5,15 +5,15 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::allocator::{Allocator, Fitted};
-use super::coarse::Operators;
+use super::assistant::Assistant;
 use super::device::Device;
 use super::fine::Fine;
-use super::lanczos::Lanczos;
-use super::recorder::{Job, Recorder};
+use super::recorder::Job;
 use super::shaders::{Kernel, Variant};
 use super::transfer::Transfer;
 use super::uniforms;
 use super::voxels::{Voxels, cut_slabs};
+use crate::backend::footprint::device_bytes;
 use crate::backend::parameters::GPU;
 use crate::backend::system::slab_bounds;
 use crate::fem::boundary::Supports;
@@ -33,13 +33,11 @@ const APART: f32 = 1e30;
 
 /// A voxel grid on a device, with all but its coarse levels.
 pub struct Staged<'a> {
-    pub(super) allocator: Allocator<'a>,
-    pub(super) recorder: Recorder,
+    pub(super) assistant: Assistant<'a>,
     pub(super) fine: Fine,
     pub(super) voxels: Voxels,
     /// Only under multigrid.
     pub(super) transfer: Option<Transfer>,
-    pub(super) operators: Operators,
     pub(super) width: usize,
     mesh: &'a Mesh,
     supports: Supports,
@@ -96,7 +94,7 @@ impl<'a> Staged<'a> {
     ) -> Fitted<Self> {
         let (layout, weights, is_multigrid) =
             (mesh.layout, Weights::new(mesh, preconditioner), preconditioner == Preconditioner::Multigrid);
-        let mut allocator = Allocator::new(device, layout.len());
+        let mut allocator = Allocator::new(device, layout.len()).in_company(device_bytes(&layout, preconditioner));
         let bounds =
             slab_bounds(&layout, is_multigrid.then(|| Hats::new(&layout, &mesh.spacing, supports.any())).as_ref());
         let fine = Fine::new(
@@ -106,24 +104,15 @@ impl<'a> Staged<'a> {
             weights.components(mesh, supports),
             width,
         )?;
-        let variant = Variant { space: layout.space(), slabbed: fine.slabs.len() > 1, isotropic: mesh.is_isotropic() };
-        let (recorder, voxels) =
-            (Recorder::new(device, variant, allocator.uniform(8)?), Voxels::new(&mut allocator, mesh, &fine, width)?);
-        let mut staged = Self {
-            allocator,
-            recorder,
-            fine,
-            voxels,
-            transfer: None,
-            operators: Operators::new(),
-            width,
-            mesh,
-            supports,
-        };
+        let variant =
+            Variant { slabbed: fine.slabs.len() > 1, isotropic: mesh.is_isotropic(), ..Variant::of(mesh.space) };
+        let voxels = Voxels::new(&mut allocator, (mesh, supports), &fine, width)?;
+        let assistant = Assistant::new(allocator, variant);
+        let mut staged = Self { assistant, fine, voxels, transfer: None, width, mesh, supports };
         staged.find_diagonal(&weights)?;
         if is_multigrid {
-            let pieces = staged.recorder.meanwhile("grains and pieces", || memo.pieces(mesh, supports))??;
-            staged.transfer = Some(Transfer::new(&mut staged.allocator, pieces)?);
+            let pieces = staged.assistant.recorder.meanwhile("grains and pieces", || memo.pieces(mesh, supports))??;
+            staged.transfer = Some(Transfer::new(&mut staged.assistant.allocator, pieces)?);
         }
         Ok(staged)
     }
@@ -138,10 +127,9 @@ impl<'a> Staged<'a> {
     }
 
     fn find_diagonal(&mut self, weights: &Weights) -> Fitted<()> {
-        let (weights, fine) = (self.allocator.filled(&weights.0)?, &self.fine);
-        self.recorder.select(&[0]);
+        let (weights, fine) = (self.assistant.allocator.filled(&weights.0)?, &self.fine);
         for (index, slab) in fine.slabs.iter().enumerate() {
-            let pass = self.recorder.prepare(Job {
+            let pass = self.assistant.recorder.prepare(Job {
                 kernel: Kernel::Diagonal,
                 uniform: uniforms::Diagonal {
                     grid: fine.grid(index),
@@ -152,7 +140,7 @@ impl<'a> Staged<'a> {
                 workgroups: (slab.layers.len() * fine.layout.rows * fine.layout.columns).div_ceil(256),
                 bytes: fine.bytes(slab).1,
             });
-            self.recorder.run(&[pass]);
+            self.assistant.recorder.run(&[pass]);
         }
         Ok(())
     }
@@ -170,15 +158,13 @@ impl<'a> Staged<'a> {
         let end_of = |first: usize, blocks: usize| {
             (starts.partition_point(|&start| start <= starts[first] + blocks) - 1).max(first + 1)
         };
+        let mut aside = self.assistant.allocator.aside();
         let widest = near.iter().copied().max().unwrap_or(0);
-        let batch = ((GPU.batch.min(self.allocator.device.buffer_limit as usize / 2) / (4 * size))
-            .min(starts[pieces.len()]))
-        .max(widest);
-        let (matrices, row_starts) = (
-            self.allocator.filled(&element_table(self.mesh))?,
-            self.allocator.zeroed(end_of(0, batch).max(batch / 9) + 1)?,
-        );
-        let (blocks, mappable) = (self.allocator.zeroed(batch * size)?, self.allocator.readable(batch * size)?);
+        let batch = ((GPU.batch.min(aside.device.buffer_limit as usize / 2) / (4 * size)).min(starts[pieces.len()]))
+            .max(widest);
+        let (matrices, row_starts) =
+            (aside.filled(&element_table(self.mesh))?, aside.zeroed(end_of(0, batch).max(batch / 9) + 1)?);
+        let (blocks, mappable) = (aside.zeroed(batch * size)?, aside.readable(batch * size)?);
 
         let (mut operator, mut packed) =
             (Sparse { block: (unknowns, unknowns), shape: (pieces.len(), pieces.len()), chunks: Vec::new() }, 0);
@@ -188,11 +174,11 @@ impl<'a> Staged<'a> {
             let (uniform, count, _) = transfer.describe(&self.fine, index);
             let slab_end = made + count;
             while made < slab_end {
-                let rows = made..end_of(made, batch).min(slab_end).min(made + row_starts.size() as usize / 4 - 1);
+                let rows = made..end_of(made, batch).min(slab_end).min(made + row_starts.size as usize / 4 - 1);
                 let own: Vec<u32> =
                     starts[rows.start..=rows.end].iter().map(|start| (start - starts[made]) as u32).collect();
-                super::allocator::upload(self.allocator.device, &row_starts, 0, &own)?;
-                let pass = self.recorder.prepare(Job {
+                row_starts.write(aside.device, 0, &own)?;
+                let pass = self.assistant.recorder.prepare(Job {
                     kernel: Kernel::Galerkin,
                     uniform: uniforms::Transfer {
                         first_piece: made as u32,
@@ -212,7 +198,7 @@ impl<'a> Staged<'a> {
                     workgroups: rows.len(),
                     bytes: 4 * size * own[rows.len()] as usize,
                 });
-                self.recorder.run(&[pass]);
+                self.assistant.recorder.run(&[pass]);
                 let (whole, fresh) = (made / CHUNK * CHUNK, size * own[rows.len()] as usize);
                 let pack = || {
                     operator
@@ -221,9 +207,9 @@ impl<'a> Staged<'a> {
                     values.drain(..size * (starts[whole] - starts[packed]));
                     values.resize(values.len() + fresh, 0.0);
                 };
-                self.recorder.meanwhile("first coarse operator", pack)?;
+                self.assistant.recorder.meanwhile("first coarse operator", pack)?;
                 let known = values.len() - fresh;
-                self.recorder.read(&blocks, 0, &mappable, &mut values[known..])?;
+                self.assistant.recorder.read(&blocks, 0, &mappable, &mut values[known..])?;
                 (packed, made) = (whole, rows.end);
             }
         }
@@ -235,9 +221,8 @@ impl<'a> Staged<'a> {
     pub fn hierarchy(&mut self) -> Fitted<Option<Hierarchy>> {
         let operator = stage("first coarse operator", || self.first_operator())?;
         let Some((operator, transfer)) = operator.zip(self.transfer.as_ref()) else { return Ok(None) };
-        let Self { allocator, recorder, operators, .. } = self;
-        let mut helper = Lanczos { allocator, recorder, operators, least_values: GPU.small_values, failure: None };
-        let hierarchy = voxels::hierarchy(self.mesh, self.supports, &transfer.pieces, operator, true, &mut helper);
-        helper.failure.map_or(Ok(Some(hierarchy)), Err)
+        let hierarchy =
+            voxels::hierarchy(self.mesh, self.supports, &transfer.pieces, operator, true, &mut self.assistant);
+        self.assistant.check().map(|()| Some(hierarchy))
     }
 }

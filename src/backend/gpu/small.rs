@@ -4,6 +4,7 @@ use bytemuck::Zeroable;
 
 use super::allocator::{Allocator, Fitted};
 use super::recorder::{Job, Pass, Recorder};
+use super::region::Region;
 use super::shaders::Kernel;
 use super::uniforms;
 use crate::backend::parameters::GPU;
@@ -20,9 +21,9 @@ pub struct Small<'a> {
     /// Where each level's scale starts among the values, and each vector among the vectors.
     scales: Vec<u32>,
     starts: Vec<u32>,
-    pattern: wgpu::Buffer,
-    values: wgpu::Buffer,
-    pub vectors: wgpu::Buffer,
+    pattern: Region,
+    values: Region,
+    pub vectors: Region,
 }
 
 /// Its number in the shaders, and its weight.
@@ -116,8 +117,8 @@ impl<'a> Small<'a> {
     /// Its matrices and vectors fit any cache, so they count once.
     pub fn pass(&self, recorder: &Recorder, uniform: uniforms::Run, width: usize) -> Pass {
         let (buffers, bytes) =
-            (&[&self.pattern, &self.values, &self.vectors].map(Some), self.vectors.size() as usize / width);
+            (&[&self.pattern, &self.values, &self.vectors].map(Some), self.vectors.size as usize / width);
         let pass = recorder.prepare(Job { kernel: Kernel::Small, uniform, buffers, workgroups: 1, bytes });
-        pass.sharing((self.pattern.size() + self.values.size()) as usize)
+        pass.sharing((self.pattern.size + self.values.size) as usize)
     }
 }

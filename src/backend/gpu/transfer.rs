@@ -3,6 +3,7 @@
 use super::allocator::{Allocator, Fitted};
 use super::fine::{Field, Fine};
 use super::recorder::{Job, Pass, Recorder};
+use super::region::Region;
 use super::shaders::Kernel;
 use super::uniforms;
 use crate::multigrid::voxels::pieces::Pieces;
@@ -10,10 +11,10 @@ use std::sync::Arc;
 
 pub struct Transfer {
     pub pieces: Arc<Pieces>,
-    pub tables: wgpu::Buffer,
+    pub tables: Region,
     /// Where each table starts: the peaks of three axes, their cells, the hats' first pieces and the pieces' hats.
     offsets: [usize; 8],
-    pub masks: wgpu::Buffer,
+    pub masks: Region,
 }
 
 impl Transfer {
@@ -31,7 +32,7 @@ impl Transfer {
         })
     }
 
-    /// A slab's uniform, the number of its pieces, and the bytes that those take.
+    /// A slab's uniform, the number of its pieces, and the bytes that describe them.
     pub fn describe(&self, fine: &Fine, index: usize) -> (uniforms::Transfer, usize, usize) {
         let (hats, at, components) = (&self.pieces.hats, self.offsets, fine.layout.components);
         let layers = &fine.slabs[index].layers;
@@ -51,40 +52,46 @@ impl Transfer {
             pieces: (end - first) as u32,
             held: 0,
         };
-        (uniform, end - first, (end - first) * (8 * hats.window_rows + 4 + 4 * components))
+        (uniform, end - first, (end - first) * (8 * hats.window_rows + 4))
     }
 
-    pub fn restrict(&self, recorder: &Recorder, fine: &Fine, defect: Field, load: &wgpu::Buffer) -> Vec<Pass> {
+    pub fn restrict(&self, recorder: &Recorder, fine: &Fine, defect: Field, load: &Region) -> Vec<Pass> {
         let pass = |index: usize| {
             let (uniform, pieces, bytes) = self.describe(fine, index);
             let [own, below, above] = fine.around(index).map(|slab| Some(slab.field(defect)));
             let buffers = [own, below, above, None, Some(&self.tables), Some(&self.masks), Some(load)];
-            let bytes = bytes + fine.bytes(&fine.slabs[index]).0;
-            recorder.prepare(Job {
+            let moved = 4 * fine.layout.components * pieces + fine.bytes(&fine.slabs[index]).0;
+            let job = Job {
                 kernel: Kernel::Restrict,
                 uniform,
                 buffers: &buffers,
                 workgroups: pieces.div_ceil(64),
-                bytes,
-            })
+                bytes: moved,
+            };
+            recorder.prepare(job).sharing(bytes)
         };
         (0..fine.slabs.len()).map(pass).collect()
     }
 
-    pub fn interpolate(&self, recorder: &Recorder, fine: &Fine, correction: &wgpu::Buffer, target: Field) -> Vec<Pass> {
+    /// Reads the scale only if some unknown `has_fixed`.
+    pub fn interpolate(
+        &self,
+        recorder: &Recorder,
+        fine: &Fine,
+        correction: &Region,
+        target: Field,
+        has_fixed: bool,
+    ) -> Vec<Pass> {
         let pass = |index: usize| {
-            let ((uniform, _, bytes), slab) = (self.describe(fine, index), &fine.slabs[index]);
+            let ((mut uniform, pieces, shared), slab) = (self.describe(fine, index), &fine.slabs[index]);
+            uniform.scale_components *= u32::from(has_fixed);
             let used = [&slab.scale, &self.tables, &self.masks, correction, slab.field(target)].map(Some);
             let buffers = &[&[None; 3][..], &used].concat();
             let (vector, scale) = fine.bytes(slab);
             let workgroups = (slab.layers.len() * fine.layout.rows * fine.layout.columns).div_ceil(256);
-            recorder.prepare(Job {
-                kernel: Kernel::Interpolate,
-                uniform,
-                buffers,
-                workgroups,
-                bytes: bytes + 2 * vector + scale,
-            })
+            let bytes = 4 * fine.layout.components * pieces + 2 * vector;
+            let job = Job { kernel: Kernel::Interpolate, uniform, buffers, workgroups, bytes };
+            recorder.prepare(job).sharing(shared + usize::from(has_fixed) * scale)
         };
         (0..fine.slabs.len()).map(pass).collect()
     }

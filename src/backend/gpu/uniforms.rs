@@ -44,6 +44,51 @@ uniforms! {
         first_partial: u32,
         partials_per_slot: u32,
     }
+    Sweeps {
+        grid: Grid,
+        slopes: [f32; 3],
+        scaled: f32,
+        weights: [f32; 3],
+        count: u32,
+        tiles: [u32; 2],
+        march: u32,
+        ends_in_defect: u32,
+        scale_components: u32,
+        workgroups: u32,
+        partials_per_slot: u32,
+    }
+    Member { first_lane: u32, lanes: u32, workgroups: u32, unused: u32, selection: [u32; 8], starts: [u32; 12] }
+    Project {
+        is_second: u32,
+        is_single: u32,
+        inner: u32,
+        blocks: u32,
+        rows: u32,
+        columns: u32,
+        values: u32,
+        left_starts: u32,
+        left_columns: u32,
+        left_blocks: u32,
+        left_values: u32,
+        diagonal: u32,
+        right_starts: u32,
+        right_columns: u32,
+        right_values: u32,
+    }
+    Cuts { voxels: u32, cases: u32, law_length: u32, scratch: u32 }
+    Fields { columns: u32, rows: u32, layers: u32, pitch: u32, is_first: u32, dilatations: u32 }
+    Balance { first_row: u32, rows: u32, length: u32, slots: u32, loads: u32, load: u32, is_at_rest: u32, first_partial: u32 }
+    Condense {
+        first: u32,
+        first_row: u32,
+        is_second: u32,
+        items: u32,
+        width: u32,
+        lists: u32,
+        points: u32,
+        nodes: u32,
+        reached: u32,
+    }
     Update {
         line: u32,
         length: u32,

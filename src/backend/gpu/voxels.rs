@@ -6,8 +6,10 @@ use super::allocator::{Allocator, Fitted, Shortage, no_room};
 use super::device::Device;
 use super::fine::{Field, Fine, Slab, Stage};
 use super::recorder::{Job, Pass, Recorder};
+use super::region::Region;
 use super::shaders::Kernel;
 use super::uniforms;
+use crate::fem::boundary::Supports;
 use crate::fem::layout::Layout;
 use crate::fem::mesh::Mesh;
 use crate::multigrid::hats::STRIDE;
@@ -16,11 +18,27 @@ use crate::support::ring::wrap;
 
 pub struct Voxels {
     /// For each slab.
-    pub phases: Vec<wgpu::Buffer>,
+    pub phases: Vec<Region>,
     /// `[workgroup][term]`, as `measure.wgsl` leaves them.
-    pub sums: wgpu::Buffer,
-    laws: wgpu::Buffer,
+    pub sums: Region,
+    laws: Region,
     slopes: [f32; 3],
+    /// Whether any unknown is fixed, or lies in a void.
+    pub has_fixed: bool,
+}
+
+/// Sweeps of the smoother that share a dispatch. Weights are given by their bits.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Sweeps {
+    /// With a weight, they start from `weight S r`, and else from `z`.
+    pub scaled: Option<u32>,
+    pub weights: [u32; 3],
+    pub count: usize,
+    /// The last gives the defect. Only for those that start from `r`, which leaves `z` free for what came before it.
+    pub ends_in_defect: bool,
+    pub sums: bool,
+    /// The result goes to the other.
+    pub z: Field,
 }
 
 /// The fewest slabs whose vectors each fit a buffer.
@@ -43,7 +61,12 @@ pub fn terms(layout: &Layout, width: usize) -> usize {
 }
 
 impl Voxels {
-    pub fn new(allocator: &mut Allocator, mesh: &Mesh, fine: &Fine, width: usize) -> Fitted<Self> {
+    pub fn new(
+        allocator: &mut Allocator,
+        (mesh, supports): (&Mesh, Supports),
+        fine: &Fine,
+        width: usize,
+    ) -> Fitted<Self> {
         let (area, isotropic) = (mesh.layout.columns * mesh.layout.rows, mesh.is_isotropic());
         let phases = |Slab { layers, .. }: &Slab| {
             let below = |back: usize| {
@@ -62,6 +85,7 @@ impl Voxels {
             phases: fine.slabs.iter().map(phases).collect::<Fitted<_>>()?,
             laws: allocator.filled(&laws)?,
             slopes: mesh.slopes(),
+            has_fixed: supports.any() || mesh.has_voids(),
             sums: allocator.zeroed(fine.partial_count(Kernel::Apply) * terms(&mesh.layout, width))?,
         })
     }
@@ -82,8 +106,8 @@ impl Voxels {
                 grid: fine.grid(index),
                 slopes: self.slopes,
                 unknown,
-                tiles: fine.tiles().map(|count| count as u32),
-                march: fine.march as u32,
+                tiles: fine.tiles(Kernel::Apply),
+                march: fine.march(Kernel::Apply),
                 axis,
                 slots: width as u32,
                 workgroups: workgroups as u32,
@@ -111,6 +135,34 @@ impl Voxels {
         fine.shares(Kernel::Apply).enumerate().map(pass).collect()
     }
 
+    /// Only for a grid in one slab.
+    pub fn sweeps(&self, recorder: &Recorder, fine: &Fine, sweeps: Sweeps) -> Vec<Pass> {
+        let (kernel, slab) = (Kernel::Sweeps, &fine.slabs[0]);
+        let uniform = uniforms::Sweeps {
+            grid: fine.grid(0),
+            slopes: self.slopes,
+            scaled: sweeps.scaled.map_or(0.0, f32::from_bits),
+            weights: sweeps.weights.map(f32::from_bits),
+            count: sweeps.count as u32,
+            tiles: fine.tiles(kernel),
+            march: fine.march(kernel),
+            ends_in_defect: sweeps.ends_in_defect.into(),
+            scale_components: fine.scale_components as u32,
+            workgroups: fine.partial_count(kernel) as u32,
+            partials_per_slot: u32::from(sweeps.sums) * fine.partials_per_slot as u32,
+        };
+        // Unless it is written, any vector may stand for the smoothed one.
+        let [source, smoothed] = if sweeps.scaled.is_some() { [Field::R, sweeps.z] } else { [sweeps.z, Field::X] };
+        let [source, smoothed, residual, result] =
+            [source, smoothed, Field::R, sweeps.z.other()].map(|own| Some(slab.field(own)));
+        let [scale, phases, laws] = [&slab.scale, &self.phases[0], &self.laws].map(Some);
+        let buffers = &[source, smoothed, None, scale, phases, laws, residual, result, Some(&fine.partials)];
+        let ((vector, scale), vectors) =
+            (fine.bytes(slab), 2 + usize::from(sweeps.scaled.is_none() || sweeps.ends_in_defect));
+        let bytes = vectors * vector + scale + vector / (2 * fine.layout.components);
+        vec![recorder.prepare(Job { kernel, uniform, buffers, workgroups: fine.partial_count(kernel), bytes })]
+    }
+
     pub fn apply(
         &self,
         recorder: &Recorder,
@@ -120,6 +172,7 @@ impl Voxels {
         [input, output]: [Field; 2],
         sums: bool,
     ) -> Vec<Pass> {
+        let scaled = usize::from(stage == Stage::Relax || (stage == Stage::Defect && self.has_fixed));
         let pass = |(index, (workgroups, before)): (usize, (usize, usize))| {
             let around @ [slab, ..] = fine.around(index);
             let [own, below, above] = around.map(|slab| slab.field(input));
@@ -127,10 +180,10 @@ impl Voxels {
                 grid: fine.grid(index),
                 slopes: self.slopes,
                 weight,
-                tiles: fine.tiles().map(|count| count as u32),
-                march: fine.march as u32,
+                tiles: fine.tiles(Kernel::Apply),
+                march: fine.march(Kernel::Apply),
                 stage: stage as u32,
-                scale_components: fine.scale_components as u32,
+                scale_components: (scaled * fine.scale_components) as u32,
                 workgroups: workgroups as u32,
                 first_partial: before as u32,
                 partials_per_slot: u32::from(sums) * fine.partials_per_slot as u32,
@@ -148,7 +201,7 @@ impl Voxels {
             ];
             let (vector, scale) = fine.bytes(slab);
             let phases = vector / (2 * fine.layout.components);
-            let bytes = 2 * vector + phases + if stage == Stage::Product { 0 } else { vector + scale };
+            let bytes = 2 * vector + phases + usize::from(stage != Stage::Product) * vector + scaled * scale;
             recorder.prepare(Job { kernel: Kernel::Apply, uniform, buffers: &buffers.map(Some), workgroups, bytes })
         };
         fine.shares(Kernel::Apply).enumerate().map(pass).collect()

@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use super::element::{Integrator, Values, Variation, imposed_strain, packed};
+use super::element::{Integrated, Integrator, Values, Variation, imposed_strain, packed};
 use super::mesh::{Contents, EmbeddedMesh};
 use super::rows::{Line, Rows};
 use super::sampler::Sampler;
@@ -29,7 +29,7 @@ enum Source {
 
 /// The elements of a line of voxels, and one more that marks its end.
 #[derive(Default)]
-struct Elements {
+pub(super) struct Elements {
     list: Vec<Element>,
     points: Vec<u32>,
     values: Values,
@@ -37,44 +37,61 @@ struct Elements {
     volumes: Vec<[f64; 2]>,
 }
 
-struct Assembly<'a> {
-    mesh: &'a EmbeddedMesh,
-    integrator: Integrator<'a>,
-    loads: usize,
+impl Elements {
+    pub fn add_volumes(&self, sums: &mut [[f64; 2]]) {
+        sums.iter_mut().zip(&self.volumes).for_each(|(sums, own)| *sums = [sums[0] + own[0], sums[1] + own[1]]);
+    }
+}
+
+pub(super) struct Assembly<'a> {
+    pub mesh: &'a EmbeddedMesh,
+    pub integrator: Integrator<'a>,
 }
 
 /// `going` is asked now and then, and stops the work by returning false.
 pub fn assemble(
     mesh: &EmbeddedMesh,
-    loads: Vec<Load>,
+    loads: &[Load],
     variation: Option<&Variation>,
     going: &(dyn Fn() -> bool + Sync),
 ) -> Result<Rows> {
-    let assembly = Assembly { mesh, integrator: Integrator::new(mesh, &loads, variation), loads: loads.len() };
+    let assembly = Assembly { mesh, integrator: Integrator::new(mesh, loads, variation) };
     let layers = mesh.numbering.nodes[mesh.scene.dimension - 1];
     let size = if mesh.scene.dimension == 2 { SLAB } else { layers };
     let slab = |slab: usize| assembly.slab(slab * size..layers.min((slab + 1) * size), going);
     let slabs: Option<Vec<_>> = (0..layers.div_ceil(size)).into_par_iter().map(slab).collect();
     let (lines, volumes): (Vec<Vec<Line>>, Vec<Vec<[f64; 2]>>) = slabs.ok_or(Error::Interrupted)?.into_iter().unzip();
-    let total = |law: usize, which: usize| volumes.iter().map(|volumes| volumes[law][which]).sum::<f64>();
-    let unrelaxed = DMatrix::from_fn(loads.len(), loads.len(), |one, other| {
-        let energy = |law: &Law| imposed_strain(law, loads[one]).dot(&(law.mean * imposed_strain(law, loads[other])));
-        assembly.integrator.materials.laws.iter().enumerate().map(|(at, law)| total(at, 1) * energy(law)).sum()
-    });
-    let voxels = mesh.scene.voxels.iter().product::<usize>() as f64;
-    Ok(Rows {
-        space: mesh.space,
-        lines: lines.into_iter().flatten().collect(),
-        points: mesh.padded_points(),
-        unrelaxed,
-        fractions: (0..mesh.laws.len() - 1).map(|law| total(law, 0) / voxels).collect(),
-        loads,
-    })
+    Ok(assembly.finish(lines.into_iter().flatten().collect(), &volumes))
 }
 
 impl Assembly<'_> {
+    /// `volumes` holds the sums over some parts of the cell.
+    pub fn finish(&self, lines: Vec<Line>, volumes: &[Vec<[f64; 2]>]) -> Rows {
+        let (mesh, loads) = (self.mesh, self.integrator.loads);
+        let total = |law: usize, which: usize| volumes.iter().map(|volumes| volumes[law][which]).sum::<f64>();
+        let unrelaxed = DMatrix::from_fn(loads.len(), loads.len(), |one, other| {
+            let energy =
+                |law: &Law| imposed_strain(law, loads[one]).dot(&(law.mean * imposed_strain(law, loads[other])));
+            self.integrator.materials.laws.iter().enumerate().map(|(at, law)| total(at, 1) * energy(law)).sum()
+        });
+        let voxels = mesh.scene.voxels.iter().product::<usize>() as f64;
+        Rows {
+            space: mesh.space,
+            lines,
+            points: mesh.padded_points(),
+            unrelaxed,
+            fractions: (0..mesh.laws.len() - 1).map(|law| total(law, 0) / voxels).collect(),
+            loads: loads.to_vec(),
+        }
+    }
+
+    /// The lines in a layer, of so many voxels or nodes.
+    pub fn lines_in(&self, extent: [usize; 3]) -> usize {
+        if self.mesh.scene.dimension == 3 { extent[1] } else { 1 }
+    }
+
     /// The line of voxels or nodes with this number in a layer.
-    fn line_start(&self, layer: usize, line: usize) -> [usize; 3] {
+    pub fn line_start(&self, layer: usize, line: usize) -> [usize; 3] {
         if self.mesh.scene.dimension == 2 { [0, layer, 0] } else { [0, line, layer] }
     }
 
@@ -84,13 +101,13 @@ impl Assembly<'_> {
         going: &(dyn Fn() -> bool + Sync),
     ) -> Option<(Vec<Line>, Vec<[f64; 2]>)> {
         let (scene, last) = (&self.mesh.scene, self.mesh.scene.dimension - 1);
-        let count = |extent: [usize; 3]| if last == 2 { extent[1] } else { 1 };
         let [mut below, mut above] =
-            [(); 2].map(|()| (0..count(scene.voxels)).map(|_| Elements::default()).collect::<Vec<_>>());
+            [(); 2].map(|()| (0..self.lines_in(scene.voxels)).map(|_| Elements::default()).collect::<Vec<_>>());
         let fill = |layer: Option<[usize; 3]>, lines: &mut [Elements]| {
             let Some(layer) = layer.map(|voxel| voxel[last]) else { return };
-            let fill_line =
-                |space: &mut _, (line, elements)| self.integrate(self.line_start(layer, line), space, elements);
+            let fill_line = |space: &mut _, (line, elements)| {
+                self.integrate(self.line_start(layer, line), &|_| None, space, elements)
+            };
             lines.par_iter_mut().enumerate().for_each_init(Default::default, fill_line);
         };
         fill(scene.voxel_at(self.line_start(layers.start, 0), 1 << last), &mut below);
@@ -98,26 +115,32 @@ impl Assembly<'_> {
         for layer in layers {
             let voxel = scene.voxel_at(self.line_start(layer, 0), 0);
             fill(voxel, &mut above);
-            for (sums, own) in above.iter().filter(|_| voxel.is_some()).flat_map(|line| line.volumes.iter().enumerate())
-            {
-                volumes[sums] = [volumes[sums][0] + own[0], volumes[sums][1] + own[1]];
-            }
-            let gather = |draft: &mut Line, line: usize| {
-                specialize!(
-                    self.mesh.space,
-                    self.gather::<D, C>(self.line_start(layer, line), [&above, &below], draft)
-                );
-                // A clone has no spare capacity.
-                draft.clone()
-            };
-            lines.par_extend((0..count(self.mesh.numbering.nodes)).into_par_iter().map_init(Line::default, gather));
+            above.iter().filter(|_| voxel.is_some()).for_each(|line| line.add_volumes(&mut volumes));
+            lines.par_extend(self.rows_of(layer, [&above, &below]));
             std::mem::swap(&mut below, &mut above);
             going().then_some(())?;
         }
         Some((lines, volumes))
     }
 
-    fn integrate(&self, [_, y, z]: [usize; 3], (sampler, products): &mut (Sampler, Vec<f64>), elements: &mut Elements) {
+    /// The rows of a layer of nodes, from the layers of voxels above it and below it.
+    pub fn rows_of(&self, layer: usize, layers: [&[Elements]; 2]) -> impl IndexedParallelIterator<Item = Line> {
+        let gather = move |draft: &mut Line, line: usize| {
+            specialize!(self.mesh.space, self.gather::<D, C>(self.line_start(layer, line), layers, draft));
+            // A clone has no spare capacity.
+            draft.clone()
+        };
+        (0..self.lines_in(self.mesh.numbering.nodes)).into_par_iter().map_init(Line::default, gather)
+    }
+
+    /// The blended voxels that are `known` by their x need only be copied.
+    pub fn integrate<'k>(
+        &self,
+        [_, y, z]: [usize; 3],
+        known: &dyn Fn(usize) -> Option<&'k Integrated>,
+        (sampler, products): &mut (Sampler, Vec<f64>),
+        elements: &mut Elements,
+    ) {
         let Elements { list, points, values, volumes } = elements;
         list.clear();
         points.clear();
@@ -137,9 +160,19 @@ impl Assembly<'_> {
                 }
                 Contents::Blended(near) => {
                     let source = Source::Blended { matrix: values.matrix.len(), forces: values.forces.len() };
-                    sampler.sample(self.mesh, voxel, near);
-                    self.integrator.blended(sampler, products, values, volumes);
-                    points.extend(&sampler.points);
+                    if let Some(known) = known(voxel[0]) {
+                        self.mesh.push_blended_points(voxel, near, points);
+                        values.matrix.extend_from_slice(&known.values.matrix);
+                        values.forces.extend_from_slice(&known.values.forces);
+                        known
+                            .volumes
+                            .iter()
+                            .for_each(|&(law, own)| volumes[law] = [0, 1].map(|at| volumes[law][at] + own[at]));
+                    } else {
+                        sampler.sample(self.mesh, voxel, near);
+                        self.integrator.blended(sampler, products, values, volumes);
+                        points.extend(&sampler.points);
+                    }
                     source
                 }
             };
@@ -148,12 +181,11 @@ impl Assembly<'_> {
         list.push(Element { points: points.len() as u32, source: Source::Plain(0) });
     }
 
-    /// Makes the rows of a line of nodes, from the layers of voxels above it and below it.
     fn gather<const D: usize, const C: usize>(&self, start: [usize; 3], layers: [&[Elements]; 2], line: &mut Line) {
         let (scene, numbering) = (&self.mesh.scene, &self.mesh.numbering);
         line.restart(numbering.points(start).start);
         let (mut around, mut known) = (Vec::new(), Vec::<(Source, [u32; 2])>::new());
-        let mut row = Row::<C>::default();
+        let (mut row, loads) = (Row::<C>::default(), self.integrator.loads.len());
         for node in (0..numbering.nodes[0]).map(|x| [x, start[1], start[2]]) {
             around.clear();
             for (corner, voxel) in (0..1 << D).filter_map(|corner| Some((corner, scene.voxel_at(node, corner)?))) {
@@ -182,10 +214,9 @@ impl Assembly<'_> {
                 && around.iter().all(|own| own.source == source);
             for point in points {
                 let kind = known.iter().find(|own| is_plain && own.0 == source).map(|own| own.1);
-                row.collect::<D>(point as u32, &around, self.loads, kind.is_none());
+                row.collect::<D>(point as u32, &around, loads, kind.is_none());
                 let kind = kind.unwrap_or_else(|| {
-                    let kind =
-                        [line.values.len() / (C * C), line.forces.len() / (C * self.loads)].map(|count| count as u32);
+                    let kind = [line.values.len() / (C * C), line.forces.len() / (C * loads)].map(|count| count as u32);
                     known.extend(is_plain.then_some((source, kind)));
                     row.write_values::<D>(line);
                     kind

@@ -5,7 +5,7 @@ use crate::model::geometry::body::Form;
 use crate::model::geometry::polytope::Point;
 
 /// Closer to a surface, a weight would only magnify rounding.
-const NEAREST: f64 = 1e-9;
+pub const NEAREST: f64 = 1e-9;
 
 /// The value of each corner's multilinear function at a point, then its slope along each axis.
 pub type Hats = [[f64; 8]; 4];

@@ -35,6 +35,13 @@ pub struct Values {
     pub forces: Vec<f64>,
 }
 
+/// A blended voxel that was integrated elsewhere.
+pub struct Integrated {
+    pub values: Values,
+    /// Some laws, with what [`Integrator::blended`] would add to their volumes.
+    pub volumes: Vec<(usize, [f64; 2])>,
+}
+
 /// How an operator changes with the logarithm of some of its moduli.
 pub struct Variation {
     /// The part of each law that goes with them.
@@ -48,7 +55,7 @@ pub struct Integrator<'a> {
     /// The mesh's own, or a variation's.
     pub materials: &'a Materials,
     tilts: &'a [f64],
-    loads: &'a [Load],
+    pub loads: &'a [Load],
     /// Those of a plain voxel of each law.
     pub plain: Vec<Values>,
 }
@@ -92,6 +99,12 @@ impl<'a> Integrator<'a> {
             loads,
             plain: materials.laws.iter().zip(&materials.matrices).map(plain).collect(),
         }
+    }
+
+    /// What the varying strain meets in a law: always, for each unit of confinement, and for each of its slope.
+    pub fn tensors(&self, law: usize) -> [Matrix6<f64>; 3] {
+        let (own, whole) = (&self.materials.laws[law], &self.mesh.laws[law]);
+        [own.varying, own.mean - own.varying, (whole.mean - whole.varying) * *self.tilts.get(law).unwrap_or(&0.0)]
     }
 
     /// Appends the values of the voxel that was sampled. `volumes` gains, for each law, the share of the voxel that it
@@ -171,10 +184,8 @@ impl<'a> Integrator<'a> {
             (0..column).for_each(|row| products[column * size + row] = products[row * size + column]);
         }
         // The varying strain meets `varying`, and the mean strain the rest of the stiffness too.
-        let (whole, tilt) = (&self.mesh.laws[part.law], self.tilts.get(part.law).unwrap_or(&0.0));
-        let varying = law.varying
-            + (law.mean - law.varying) * part.confinement
-            + (whole.mean - whole.varying) * (tilt * part.confinement_slope);
+        let [always, confined, tilted] = self.tensors(part.law);
+        let varying = always + confined * part.confinement + tilted * part.confinement_slope;
         let (within, on_mean) = (terms(space, &varying), terms(space, &((law.mean - varying) / part.volume)));
         let (unknowns, mut sums) = (space.unknowns(), vec![0.0; space.unknowns().pow(2) * functions]);
         for later in 0..functions {

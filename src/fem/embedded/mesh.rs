@@ -79,6 +79,14 @@ impl EmbeddedMesh {
         );
     }
 
+    /// The same for all fields of a blended voxel. The matrix's comes first, unless that is void.
+    pub fn push_blended_points(&self, voxel: [usize; 3], near: &[Near], points: &mut Vec<u32>) {
+        if !self.matrix_at(voxel).is_void() && !near[0].fills {
+            self.push_points(voxel, Image::MATRIX, points);
+        }
+        near.iter().for_each(|own| self.push_points(voxel, own.image, points));
+    }
+
     /// The points in a vector, which is padded for the backends' sake.
     pub fn padded_points(&self) -> usize {
         self.numbering.len.max(1).next_multiple_of(crate::fem::layout::LANES)

@@ -4,19 +4,21 @@
 //! by their distances, which puts a kink on every surface and spans a film however thin it is.
 
 pub mod assembly;
-mod blend;
+pub mod blend;
 pub mod contacts;
 pub mod element;
 mod mesh;
+pub mod moments;
 pub mod numbering;
 mod occupancy;
 pub mod parameters;
 mod quadrature;
 pub mod recovery;
 pub mod rows;
-mod sampler;
+pub mod sampler;
 mod scene;
 pub mod sensitivity;
+pub mod stream;
 
-pub use mesh::EmbeddedMesh;
+pub use mesh::{Contents, EmbeddedMesh};
 pub use scene::{Scene, Solids};

@@ -4,6 +4,7 @@ use nalgebra::{DMatrix, DVector, Vector6};
 
 use super::blend::hats;
 use super::mesh::{Contents, EmbeddedMesh};
+use super::moments::{Answers, Moments};
 use super::sampler::Sampler;
 use crate::fem::element::mean_strain_matrix;
 use crate::model::geometry::body::Image;
@@ -78,15 +79,17 @@ pub fn at_node(mesh: &EmbeddedMesh, node: [usize; 3], displacement: &[f64]) -> [
 /// Working space for the strains of voxels.
 pub struct Recovery<'a> {
     mesh: &'a EmbeddedMesh,
+    answers: &'a Answers,
     sampler: Sampler,
     to_strain: DMatrix<f64>,
     places: Vec<usize>,
 }
 
 impl<'a> Recovery<'a> {
-    pub fn new(mesh: &'a EmbeddedMesh) -> Self {
+    pub fn new(mesh: &'a EmbeddedMesh, answers: &'a Answers) -> Self {
         Self {
             mesh,
+            answers,
             sampler: Sampler::default(),
             to_strain: mean_strain_matrix(mesh.space, &mesh.spacing),
             places: mesh.space.places(),
@@ -125,12 +128,26 @@ impl<'a> Recovery<'a> {
                 return false;
             }
         };
+        let mut report = |own: &Moments| {
+            let body = own.part.checked_sub(1).map_or(Image::MATRIX, |at| near[at].image).body;
+            let (law, strain) = (&mesh.laws[own.law], own.strains[0] + imposed);
+            let work = own.variance[0] / own.volume + strain.dot(&(law.mean * strain));
+            visit(
+                Phase { body, law: own.law },
+                own.volume,
+                if law.is_void() { Vector6::zeros() } else { strain },
+                work,
+            );
+        };
+        if let Some(known) = self.answers.of(voxel) {
+            known.iter().for_each(report);
+            return true;
+        }
         self.sampler.sample(mesh, voxel, near);
-        let bodies = [Image::MATRIX.body].into_iter().chain(near.iter().map(|own| own.image.body));
-        for (body, part) in bodies.zip(self.sampler.parts()).filter(|(_, part)| part.volume > 0.0) {
-            let (phase, law) = (Phase { body, law: part.law }, &mesh.laws[part.law]);
+        for (index, part) in self.sampler.parts().iter().enumerate().filter(|(_, part)| part.volume > 0.0) {
+            let (law, mut own) = (&mesh.laws[part.law], Moments::at_rest(index, part.law, part.volume, 1));
             if law.is_void() {
-                visit(phase, part.volume, Vector6::zeros(), 0.0);
+                report(&own);
                 continue;
             }
             let strain_of = |gradients: &[f64]| {
@@ -152,8 +169,8 @@ impl<'a> Recovery<'a> {
                 .chunks_exact(part.integrals.len())
                 .zip(&part.roots)
                 .map(|(own, &root)| strain_of(own) - mean * root);
-            let (within, strain) = (rests.map(|rest| rest.dot(&(varying * rest))).sum::<f64>(), mean + imposed);
-            visit(phase, part.volume, strain, within / part.volume + strain.dot(&(law.mean * strain)));
+            (own.strains[0], own.variance[0]) = (mean, rests.map(|rest| rest.dot(&(varying * rest))).sum());
+            report(&own);
         }
         true
     }

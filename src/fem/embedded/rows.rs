@@ -177,6 +177,11 @@ impl Rows {
         force
     }
 
+    /// Where some loads lie among its own.
+    pub fn places_of(&self, loads: &[Load]) -> Vec<usize> {
+        loads.iter().filter_map(|load| self.loads.iter().position(|own| own == load)).collect()
+    }
+
     /// Writes the residual under `loads[case]`, and returns the work of the element forces on what each load imposes.
     pub fn residual<T>(
         &self,
@@ -189,8 +194,7 @@ impl Rows {
     where
         T: Copy + Into<f64> + Send + Sync,
     {
-        let places: Vec<usize> =
-            loads.iter().filter_map(|load| self.loads.iter().position(|own| own == load)).collect();
+        let places = self.places_of(loads);
         let (unknowns, level) = (self.space.unknowns(), Level::new());
         let at_rest = displacement.iter().all(|&value| value.into() == 0.0);
         let sweep = |force: &mut Vec<f64>, (line, residual): (&Line, &mut [T])| {

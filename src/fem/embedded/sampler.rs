@@ -6,7 +6,7 @@ use super::mesh::EmbeddedMesh;
 use super::occupancy::{LOWER, Near};
 use super::parameters::PARAMETERS;
 use super::quadrature::Quadrature;
-use crate::model::geometry::body::{Form, Image};
+use crate::model::geometry::body::Form;
 
 /// The part of a voxel that one phase fills.
 #[derive(Default)]
@@ -18,6 +18,8 @@ pub struct Part {
     /// `[point][axis][function]`, each times the root of the point's weight.
     pub gradients: Vec<f64>,
     pub roots: Vec<f64>,
+    /// In place of those, for a voxel that was only traced: each point with its weight.
+    pub places: Vec<[f64; 4]>,
     /// Its share of the voxel.
     pub volume: f64,
     /// `[axis][function]`: the gradients' integrals.
@@ -60,10 +62,7 @@ impl Sampler {
     pub fn enter(&mut self, mesh: &EmbeddedMesh, voxel: [usize; 3], near: &[Near]) {
         let (scene, blend) = (&mesh.scene, &mut self.blend);
         self.points.clear();
-        if !mesh.matrix_at(voxel).is_void() && !near[0].fills {
-            mesh.push_points(voxel, Image::MATRIX, &mut self.points);
-        }
-        near.iter().for_each(|own| mesh.push_points(voxel, own.image, &mut self.points));
+        mesh.push_blended_points(voxel, near, &mut self.points);
         blend.forms.clear();
         blend.forms.extend(near.iter().map(|own| scene.form(voxel, own.image)));
         blend.ramps.clear();
@@ -82,7 +81,7 @@ impl Sampler {
         }
     }
 
-    pub fn sample(&mut self, mesh: &EmbeddedMesh, voxel: [usize; 3], near: &[Near]) {
+    fn begin(&mut self, mesh: &EmbeddedMesh, voxel: [usize; 3], near: &[Near]) {
         self.enter(mesh, voxel, near);
         let corners = 1 << mesh.scene.dimension;
         let first_particle = self.points.len() - corners * near.len();
@@ -95,7 +94,22 @@ impl Sampler {
             (part.volume, part.confinement, part.confinement_slope) = (0.0, 0.0, 0.0);
             part.gradients.clear();
             part.roots.clear();
+            part.places.clear();
         }
+    }
+
+    /// Finds the parts' quadrature points and their volumes, and nothing else.
+    pub fn trace(&mut self, mesh: &EmbeddedMesh, voxel: [usize; 3], near: &[Near]) {
+        self.begin(mesh, voxel, near);
+        self.quadrature.run(&self.blend.forms, mesh.scene.sides, mesh.scene.dimension, |owner, point, weight| {
+            let part = &mut self.parts[owner.map_or(0, |form| form + 1)];
+            part.volume += weight;
+            part.places.push([point.x, point.y, point.z, weight]);
+        });
+    }
+
+    pub fn sample(&mut self, mesh: &EmbeddedMesh, voxel: [usize; 3], near: &[Near]) {
+        self.begin(mesh, voxel, near);
         match mesh.scene.dimension {
             2 => self.fill::<2>(mesh),
             _ => self.fill::<3>(mesh),
@@ -103,9 +117,9 @@ impl Sampler {
         self.parts[..=near.len()].iter_mut().for_each(|part| part.finish(mesh.scene.dimension));
     }
 
-    fn fill<const D: usize>(&mut self, mesh: &EmbeddedMesh) {
-        let Self { quadrature, blend, parts, .. } = self;
-        let (sides, forms) = (mesh.scene.sides, blend.forms.clone());
+    /// What resists squeezing a film of unit thickness: flow along it, and the bulk modulus. They act in series.
+    pub fn resistances(&self, mesh: &EmbeddedMesh) -> [f64; 2] {
+        let (parts, forms) = (&self.parts, &self.blend.forms);
         let (bulk, shear) = (mesh.laws[parts[0].law].bulk_excess(), mesh.laws[parts[0].law].mean[(5, 5)]);
         let is_film = parts[1..=forms.len()].iter().any(|part| mesh.laws[part.law].mean[(5, 5)] > shear);
         let curvature = |form: &Form| match form {
@@ -115,6 +129,13 @@ impl Sampler {
         };
         let is_round = forms.iter().map(curvature).sum::<f64>() > PARAMETERS.flat;
         let squeeze = if is_film && is_round { PARAMETERS.round_squeeze } else { PARAMETERS.squeeze };
+        [squeeze * shear, bulk]
+    }
+
+    fn fill<const D: usize>(&mut self, mesh: &EmbeddedMesh) {
+        let [flow, bulk] = self.resistances(mesh);
+        let Self { quadrature, blend, parts, .. } = self;
+        let (sides, forms) = (mesh.scene.sides, blend.forms.clone());
         quadrature.run(&forms, sides, D, |owner, point, weight| {
             let part = &mut parts[owner.map_or(0, |form| form + 1)];
             part.volume += weight;
@@ -127,8 +148,7 @@ impl Sampler {
                 return (0..D)
                     .for_each(|axis| part.gradients.extend(hats[axis + 1][..1 << D].iter().map(|slope| root * slope)));
             }
-            // The bulk modulus acts in series with the resistance to flow along the film.
-            let (thickness, flow) = (blend.at(point, &hats), squeeze * shear);
+            let thickness = blend.at(point, &hats);
             let confined = if bulk > 0.0 { flow / (flow + bulk * thickness * thickness) } else { 0.0 };
             part.confinement += weight * confined;
             part.confinement_slope += weight * confined * (1.0 - confined);

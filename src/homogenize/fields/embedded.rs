@@ -6,7 +6,9 @@ use nalgebra::Vector6;
 use rayon::prelude::*;
 
 use super::Fields;
+use crate::backend::gpu::{self, Device};
 use crate::fem::embedded::EmbeddedMesh;
+use crate::fem::embedded::moments::Question;
 use crate::fem::embedded::recovery::{Phase, Recovery, phase_at};
 use crate::model::grid::{Grid, Label};
 
@@ -48,16 +50,19 @@ impl Surfaces {
         phase_at(&self.mesh, place, thinnest)
     }
 
-    pub(super) fn fill(&self, periodic: &[f64], fields: &mut Fields) {
+    pub(super) fn fill(&self, periodic: &[f64], device: Option<&Device>, fields: &mut Fields) {
         let (mesh, [nx, ny, _]) = (&self.mesh, self.mesh.scene.voxels);
         let (space, places, mut imposed) = (mesh.space, mesh.space.places(), Vector6::zeros());
         places.iter().zip(&fields.mean_strain).for_each(|(&place, &strain)| imposed[place] = strain);
         let own =
             |tensor: &Vector6<f64>| std::array::from_fn(|at| places.get(at).map_or(0.0, |&place| tensor[place] as f32));
+        let question =
+            Question { mesh, cases: 1, value: &|_, at| periodic[at], is_wanted: &|_| true, of_dilatation: false };
+        let answers = gpu::answer(device, &question);
         let tensors = fields.strain.par_chunks_mut(places.len()).zip(fields.stress.par_chunks_mut(places.len()));
         let voxels = tensors.zip(fields.von_mises.par_iter_mut().zip(&mut fields.energy_density)).enumerate();
         let parts = voxels.map_init(
-            || Recovery::new(mesh),
+            || Recovery::new(mesh, &answers),
             |recovery, (voxel, ((strains, stresses), (intensity, energy)))| {
                 let mut parts = Vec::new();
                 let blended = recovery.strains(

@@ -10,6 +10,7 @@ use std::sync::OnceLock;
 
 use nalgebra::{DMatrix, DVector};
 
+use crate::backend::gpu::Device;
 use crate::fem::embedded::EmbeddedMesh;
 use crate::fem::embedded::recovery::{self, Phase};
 use crate::fem::materials::Materials;
@@ -32,6 +33,8 @@ pub struct Displacements {
     pub elements: Elements,
     /// In Voigt order. Empty unless they were asked for.
     pub cases: Vec<Buffer<f32>>,
+    /// The device that solved them, which works out the fields too.
+    pub device: Option<Device>,
 }
 
 /// Arrays are `[z][y][x][component]`, in Voigt order with engineering shear strain. Values are means over a voxel.
@@ -106,8 +109,8 @@ impl Displacements {
             parts: Vec::new(),
         };
         match &self.elements {
-            Elements::Voxels(mesh) => voxels::fill(mesh, grid, &periodic, &mut fields),
-            Elements::Embedded(surfaces) => surfaces.fill(&periodic, &mut fields),
+            Elements::Voxels(mesh) => voxels::fill(mesh, grid, &periodic, self.device.as_ref(), &mut fields),
+            Elements::Embedded(surfaces) => surfaces.fill(&periodic, self.device.as_ref(), &mut fields),
         }
         Ok(fields)
     }

@@ -3,27 +3,23 @@
 //! Pressures that alternate from voxel to voxel exert no force on the nodes between them, so equilibrium hardly
 //! limits them. A mean over the voxels of one phase around each node removes them, and keeps the phase's mean.
 
-use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
-use crate::fem::mesh::Mesh;
+use crate::backend::gpu::Recipe;
 use crate::physics::Law;
 
 /// From this ratio of the bulk modulus to the others, at nu = 0.45, the checkerboard outweighs what smoothing blurs.
 const LEAST_RATIO: f64 = 7.0;
 
-fn is_prone(law: &Law) -> bool {
+pub fn is_prone(law: &Law) -> bool {
     law.bulk_excess() > LEAST_RATIO * law.varying.diagonal().max()
 }
 
 /// The dilatation of each element, in the solver's order. `None` where no phase needs it smoothed.
 pub fn smoothed_dilatations(
-    mesh: &Mesh,
-    to_strain: &DMatrix<f64>,
-    imposed: &DVector<f64>,
-    periodic: &[f64],
+    Recipe { mesh, periodic, imposed, to_strain, smoothed: prone, .. }: &Recipe,
 ) -> Option<Vec<f64>> {
-    let (layout, prone): (_, Vec<bool>) = (&mesh.layout, mesh.laws.iter().map(is_prone).collect());
+    let layout = &mesh.layout;
     prone.contains(&true).then_some(())?;
     let (weights, components) = (to_strain.rows(0, layout.dimension).row_sum(), layout.components);
     let places: Vec<[usize; 3]> = layout.places().collect();

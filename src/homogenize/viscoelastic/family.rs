@@ -4,17 +4,15 @@ use crate::backend::gpu::Device;
 use crate::backend::{EmbeddedProblem, voxel_residual};
 use crate::fem::boundary::{Load, LoadGroup, load_groups};
 use crate::fem::embedded::EmbeddedMesh;
-use crate::fem::embedded::assembly::assemble;
 use crate::fem::embedded::element::Variation;
 use crate::fem::embedded::rows::Rows;
 use crate::fem::mesh::Mesh;
-use crate::homogenize::dispatch::{Solved, Task, VoxelCell, perform_embedded};
+use crate::homogenize::dispatch::{Solved, Task, VoxelCell, integrate, perform_embedded};
 use crate::homogenize::fields::Elements;
 use crate::model::settings::{Backend, Boundary, Settings};
 use crate::multigrid::voxels::Memo;
 use crate::physics::Law;
-use crate::solver::{Progress, Request};
-use crate::support::error::Result;
+use crate::solver::Request;
 
 /// One modulus of one viscoelastic phase.
 pub struct Part {
@@ -50,7 +48,13 @@ impl Part {
 }
 
 impl<'a> Family<'a> {
-    pub fn new(elements: &'a Elements, parts: &[Part], is_sheet: bool, request: Request) -> Result<Self> {
+    pub fn new(
+        elements: &'a Elements,
+        parts: &[Part],
+        is_sheet: bool,
+        device: Option<&Device>,
+        request: Request,
+    ) -> Solved<Self> {
         let mesh = match elements {
             Elements::Embedded(surfaces) => &surfaces.mesh,
             Elements::Voxels(companion) => {
@@ -71,10 +75,9 @@ impl<'a> Family<'a> {
             materials: mesh.with_laws(part.of(&mesh.laws, is_sheet)),
             tilts: part.laws.iter().map(|&own| f64::from(own) * if part.is_shear { 1.0 } else { -1.0 }).collect(),
         };
-        let going = || (request.watcher)(Progress { load_case: 0, iterations: 0, error: 1.0 });
         let variations = std::iter::once(None).chain(parts.iter().map(variation).map(Some));
-        let rows = variations.map(|own| rayon::scope(|_| assemble(mesh, loads.clone(), own.as_ref(), &going)));
-        Ok(Self::Embedded { mesh, rows: rows.collect::<Result<_>>()? })
+        let rows = variations.map(|own| integrate(mesh, (&loads, own.as_ref()), device, request));
+        Ok(Self::Embedded { mesh, rows: rows.collect::<Solved<_>>()? })
     }
 
     /// The companion and its parts.

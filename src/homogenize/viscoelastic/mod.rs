@@ -170,12 +170,14 @@ impl<'a> Plan<'a> {
         }
         let mut cases: Vec<_> = std::mem::take(&mut displacements.cases).into_iter().map(Some).collect();
         let (materials, settings, size) = (displacements.materials(), request.settings, cases.len());
-        let family = Family::new(&displacements.elements, &parts, self.is_sheet, request)?;
         let mut device = choose_device(
             settings,
             size * cases.iter().flatten().map(|case| case.len()).max().unwrap_or(0),
             &mut solution.warnings,
         )?;
+        let family = falling_back(&mut device, settings, &mut solution.warnings, |device| {
+            Family::new(&displacements.elements, &parts, self.is_sheet, device, request)
+        })?;
         let mut points = vec![(DMatrix::<Complex>::zeros(size, size), 0.0_f64); factors.len()];
         let mut own_trace = 0.0;
         for group in load_groups(settings.boundary, materials.space, materials.axes, false) {

@@ -80,6 +80,11 @@ impl Curved {
         (value(own, at.z), Point::new(value(dx, at.z), value(dy, at.z), slope(own, at.z) / self.sides.z))
     }
 
+    /// Bernstein's, x fastest. In 2D the three layers are alike.
+    pub fn coefficients(&self) -> &[f64] {
+        self.values.as_flattened().as_flattened()
+    }
+
     /// No value in the voxel lies outside these.
     pub fn range(&self) -> [f64; 2] {
         self.values

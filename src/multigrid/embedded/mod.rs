@@ -1,18 +1,16 @@
 //! The smoother and the first coarse level of an embedded mesh. Each field has hats of its own, so the grains are
 //! apart from the start.
 
+mod galerkin;
 mod smoother;
 
-use fearless_simd::{Level, dispatch};
-
-use super::coarsen::Block;
 use super::hats::Hats;
+use super::helper::{Condensation, Helper};
 use super::hierarchy::{Fit, Hierarchy};
 use super::levels::FirstLevel;
 use super::parameters::COARSENING;
-use super::sparse::{RowSum, RowWriter, Sparse};
+use super::sparse::{RowWriter, Sparse};
 use crate::fem::embedded::EmbeddedMesh;
-
 use crate::fem::embedded::rows::Rows;
 use crate::fem::layout::Layout;
 use crate::physics::specialize;
@@ -25,13 +23,41 @@ pub struct Transfer {
 }
 
 /// `free` is zero for the unknowns that are fixed, and else one. With `compact`, the hierarchy takes less memory.
-pub fn hierarchy(mesh: &EmbeddedMesh, rows: &Rows, free: &[f32], compact: bool) -> (Transfer, Hierarchy) {
+/// The host does `meanwhile` if the helper makes the first operator.
+pub fn hierarchy(
+    mesh: &EmbeddedMesh,
+    rows: &Rows,
+    free: &[f32],
+    compact: bool,
+    (helper, meanwhile): (&mut dyn Helper, &mut (dyn FnMut() + Send)),
+) -> (Transfer, Hierarchy) {
     let layout = Layout::new(mesh.space.physics, &mesh.numbering.nodes[..mesh.scene.dimension]);
     let hats = Hats::new(&layout, &mesh.spacing, mesh.scene.walled);
     let (interpolation, owners, grains) = split_hats(mesh, &layout, &hats);
     let transfer = Transfer { restriction: interpolation.transposed(), interpolation };
+    let Transfer { interpolation, restriction } = &transfer;
+    let helped = helper.holds_rows().then(|| {
+        let ((lists, node_lists), mut point_lists) = (galerkin::lists(&hats, &owners), Vec::new());
+        for node @ [x, y, z] in mesh.numbering.all_nodes() {
+            let list = galerkin::list_at(&hats, if layout.dimension == 2 { [x, 0, y] } else { [x, y, z] });
+            point_lists.resize(mesh.numbering.points(node).end, list);
+        }
+        let task = Condensation {
+            unknowns: layout.components,
+            interpolation,
+            restriction,
+            free,
+            lists,
+            point_lists,
+            node_lists,
+        };
+        helper
+            .condense(&task, meanwhile)
+            .map(|values| specialize!(mesh.space, galerkin::compacted::<C>(&task, &values)))
+    });
+    let on_host = || specialize!(mesh.space, galerkin::on_host::<C>(rows, free, [interpolation, restriction]));
     let first = FirstLevel {
-        operator: specialize!(mesh.space, project::<C>(rows, free, &transfer)),
+        operator: helped.flatten().unwrap_or_else(on_host),
         layout: &layout,
         spacing: &mesh.spacing,
         hats: &hats,
@@ -43,7 +69,7 @@ pub fn hierarchy(mesh: &EmbeddedMesh, rows: &Rows, free: &[f32], compact: bool) 
     };
     let locks = mesh.laws.iter().any(|law| law.bulk_excess() > COARSENING.locking * law.mean[(5, 5)]);
     let fit = if locks { Fit::Locked } else { Fit::Loose };
-    (transfer, Hierarchy { fit, ..first.into_hierarchy(compact, &mut ()) })
+    (transfer, Hierarchy { fit, ..first.into_hierarchy(compact, helper) })
 }
 
 /// The interpolation, and the hat and the body of each coarse node.
@@ -102,56 +128,4 @@ fn split_hats(mesh: &EmbeddedMesh, layout: &Layout, hats: &Hats) -> (Sparse<f32>
     };
     let interpolation = Sparse::build((1, 1), (mesh.padded_points(), owners.len()), || (), write_row);
     (interpolation, owners, fields.iter().flatten().map(|field| field.body).collect())
-}
-
-/// The Galerkin product.
-fn project<const C: usize>(
-    rows: &Rows,
-    free: &[f32],
-    Transfer { interpolation, restriction }: &Transfer,
-) -> Sparse<f32> {
-    let (coarse, level) = (interpolation.shape.1, Level::new());
-    let line_of: Vec<u32> =
-        rows.lines.iter().enumerate().flat_map(|(at, line)| line.rows().map(move |_| at as u32)).collect();
-    let free = |point: usize| -> [f64; C] { std::array::from_fn(|unknown| f64::from(free[point * C + unknown])) };
-    let write_row = |(forces, sums): &mut (RowSum<Block<C, C>>, RowSum<Block<C, C>>),
-                     node: usize,
-                     out: &mut RowWriter<f32>| {
-        let (points, weights) = restriction.row(node);
-        dispatch!(level, _ => {
-            for (point, &weight) in points.iter().map(|&point| point as usize).zip(weights) {
-                let (line, weights) = (&rows.lines[line_of[point] as usize], free(point).map(|free| free * f64::from(weight)));
-                let ((columns, blocks), mut own) = (line.row::<C>(point - line.first), Block::<C, C>::zeros());
-                for (&column, block) in columns.iter().zip(blocks) {
-                    let mut weighted = [[0.0; C]; C];
-                    for moves in 0..C {
-                        for feels in 0..C {
-                            weighted[moves][feels] = weights[feels] * f64::from(block[moves][feels]);
-                        }
-                    }
-                    own -= Block::from(weighted);
-                    forces.add(column as usize, weighted.into());
-                }
-                forces.add(point, own);
-            }
-            for (point, mut force) in forces.drain() {
-                force.data.0.iter_mut().zip(free(point)).for_each(|(column, free)| column.iter_mut().for_each(|entry| *entry *= free));
-                let (nodes, weights) = interpolation.row(point);
-                for (&other, &weight) in nodes.iter().zip(weights) {
-                    sums.add(other as usize, force * f64::from(weight));
-                }
-            }
-        });
-        sums.add(node, Block::zeros());
-        let mut blocks: Vec<_> = sums.drain_sorted().collect();
-        let spring = |(other, block): &(usize, Block<C, C>)| {
-            f64::from(COARSENING.spring) * block.amax() * f64::from(*other != node)
-        };
-        let springs: f64 = blocks.iter().map(spring).sum();
-        for entry in &mut blocks {
-            let stiffer = if entry.0 == node { springs } else { -spring(entry) };
-            out.push_rounded(entry.0, &(entry.1 + Block::<C, C>::identity() * stiffer));
-        }
-    };
-    Sparse::build((C, C), (coarse, coarse), || (RowSum::new(rows.points), RowSum::new(coarse)), write_row)
 }

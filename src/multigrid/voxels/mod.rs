@@ -5,10 +5,10 @@ pub mod galerkin;
 pub mod grains;
 pub mod pieces;
 
+use super::helper::Helper;
 use super::hierarchy::Hierarchy;
 use super::levels::FirstLevel;
 use super::sparse::Sparse;
-use super::spectrum::Helper;
 use crate::fem::boundary::Supports;
 use crate::fem::layout::Layout;
 use crate::fem::mesh::Mesh;

@@ -1,0 +1,120 @@
+// The first coarse operator of an embedded mesh, a run of points at a time.
+//
+// Each point and each coarse node has a list of the coarse nodes that may couple to it, and a thread takes one of those.
+// The first dispatch finds their shape functions' forces on the points, and the second weighs those into the operator.
+
+const THREADS = 32u;
+const BLOCK = UNKNOWNS * UNKNOWNS;
+
+struct Condense {
+    // The run's first point, and that of the part which it lies in.
+    first: u32,
+    first_row: u32,
+    is_second: u32,
+    // The points or the coarse nodes of this dispatch, and the workgroups of each.
+    items: u32,
+    width: u32,
+    // The rest are places in `tables`. Where each list starts there, and where the last one ends.
+    lists: u32,
+    // For each point and each coarse node, its list and its first block.
+    points: u32,
+    nodes: u32,
+    // The coarse nodes that this run reaches, each with the start and the end of its points and weights.
+    reached: u32,
+}
+
+alias Job = Condense;
+
+@group(0) @binding(4) var<storage, read> free: array<f32>;
+@group(0) @binding(5) var<storage, read> tables: array<u32>;
+// For each point, eight coarse nodes and then their weights.
+@group(0) @binding(6) var<storage, read> hats: array<vec4<u32>>;
+@group(0) @binding(7) var<storage, read_write> forces: array<f64>;
+@group(0) @binding(8) var<storage, read_write> blocks: array<f64>;
+
+fn freedom(point: u32) -> Triple {
+    let at = places_from(point * UNKNOWNS);
+    return Triple(vec3(free[at.x], free[at.y], free[at.z]));
+}
+
+fn weight_of(node: u32, point: u32) -> f32 {
+    var weights = vec4(0.0);
+    for (var half = 0u; half < DIMENSION - 1u; half++) {
+        let is_own = hats[4u * point + half] == vec4(node);
+        if any(is_own) {
+            weights += select(vec4(0.0), bitcast<vec4<f32>>(hats[4u * point + 2u + half]), is_own);
+        }
+    }
+    return dot(weights, vec4(1.0));
+}
+
+// Where a list starts and ends.
+fn list_of(record: u32) -> vec2<u32> {
+    return vec2(tables[job.lists + tables[record]], tables[job.lists + tables[record] + 1u]);
+}
+
+fn find_force(point: u32, rank: u32) {
+    let list = list_of(job.points + 2u * point);
+    if list.x + rank >= list.y {
+        return;
+    }
+    let node = tables[list.x + rank];
+    let row = point - job.first_row;
+    let own_weight = weight_of(node, point);
+    let own = f64(own_weight) * freedom(point);
+    var sums = array<Triple, UNKNOWNS>();
+    for (var entry = pattern[2u * row]; entry < pattern[2u * row + 2u]; entry++) {
+        let weight = weight_of(node, pattern[entry]);
+        if weight != 0.0 || own_weight != 0.0 {
+            let moved = f64(weight) * freedom(pattern[entry]) - own;
+            for (var moves = 0u; moves < UNKNOWNS; moves++) {
+                sums[moves] += moved[moves] * block_column(row, entry, moves);
+            }
+        }
+    }
+    for (var at = 0u; at < BLOCK; at++) {
+        let force = sums[at / UNKNOWNS] * freedom(point);
+        forces[(tables[job.points + 2u * point + 1u] + rank) * BLOCK + at] = force[at % UNKNOWNS];
+    }
+}
+
+fn weigh_forces(record: u32, rank: u32) {
+    let row = job.nodes + 2u * tables[record];
+    let list = list_of(row);
+    if list.x + rank >= list.y {
+        return;
+    }
+    let node = tables[list.x + rank];
+    var sums = array<f64, BLOCK>();
+    for (var entry = tables[record + 1u]; entry < tables[record + 2u]; entry += 2u) {
+        let point = job.points + 2u * tables[entry];
+        let near = list_of(point);
+        var span = near;
+        while span.x + 1u < span.y {
+            let middle = (span.x + span.y) / 2u;
+            span = select(vec2(span.x, middle), vec2(middle, span.y), tables[middle] <= node);
+        }
+        if tables[span.x] == node {
+            let weight = f64(bitcast<f32>(tables[entry + 1u]));
+            for (var at = 0u; at < BLOCK; at++) {
+                sums[at] += weight * forces[(tables[point + 1u] + span.x - near.x) * BLOCK + at];
+            }
+        }
+    }
+    for (var at = 0u; at < BLOCK; at++) {
+        blocks[(tables[row + 1u] + rank) * BLOCK + at] += sums[at];
+    }
+}
+
+fn work(group: Group, thread: u32) {
+    let item = group.number / job.width;
+    let rank = group.number % job.width * THREADS + thread;
+    if item >= job.items {
+        return;
+    }
+    if job.is_second == 0u {
+        find_force(job.first + item, rank);
+    } else {
+        weigh_forces(job.reached + 3u * item, rank);
+    }
+}

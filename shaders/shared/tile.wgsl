@@ -1,0 +1,46 @@
+// A TILE of threads, each with one element in a layer. A node gathers its force from its neighbours: no atomics.
+
+const THREADS = TILE.x * TILE.y;
+
+// The force of each thread's element on the three other corners of its lower face.
+var<workgroup> lent: array<array<Value, THREADS>, 2u * DIMENSION - 3u>;
+
+// What a thread keeps from one layer to the next: the values on a face, and the force of the element below it.
+struct Front {
+    values: Face,
+    forces: Face,
+}
+
+// Takes the element between the front and the `upper` face, and returns its force on the thread's own node.
+fn advance(front: ptr<function, Front>, upper: Face, phase: u32, thread: u32) -> Value {
+    let forces = element_forces(read_law(phase), job.slopes, (*front).values, upper);
+    let face = (*front).forces + forces[0];
+    *front = Front(upper, forces[1]);
+    lent[0][thread] = face[1];
+    if DIMENSION == 3u {
+        lent[DIMENSION - 2u][thread] = face[2];
+        lent[2u * DIMENSION - 4u][thread] = face[3];
+    }
+    return face[0];
+}
+
+// After a barrier, what the other elements give to the node. Not for the tile's first column and row.
+fn borrowed(thread: u32) -> Value {
+    var force = lent[0][thread - 1u];
+    if DIMENSION == 3u {
+        force += lent[DIMENSION - 2u][thread - TILE.x] + lent[2u * DIMENSION - 4u][thread - TILE.x - 1u];
+    }
+    return force;
+}
+
+// Of `read_node`, which the kernel defines.
+fn read_face(slot: u32, layer: i32, near: vec2<u32>, far: vec2<u32>) -> Face {
+    var face = Face();
+    face[0] = read_node(slot, layer, near.y, near.x);
+    face[1] = read_node(slot, layer, near.y, far.x);
+    if DIMENSION == 3u {
+        face[2] = read_node(slot, layer, far.y, near.x);
+        face[3] = read_node(slot, layer, far.y, far.x);
+    }
+    return face;
+}

@@ -1,0 +1,169 @@
+// Several sweeps of the smoother in one march through a grid that fits one buffer.
+//
+// Each sweep trails the one before by a layer and takes its values from workgroup memory. It also loses a node on every
+// side of the tile, which costs more in 3D.
+
+const SWEEPS = select(3u, 2u, DIMENSION == 3u);
+const TILE = select(vec2(128u, 1u), vec2(16u, 16u), DIMENSION == 3u);
+
+struct Sweeps {
+    grid: Grid,
+    slopes: vec3<f32>,
+    // Unless this is zero, the source is first multiplied by it and the scale.
+    scaled: f32,
+    weights: vec3<f32>,
+    count: u32,
+    tiles: vec2<u32>,
+    march: u32,
+    // If so, the last sweep gives the defect, and what it starts from goes to `smoothed`.
+    ends_in_defect: u32,
+    scale_components: u32,
+    workgroups: u32,
+    // Zero asks for no sum of the result's product with the residual.
+    partials_per_slot: u32,
+}
+
+alias Job = Sweeps;
+
+@group(0) @binding(2) var<storage, read> source: array<f32>;
+@group(0) @binding(3) var<storage, read_write> smoothed: array<f32>;
+@group(0) @binding(6) var<storage, read> phases: array<u32>;
+@group(0) @binding(8) var<storage, read> residual: array<f32>;
+@group(0) @binding(9) var<storage, read_write> result: array<f32>;
+@group(0) @binding(10) var<storage, read_write> partials: array<f32>;
+
+// [unknown][thread]. Padded vectors would not fit the least workgroup memory.
+var<workgroup> passed: array<f32, UNKNOWNS * THREADS>;
+
+// A thread's place, and the first layer that its workgroup writes.
+struct Column {
+    thread: u32,
+    slot: u32,
+    near: vec2<u32>,
+    first: i32,
+    // How many sweeps it takes part in, and how many give its node a value.
+    elements: u32,
+    nodes: u32,
+}
+
+var<private> product: f32;
+
+fn mean_stress(law: Law, x: Value, y: Value, z: Value) -> Gradient {
+    return stress(law, false, x, y, z);
+}
+
+fn wrapped(layer: i32) -> u32 {
+    return u32(layer + i32(2u * SWEEPS * job.grid.layers)) % job.grid.layers;
+}
+
+fn place_of(slot: u32, layer: u32, row: u32, x: u32) -> vec3<u32> {
+    return places(node_index(job.grid, job.grid.layers, slot, layer, row, x), job.grid.pitch);
+}
+
+// The layer is within the grid.
+fn read_node(slot: u32, layer: i32, row: u32, x: u32) -> Value {
+    let at = place_of(slot, u32(layer), row, x);
+    let value = value_of(vec3(source[at.x], source[at.y], source[at.z]));
+    if job.scaled == 0.0 {
+        return value;
+    }
+    return job.scaled * read_scale(job.grid, job.scale_components, u32(layer), row, x) * value;
+}
+
+fn read_passed(thread: u32) -> Value {
+    let at = places(min(thread, THREADS - 1u), THREADS);
+    return value_of(vec3(passed[at.x], passed[at.y], passed[at.z]));
+}
+
+fn passed_face(own: Column, value: Value) -> Face {
+    for (var unknown = 0u; unknown < UNKNOWNS; unknown++) {
+        passed[unknown * THREADS + own.thread] = components_of(value)[unknown];
+    }
+    workgroupBarrier();
+    var face = Face();
+    face[0] = value;
+    face[1] = read_passed(own.thread + 1u);
+    if DIMENSION == 3u {
+        face[2] = read_passed(own.thread + TILE.x);
+        face[3] = read_passed(own.thread + TILE.x + 1u);
+    }
+    return face;
+}
+
+// Takes a sweep's input one layer above `layer`, and returns its output there.
+fn sweep(own: Column, index: u32, layer: i32, front: ptr<function, Front>, upper: Face) -> Value {
+    let left = job.count - index;
+    let begun = layer - own.first + i32(left);
+    let here = wrapped(layer);
+    let value = (*front).values[0];
+    var force = Value(0.0);
+    if begun >= 0 && index < own.elements {
+        force = advance(front, upper, read_phase(job.grid, i32(here), own.near.y, own.near.x), own.thread);
+    } else {
+        (*front).values = upper;
+    }
+    workgroupBarrier();
+    if begun < 1 || index >= own.nodes {
+        return Value(0.0);
+    }
+    let at = place_of(own.slot, here, own.near.y, own.near.x);
+    let load = value_of(vec3(residual[at.x], residual[at.y], residual[at.z]));
+    let node_scale = read_scale(job.grid, job.scale_components, here, own.near.y, own.near.x);
+    let defect = select(load - (force + borrowed(own.thread)), Value(0.0), node_scale == Value(0.0));
+    let relaxed = value + job.weights[index] * node_scale * defect;
+    if left == 1u && own.nodes == SWEEPS {
+        for (var unknown = 0u; unknown < UNKNOWNS; unknown++) {
+            result[at[unknown]] = components_of(select(relaxed, defect, job.ends_in_defect != 0u))[unknown];
+            if job.ends_in_defect != 0u {
+                smoothed[at[unknown]] = components_of(value)[unknown];
+            }
+        }
+        product += inner(relaxed, load);
+    }
+    return relaxed;
+}
+
+fn work(group: Group, thread: u32) {
+    if group.number >= job.workgroups {
+        return;
+    }
+    let size = vec2(job.grid.columns, job.grid.rows);
+    let across = vec2(1u, DIMENSION - 2u);
+    let owned = TILE - (2u * SWEEPS - 1u) * across;
+    let local = vec2(thread % TILE.x, thread / TILE.x);
+    let origin = vec2(group.number % job.tiles.x, group.number / job.tiles.x % job.tiles.y) * owned;
+    // The threads before this one and after it. A tile that overhangs the grid has fewer.
+    let before = select(vec2(i32(SWEEPS)), vec2<i32>(local), across == vec2(1u));
+    let after = select(before, vec2<i32>(min(owned, size - origin) + 2u * SWEEPS - 1u) - before, across == vec2(1u));
+    let ahead = min(min(after.x, after.y), i32(SWEEPS));
+    let behind = min(before.x, before.y);
+    let near = (origin + local + SWEEPS * (size - across)) % size;
+    let far = (near + 1u) % size;
+    let first = i32(group.number / (job.tiles.x * job.tiles.y) * job.march);
+    let end = min(first + i32(job.march), i32(job.grid.layers));
+    let own = Column(thread, group.slot, near, first, u32(max(min(behind + 1, ahead), 0)), u32(max(min(behind, ahead), 0)));
+
+    var leading = Front();
+    var second = Front();
+    var third = Front();
+    for (var layer = first - i32(job.count) - 1; layer < end + i32(job.count) - 1; layer++) {
+        var upper = Face();
+        if own.elements > 0u {
+            upper = read_face(own.slot, i32(wrapped(layer + 1)), near, far);
+        }
+        var value = sweep(own, 0u, layer, &leading, upper);
+        if job.count > 1u {
+            value = sweep(own, 1u, layer - 1, &second, passed_face(own, value));
+        }
+        if SWEEPS > 2u && job.count > 2u {
+            value = sweep(own, 2u, layer - 2, &third, passed_face(own, value));
+        }
+        workgroupBarrier();
+    }
+    if job.partials_per_slot > 0u {
+        let sum = workgroup_sum(thread, product);
+        if thread == 0u {
+            partials[own.slot * job.partials_per_slot + group.number] = sum;
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! The embedded elements' integration. The host sums the elements into rows while the device makes the next.
+
+use nalgebra::Matrix6;
+use rayon::prelude::*;
+
+use super::allocator::{Allocator, Fitted};
+use super::cuts::{Purpose, Sent, Voxel, Walk, tables};
+use super::device::Device;
+use super::relay::{Errand, Route, relay};
+use super::shaders::Kernel;
+use super::uniforms::Cuts;
+use crate::fem::boundary::Load;
+use crate::fem::embedded::EmbeddedMesh;
+use crate::fem::embedded::element::{Integrated, Integrator, Values, Variation, imposed_strain, packed};
+use crate::fem::embedded::rows::Rows;
+use crate::fem::embedded::sampler::Part;
+use crate::fem::embedded::stream::Stream;
+use crate::support::error::Error;
+
+struct Elements<'a>(&'a EmbeddedMesh, Integrator<'a>);
+
+impl Elements<'_> {
+    /// Of the matrix and of the forces.
+    fn lengths(&self, functions: usize) -> [usize; 2] {
+        let unknowns = self.0.space.unknowns();
+        [packed(functions, 0) * unknowns * unknowns, functions * self.cases() * unknowns]
+    }
+
+    fn integrated(&self, voxel: &Voxel, outputs: &[f64]) -> Integrated {
+        let [matrix, forces] = self.lengths(voxel.functions);
+        let (matrix, rest) = outputs.split_at(matrix);
+        let (forces, floors) = rest.split_at(forces);
+        let mut floors = floors.iter();
+        let volumes = voxel.pieces.iter().map(|piece| {
+            let floor = piece.is_sampled.then(|| floors.next()).flatten().unwrap_or(&0.0);
+            (piece.law, [piece.volume, piece.volume * f64::from(!self.0.laws[piece.law].is_void()) + floor])
+        });
+        Integrated { values: Values { matrix: matrix.to_vec(), forces: forces.to_vec() }, volumes: volumes.collect() }
+    }
+}
+
+impl Purpose for Elements<'_> {
+    fn mesh(&self) -> &EmbeddedMesh {
+        self.0
+    }
+
+    fn cases(&self) -> usize {
+        self.1.loads.len()
+    }
+
+    fn law(&self, index: usize) -> ([Matrix6<f64>; 3], Vec<f64>) {
+        let (space, law, plain) = (self.0.space, &self.1.materials.laws[index], &self.1.plain[index]);
+        let stresses = self.1.loads.iter().flat_map(|&load| {
+            let stress = law.mean * imposed_strain(law, load);
+            (0..3 * space.unknowns())
+                .map(move |at| if at % 3 < space.dimension { stress[space.measure(at / 3, at % 3)] } else { 0.0 })
+        });
+        (self.1.tensors(index), plain.matrix.iter().chain(&plain.forces).copied().chain(stresses).collect())
+    }
+
+    fn takes(&self, _: usize, _: &Part) -> bool {
+        true
+    }
+
+    fn outputs(&self, functions: usize, parts: usize) -> usize {
+        self.lengths(functions).iter().sum::<usize>() + parts
+    }
+
+    fn cost(&self, part: &Part, threads: usize) -> [usize; 2] {
+        [0, packed(part.functions, 0).div_ceil(threads) * (part.places.len() + 32) + 4 * part.functions]
+    }
+}
+
+struct Integrating<'a> {
+    walk: Walk<'a, Elements<'a>>,
+    stream: Stream<'a>,
+    going: &'a (dyn Fn() -> bool + Sync),
+}
+
+impl Route for Integrating<'_> {
+    type Uniform = Cuts;
+    type Note = Sent;
+    const KERNEL: Kernel = Kernel::Integrate;
+    const STAGE: &'static str = "integration";
+
+    fn more(&mut self) -> Fitted<Vec<(Errand<Cuts>, Sent)>> {
+        if (self.going)() { Ok(self.walk.more()) } else { Err(Error::Interrupted.into()) }
+    }
+
+    fn take(&mut self, Sent(voxels, end): Sent, outputs: &[f64]) {
+        let integrated = |own: &Voxel| (own.address, self.walk.purpose.integrated(own, &outputs[own.outputs.clone()]));
+        self.stream.advance(voxels.par_iter().map(integrated).collect(), end);
+    }
+}
+
+/// As [`crate::fem::embedded::assembly::assemble`]. `None` leaves it to the host.
+pub fn assemble(
+    device: &Device,
+    mesh: &EmbeddedMesh,
+    (loads, variation): (&[Load], Option<&Variation>),
+    going: &(dyn Fn() -> bool + Sync),
+) -> Fitted<Option<Rows>> {
+    let integrator = || Integrator::new(mesh, loads, variation);
+    let (purpose, stream) = (&Elements(mesh, integrator()), Stream::new(mesh, integrator()));
+    let (tables, law_length) = tables(purpose);
+    let mut route =
+        Integrating { walk: Walk { purpose, law_length, starts: stream.starts.clone(), done: 0 }, stream, going };
+    let is_done = relay(&Allocator::new(device, 0), mesh.space, Some(&tables), &mut route)?;
+    Ok(is_done.then(|| rayon::scope(|_| route.stream.finish())))
+}

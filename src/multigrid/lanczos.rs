@@ -1,0 +1,43 @@
+//! The steps of Lanczos on a scaled coarse operator.
+
+use super::matrix::Matrix;
+use crate::support::buffer::dot;
+
+/// Lanczos has spanned an invariant space once its next vector is this short.
+pub const EXHAUSTED: f64 = 1e-4;
+
+/// For each step of Lanczos, the length of its vector before that is normalized, and the vector's Rayleigh quotient.
+pub type Steps = Vec<[f64; 2]>;
+
+/// Lanczos on `R A R`, where `R` is the root of a diagonal `scale`.
+pub struct Task<'a> {
+    pub level: usize,
+    pub operator: &'a Matrix,
+    pub scale: &'a [f32],
+    pub start: &'a [f32],
+    pub steps: usize,
+}
+
+impl Task<'_> {
+    pub fn on_host(&self) -> Steps {
+        let roots: Vec<f32> = self.scale.iter().map(|scale| scale.sqrt()).collect();
+        let (mut next, mut current, mut scaled) = (self.start.to_vec(), vec![0.0; roots.len()], vec![0.0; roots.len()]);
+        let step = |_| {
+            let length = Some(dot(&next, &next).sqrt()).filter(|&length| length >= EXHAUSTED)?;
+            std::mem::swap(&mut current, &mut next);
+            for ((current, scaled), root) in current.iter_mut().zip(&mut scaled).zip(&roots) {
+                *current *= length.recip() as f32;
+                *scaled = *current * root;
+            }
+            self.operator.multiply(1, &scaled, &mut next, |start, products, previous| {
+                for ((value, product), root) in previous.iter_mut().zip(products).zip(&roots[start..]) {
+                    *value = product * root - length as f32 * *value;
+                }
+            });
+            let along = dot(&next, &current);
+            next.iter_mut().zip(&current).for_each(|(next, current)| *next -= along as f32 * current);
+            Some([length, along])
+        };
+        (0..self.steps).map_while(step).collect()
+    }
+}

@@ -265,6 +265,7 @@ def host() -> Ratios:
         timing = json.loads(brief.stdout)["timing"]
         print(f"{shape} {side}", *(f"{name} {1e3 * seconds:.0f} ms;" for name, seconds in timing["stages"].items()))
         ratios[f"host's part of a gpu solve / cpu solve, {shape} {side}"] = timing["host"] / whole
+        ratios[f"host's work beside the device / cpu solve, {shape} {side}"] = timing["overlapped"] / whole
     return ratios
 
 

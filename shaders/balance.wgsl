@@ -45,11 +45,12 @@ fn work(group: Group, thread: u32) {
     let point = job.first_row + row;
     let own = solution_at(group.slot, point);
     var force = imposed(row, job.load);
+    let origin = first_value(row);
     let end = select(pattern[2u * row + 2u], 0u, job.is_at_rest != 0u);
     for (var entry = pattern[2u * row]; entry < end; entry++) {
         let moved = solution_at(group.slot, pattern[entry]) - own;
         for (var moves = 0u; moves < UNKNOWNS; moves++) {
-            force += moved[moves] * block_column(row, entry, moves);
+            force += moved[moves] * block_column(origin + entry * BLOCK, moves);
         }
     }
     for (var unknown = 0u; unknown < UNKNOWNS && is_inside; unknown++) {

@@ -22,17 +22,14 @@ fn floor_of(part: Part, function: u32) -> f64 {
     return tables[MATRIX_FLOOR] * squares;
 }
 
-fn add_block(voxel: Voxel, part: Part, later: u32, earlier: u32) {
-    var x = Triple();
-    var y = Triple();
-    var z = Triple();
-    for (var at = part.gradients; at < part.confined; at += 3u * part.functions) {
-        let feels = result_triple(at + 3u * later);
-        let moves = result_triple(at + 3u * earlier);
-        x += moves.x * feels;
-        y += moves.y * feels;
-        z += moves.z * feels;
-    }
+// By the axis that moves, the integrals of the products of two functions' gradients.
+alias Products = mat3x3<f64>;
+
+fn outer(feels: Triple, moves: Triple) -> Products {
+    return Products(moves.x * feels, moves.y * feels, moves.z * feels);
+}
+
+fn add_block(voxel: Voxel, part: Part, later: u32, earlier: u32, products: Products) {
     let feels = result_triple(part.integrals + 4u * later);
     let moves = result_triple(part.integrals + 4u * earlier) / max(part.volume, 1e-300);
     let plain = part.law + PLAIN + BLOCK * packed(later % CORNERS, min(earlier % CORNERS, later % CORNERS));
@@ -42,11 +39,31 @@ fn add_block(voxel: Voxel, part: Part, later: u32, earlier: u32) {
     }
     for (var entry = 0u; entry < BLOCK; entry++) {
         let at = part.spare + 9u * entry;
-        let within = dot(result_triple(at), x) + dot(result_triple(at + 3u), y) + dot(result_triple(at + 6u), z);
+        let within = dot(result_triple(at), products[0]) + dot(result_triple(at + 3u), products[1])
+            + dot(result_triple(at + 6u), products[2]);
         let rest = at + TENSOR;
         let on_mean = moves.x * result_triple(rest) + moves.y * result_triple(rest + 3u) + moves.z * result_triple(rest + 6u);
         results[voxel.outputs + BLOCK * packed(part.first + later, part.first + earlier) + entry] +=
             within + dot(on_mean, feels) + share * tables[plain + entry];
+    }
+}
+
+// Takes two functions from each of these on, which halves what is read.
+fn add_blocks(voxel: Voxel, part: Part, later: u32, earlier: u32) {
+    var sums = array<Products, 4>();
+    for (var at = part.gradients; at < part.confined; at += 3u * part.functions) {
+        let feels = array(result_triple(at + 3u * later), result_triple(at + 3u * later + 3u));
+        let moves = array(result_triple(at + 3u * earlier), result_triple(at + 3u * earlier + 3u));
+        sums[0] += outer(feels[0], moves[0]);
+        sums[1] += outer(feels[1], moves[0]);
+        sums[2] += outer(feels[1], moves[1]);
+        sums[3] += outer(feels[0], moves[1]);
+    }
+    add_block(voxel, part, later, earlier, sums[0]);
+    add_block(voxel, part, later + 1u, earlier, sums[1]);
+    add_block(voxel, part, later + 1u, earlier + 1u, sums[2]);
+    if later > earlier {
+        add_block(voxel, part, later, earlier + 1u, sums[3]);
     }
 }
 
@@ -66,11 +83,11 @@ fn work(group: Group, thread: u32) {
         let part = part_of(voxel, index);
         sample_part(voxel, part, thread);
         var later = 0u;
-        for (var pair = thread; pair < packed(part.functions, 0u); pair += THREADS) {
+        for (var pair = thread; pair < packed(part.functions / 2u, 0u); pair += THREADS) {
             while packed(later + 1u, 0u) <= pair {
                 later++;
             }
-            add_block(voxel, part, later, pair - packed(later, 0u));
+            add_blocks(voxel, part, 2u * later, 2u * (pair - packed(later, 0u)));
         }
         for (var at = thread; at < part.functions * each; at += THREADS) {
             let stress = table_triple(part.law + PLAIN_FORCES + CORNERS * each + 3u * (at % each));

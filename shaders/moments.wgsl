@@ -7,7 +7,7 @@ const GRADIENT = 3u * UNKNOWNS;
 // Leaves a point's gradient less the mean one, and then that times the tensor.
 fn find_rest(voxel: Voxel, part: Part, point: u32, number: u32, outputs: u32) {
     let at = part.spare + 2u * TENSOR + 2u * GRADIENT * (point * job.cases + number);
-    let root = sqrt(inputs[part.places + 4u * point + 3u]);
+    let root = results[part.confined + 2u * point + 1u];
     for (var unknown = 0u; unknown < UNKNOWNS; unknown++) {
         var own = Triple();
         var mean = Triple();
@@ -54,7 +54,7 @@ fn work(group: Group, thread: u32) {
             }
             results[outputs + 1u + job.cases * GRADIENT + thread] = sum;
         } else if thread == THREADS - 1u {
-            results[outputs] = confinement_of(part).x;
+            results[outputs] = confinement.x;
         }
         storageBarrier();
     }

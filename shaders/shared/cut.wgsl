@@ -2,7 +2,7 @@
 //
 // A workgroup takes one voxel, a part at a time. `cuts.rs` tells how the records are laid out.
 
-const THREADS = 64u * (DIMENSION - 1u);
+const THREADS = 64u;
 const CORNERS = 1u << DIMENSION;
 // A tensor is [unknown that moves][unknown that feels][axis that moves][axis that feels].
 const TENSOR = 9u * UNKNOWNS * UNKNOWNS;
@@ -23,14 +23,14 @@ struct Cuts {
 
 alias Job = Cuts;
 
-// The voxel's sides and their inverses, four constants, and then the laws.
+// The inverses of the voxel's sides, four constants, and then the laws.
 @group(0) @binding(5) var<storage, read> tables: array<f64>;
 
-const MATRIX_WEIGHT = 6u;
-const FLOOR = 7u;
-const MATRIX_FLOOR = 8u;
-const NEAREST = 9u;
-const LAWS = 10u;
+const MATRIX_WEIGHT = 3u;
+const FLOOR = 4u;
+const MATRIX_FLOOR = 5u;
+const NEAREST = 6u;
+const LAWS = 7u;
 
 // Where a voxel's values start in each array.
 struct Voxel {
@@ -53,12 +53,18 @@ struct Part {
     volume: f64,
     points: u32,
     places: u32,
-    // In `results`: [point][function][axis], a confinement for each point, [function][axis and square], and what follows.
+    // In `results`: [point][function][axis], each point's confinement and the root of its weight,
+    // [function][axis and square], and what follows.
     gradients: u32,
     confined: u32,
     integrals: u32,
     spare: u32,
 }
+
+// The inverses of the voxel's sides.
+var<private> slopes: Triple;
+// That of the latest part, and its derivative by the logarithm of the ratio of shear to bulk modulus.
+var<workgroup> confinement: vec2<f64>;
 
 fn table_triple(at: u32) -> Triple {
     return Triple(tables[at], tables[at + 1u], tables[at + 2u]);
@@ -78,16 +84,15 @@ fn part_of(voxel: Voxel, index: u32) -> Part {
     let confined = voxel.scratch + 3u * points * functions;
     return Part(
         LAWS + words[at] * job.law_length, words[at + 1u] != 0u, words[at + 2u], functions, inputs[start], points, start + 1u,
-        voxel.scratch, confined, confined + points, confined + points + 4u * functions,
+        voxel.scratch, confined, confined + 2u * points, confined + 2u * points + 4u * functions,
     );
 }
 
 // Here and below, a gradient and then the value.
 fn hat(corner: u32, point: Triple) -> vec4<f64> {
     let is_far = ((vec3(corner) >> vec3(0u, 1u, 2u)) & vec3(1u)) == vec3(1u);
-    let inverse = table_triple(3u);
-    let own = select(1.0 - point * inverse, point * inverse, is_far);
-    return vec4(select(-inverse, inverse, is_far) * own.yzx * own.zxy, own.x * own.y * own.z);
+    let own = select(1.0 - point * slopes, point * slopes, is_far);
+    return vec4(select(-slopes, slopes, is_far) * own.yzx * own.zxy, own.x * own.y * own.z);
 }
 
 // The weights of Bernstein's three coefficients, for a value and for a slope.
@@ -100,7 +105,7 @@ fn bernstein_slope(at: f64) -> Triple {
 }
 
 fn curved_distance(at: u32, point: Triple) -> vec4<f64> {
-    let own = point * table_triple(3u);
+    let own = point * slopes;
     var total = vec4<f64>();
     for (var line = 0u; line < 9u; line++) {
         let coefficients = input_triple(at + 3u * line);
@@ -109,7 +114,7 @@ fn curved_distance(at: u32, point: Triple) -> vec4<f64> {
         let z = vec2(bernstein(own.z)[line / 3u], bernstein_slope(own.z)[line / 3u]);
         total += x.yxxx * y.xyxx * z.xxyx;
     }
-    return vec4(total.xyz * table_triple(3u), total.w);
+    return vec4(total.xyz * slopes, total.w);
 }
 
 fn distance_to(voxel: Voxel, surface: u32, point: Triple) -> vec4<f64> {
@@ -147,9 +152,10 @@ fn weigh_fields(voxel: Voxel, start: u32, point: Triple, thickness: ptr<function
     write_weight(start, total);
     for (var surface = 0u; surface < voxel.surfaces; surface++) {
         let distance = distance_to(voxel, surface, point);
+        let ones = words[voxel.words + 4u * surface + 1u];
         var ramp = vec4<f64>();
         for (var corner = 0u; corner < CORNERS; corner++) {
-            ramp += f64((words[voxel.words + 4u * surface + 1u] >> corner) & 1u) * hat(corner, point);
+            ramp += f64((ones >> corner) & 1u) * hat(corner, point);
         }
         let inverse = 1.0 / max(distance.w, tables[NEAREST]);
         let weight = vec4(ramp.xyz - distance.xyz * (ramp.w * inverse), ramp.w) * inverse;
@@ -184,7 +190,8 @@ fn sample_point(voxel: Voxel, part: Part, index: u32) {
     } else {
         write_weight(start, total);
     }
-    results[part.confined + index] = confined;
+    results[part.confined + 2u * index] = confined;
+    results[part.confined + 2u * index + 1u] = root;
     for (var at = start; at < start + 3u * part.functions; at += 3u * CORNERS) {
         let share = results[at + 3u] / total.w;
         let slope = (result_triple(at) - total.xyz * share) / total.w;
@@ -195,11 +202,10 @@ fn sample_point(voxel: Voxel, part: Part, index: u32) {
     }
 }
 
-// The part's confinement, and its derivative by the logarithm of the ratio of shear to bulk modulus.
 fn confinement_of(part: Part) -> vec2<f64> {
     var sums = vec2<f64>();
     for (var index = 0u; index < part.points; index++) {
-        let confined = results[part.confined + index];
+        let confined = results[part.confined + 2u * index];
         sums += inputs[part.places + 4u * index + 3u] * confined * vec2(1.0, 1.0 - confined);
     }
     return sums / max(part.volume, 1e-300);
@@ -208,27 +214,28 @@ fn confinement_of(part: Part) -> vec2<f64> {
 // Leaves the gradients and their integrals. From `part.spare` on it leaves the tensor that the varying strain meets, and
 // the rest of the stiffness, which only the mean strain does.
 fn sample_part(voxel: Voxel, part: Part, thread: u32) {
+    slopes = table_triple(0u);
     for (var index = thread; index < part.points; index += THREADS) {
         sample_point(voxel, part, index);
     }
     storageBarrier();
-    for (var task = thread; task < part.functions + TENSOR / 9u; task += THREADS) {
-        if task < part.functions {
-            var sums = vec4<f64>();
-            for (var index = 0u; index < part.points; index++) {
-                let gradient = result_triple(part.gradients + 3u * (index * part.functions + task));
-                sums += vec4(sqrt(inputs[part.places + 4u * index + 3u]) * gradient, dot(gradient, gradient));
-            }
-            write_weight(part.integrals + 4u * task, sums);
-            continue;
+    for (var function = thread; function < part.functions; function += THREADS) {
+        var sums = vec4<f64>();
+        for (var index = 0u; index < part.points; index++) {
+            let gradient = result_triple(part.gradients + 3u * (index * part.functions + function));
+            sums += vec4(results[part.confined + 2u * index + 1u] * gradient, dot(gradient, gradient));
         }
-        let confinement = confinement_of(part);
-        for (var at = 9u * (task - part.functions); at < 9u * (task - part.functions + 1u); at += 3u) {
-            let excess = table_triple(part.law + TENSOR + at);
-            let added = confinement.x * excess + confinement.y * table_triple(part.law + 2u * TENSOR + at);
-            write_triple(part.spare + at, table_triple(part.law + at) + added);
-            write_triple(part.spare + TENSOR + at, excess - added);
-        }
+        write_weight(part.integrals + 4u * function, sums);
+    }
+    if thread == THREADS - 1u {
+        confinement = confinement_of(part);
+    }
+    workgroupBarrier();
+    for (var at = thread; at < TENSOR; at += THREADS) {
+        let excess = tables[part.law + TENSOR + at];
+        let added = dot(confinement, vec2(excess, tables[part.law + 2u * TENSOR + at]));
+        results[part.spare + at] = tables[part.law + at] + added;
+        results[part.spare + TENSOR + at] = excess - added;
     }
     storageBarrier();
 }

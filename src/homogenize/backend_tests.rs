@@ -372,9 +372,8 @@ fn a_failing_device_is_an_error_and_under_auto_the_cpu_takes_over() {
         }),
     ];
     let mesh = mesh(&[40, 30], [1.0; 3], &ISOTROPIC, &Settings::default());
-    for ((fault, tamper), backend) in
-        faults.into_iter().flat_map(|fault| [(fault, Backend::Gpu), (fault, Backend::Auto)])
-    {
+    let ways = [(Backend::Gpu, false), (Backend::Auto, false), (Backend::Auto, true)];
+    for ((fault, tamper), (backend, in_batch)) in faults.into_iter().flat_map(|fault| ways.map(|way| (fault, way))) {
         let Some(mut device) = Device::for_test() else { return };
         device.tamper = tamper;
         let watcher = |progress: crate::solver::Progress| {
@@ -385,7 +384,9 @@ fn a_failing_device_is_an_error_and_under_auto_the_cpu_takes_over() {
         };
         let (settings, mut warnings) = (Settings { backend, ..Settings::default() }, Vec::new());
         let request = Request { settings: &settings, watcher: &watcher, keep_displacements: false };
-        let outcome = run(&VoxelCell(&mesh, &Memo::default()), false, Some(device.clone()), request, &mut warnings);
+        let mut solve =
+            || run(&VoxelCell(&mesh, &Memo::default()), false, Some(device.clone()), request, &mut warnings);
+        let outcome = if in_batch { Company::default().attend(solve) } else { solve() };
         if backend == Backend::Gpu {
             assert!(matches!(outcome, Err(Error::Device(_) | Error::Numerical(_))), "{fault}");
             continue;

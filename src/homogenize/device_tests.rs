@@ -10,8 +10,9 @@ use crate::backend::gpu::{self, Device, Gpu, StagedRows};
 use crate::backend::{EmbeddedProblem, RowSystem};
 use crate::fem::boundary::{Load, load_groups};
 use crate::fem::embedded::element::Variation;
+use crate::fem::embedded::moments::Question;
 use crate::fem::embedded::sensitivity::open_energies;
-use crate::fem::embedded::{EmbeddedMesh, Scene};
+use crate::fem::embedded::{Contents, EmbeddedMesh, Scene};
 use crate::model::geometry::{Particle, Particles, Shape};
 use crate::model::grid::Grid;
 use crate::model::material::Phases;
@@ -48,9 +49,12 @@ fn mesh(shape: Shape, dimension: usize, phases: &[&str], settings: &Settings) ->
     for [x, y, z] in [[0.21, 0.3, 0.9], [0.68, 0.58, 0.83]] {
         particles.list.push(Particle { centre: [x, y, z * (dimension - 2) as f64], radius });
     }
-    let embedding = Embedding::new(&particles, &Phases::parse(phases).unwrap(), settings).unwrap();
-    let voxels = if dimension == 2 { [37, 29, 1] } else { [9, 8, 6] };
-    let scene = Scene::of_particles(&particles, &embedding.bodies, voxels, settings.boundary != Boundary::Periodic);
+    embed(&particles, if dimension == 2 { [37, 29, 1] } else { [9, 8, 6] }, phases, settings)
+}
+
+fn embed(particles: &Particles, voxels: [usize; 3], phases: &[&str], settings: &Settings) -> EmbeddedMesh {
+    let embedding = Embedding::new(particles, &Phases::parse(phases).unwrap(), settings).unwrap();
+    let scene = Scene::of_particles(particles, &embedding.bodies, voxels, settings.boundary != Boundary::Periodic);
     EmbeddedMesh::new(scene, &embedding.medium.laws)
 }
 
@@ -81,23 +85,42 @@ fn assert_close<T: Copy + Into<f64>>(found: &[T], exact: &[T], tolerance: f64) {
     assert!(difference <= tolerance * size, "{difference} in {size}");
 }
 
+fn assert_same_rows(device: &Device, mesh: &EmbeddedMesh, job: (&[Load], Option<&Variation>)) {
+    let found = gpu::assemble(device, mesh, job, &|| true).unwrap().unwrap();
+    let exact = integrate(mesh, job, None, request(&Settings::default())).unwrap();
+    assert_close(&found.fractions, &exact.fractions, 1e-12);
+    assert_close(found.unrelaxed.as_slice(), exact.unrelaxed.as_slice(), 1e-12);
+    assert_eq!(found.lines.len(), exact.lines.len());
+    for (found, exact) in found.lines.iter().zip(&exact.lines) {
+        assert!((found.first, &found.columns, &found.kinds) == (exact.first, &exact.columns, &exact.kinds));
+        assert_close(&found.values, &exact.values, 2e-7);
+        assert_close(&found.forces, &exact.forces, 1e-10);
+    }
+}
+
+#[test]
+fn voxels_too_crowded_for_a_workgroup_are_left_to_the_host() {
+    let Some(device) = device() else { return };
+    let mut particles = Particles::new(Shape::Spheres);
+    for at in 0..27 {
+        let centre = [at % 3, at / 3 % 3, at / 9].map(|step| 0.15 + 0.051 * f64::from(step));
+        particles.list.push(Particle { centre, radius: 0.025 });
+    }
+    let mesh = &embed(&particles, [8; 3], &FILLED, &Settings::default());
+    let question = Question { mesh, cases: 1, value: &|_, _| 1.0, is_wanted: &|_| true, of_dilatation: true };
+    let blended = mesh.numbering.all_nodes().filter(|&voxel| matches!(mesh.contents(voxel), Contents::Blended(_)));
+    assert!((1..blended.count()).contains(&gpu::answer(Some(&device), &question).0.len()));
+    assert_same_rows(&device, mesh, (&loads(mesh), None));
+}
+
 #[test]
 fn the_device_integrates_the_hosts_rows() {
     let Some(device) = device() else { return };
-    for (mesh, settings) in meshes() {
+    for (mesh, _) in meshes() {
         let halves = mesh.laws.iter().map(|law| law.plus(-0.5, law)).collect();
         let variation = Variation { materials: mesh.with_laws(halves), tilts: vec![1.0, -1.0] };
         for job in [(&loads(&mesh)[..], None), (&[Load::Rest, Load::Strain(0, 1)][..], Some(&variation))] {
-            let found = gpu::assemble(&device, &mesh, job, &|| true).unwrap().unwrap();
-            let exact = integrate(&mesh, job, None, request(&settings)).unwrap();
-            assert_close(&found.fractions, &exact.fractions, 1e-12);
-            assert_close(found.unrelaxed.as_slice(), exact.unrelaxed.as_slice(), 1e-12);
-            assert_eq!(found.lines.len(), exact.lines.len());
-            for (found, exact) in found.lines.iter().zip(&exact.lines) {
-                assert!((found.first, &found.columns, &found.kinds) == (exact.first, &exact.columns, &exact.kinds));
-                assert_close(&found.values, &exact.values, 2e-7);
-                assert_close(&found.forces, &exact.forces, 1e-10);
-            }
+            assert_same_rows(&device, &mesh, job);
         }
     }
 }

@@ -45,7 +45,8 @@ impl FirstLevel<'_> {
         let levels = stage("lower levels", || {
             specialize!(space, coarse_levels::<P, C, M>(self.bodies(), binder, [compact, is_halved], helper))
         });
-        if compact {
+        // With a device, the vectors that come next are not the host's.
+        if compact && !helper.keeps_operators() {
             crate::support::memory::release_unused();
         }
         Hierarchy { space, levels, fit: Fit::Close }

@@ -15,6 +15,8 @@ pub struct Timing {
     pub host: f64,
     /// With work queued on it.
     pub device: f64,
+    /// The part of that in which the host worked too. A faster device would add it to `host`.
+    pub overlapped: f64,
     pub compiling: f64,
     /// The parts of `host`.
     pub stages: BTreeMap<&'static str, f64>,
@@ -78,6 +80,11 @@ pub fn stage<T>(name: &'static str, work: impl FnOnce() -> T) -> T {
     let outcome = work();
     lap(|own| own.stage = outer.unwrap_or(own.stage));
     outcome
+}
+
+/// The host has worked so long beside the device.
+pub fn overlap(seconds: f64) {
+    lap(|own| own.timing.overlapped += seconds);
 }
 
 /// Work was submitted, or was seen to be done. The thread must not leave the device alone for long in between, since

@@ -214,7 +214,9 @@ fn seeds_are_added_until_the_interval_is_narrow() {
 #[test]
 fn a_study_runs_on_the_device() {
     if has_adapter() {
-        let folder = folder_with(|study| study["sweep"] = json!({"seed": [1, 2, 3], "backend": ["gpu", "cpu"]}));
+        let folder = folder_with(|study| {
+            study["sweep"] = json!({"mesh": ["grid", "embedded"], "seed": [1, 2, 3], "backend": ["gpu", "cpu"]})
+        });
         folder.ok("batch study.json --out out");
         for pair in records(&folder, "out/results.jsonl").chunks(2) {
             assert_eq!(pair[0]["backend"], "gpu");

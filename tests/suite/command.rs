@@ -124,6 +124,20 @@ fn ranges_defaults_and_files_give_the_same_phases() {
 
 #[cfg(target_os = "linux")]
 #[test]
+fn double_precision_on_the_device_can_be_turned_off() {
+    let folder = Folder::new();
+    folder.write("cell.csv", "x,y,r\n0.5,0.5,0.3\n");
+    let line = "solve cell.csv --mesh embedded --grid 16 --phase matrix:E=1,nu=0.4 --phase particle:E=90,nu=0.2 --backend gpu --json";
+    if has_adapter() {
+        let [with, without, wrong] =
+            ["1", "0", "no"].map(|value| folder.run_with(line, &[("MODULI_GPU_DOUBLES", value)]));
+        let young = |out: &str| serde_json::from_str::<Value>(out).unwrap()["young"].clone();
+        assert_near(young(&with.out), young(&without.out).as_f64().unwrap(), 1e-4);
+        assert!(wrong.errors.contains("set it to 0 or 1"), "{}", wrong.errors);
+    }
+}
+
+#[test]
 fn without_a_driver_auto_is_quiet_and_gpu_fails_clearly() {
     let (folder, no_driver) = (folder(), [("VK_ICD_FILENAMES", "/nonexistent"), ("VK_DRIVER_FILES", "/nonexistent")]);
     let auto = folder.run_with(&format!("solve cell.txt {TWO} --json"), &no_driver);

@@ -239,3 +239,15 @@ fn bad_options_are_refused_by_name() {
     folder.write("cell.csv", "x,y,r\n0.5,0.5,0.2\n");
     folder.refuses(&format!("solve cell.csv {PBX} --grains particle --film 0.1"), &["for images"]);
 }
+
+#[test]
+fn the_device_integrates_curved_surfaces_like_the_cpu() {
+    let spheres = [[0.25, 0.3, 0.3, 0.33], [0.72, 0.7, 0.7, 0.36]];
+    for (size, dimension, balls) in [(40, 2, &DISKS[..]), (16, 3, &spheres)].into_iter().filter(|_| has_adapter()) {
+        let folder = picture(size, dimension, |point| ball_at(point, balls));
+        let options = "--physics conduction --phase 0:k=1 --phase 1..99:k=1000 --film 0.2 --tol 1e-6";
+        let [found, exact] = ["gpu", "cpu"].map(|backend| solve(&folder, &format!("{options} --backend {backend}")));
+        assert_same(&matrix_of(&found["conductivity"]), &matrix_of(&exact["conductivity"]), 2e-6);
+        assert_near(found["discretization_error"].clone(), exact["discretization_error"].as_f64().unwrap(), 0.05);
+    }
+}

@@ -49,10 +49,10 @@ impl Devices {
             return json!({ "schema": SCHEMA, "adapters": adapters, "threads": threads }).into();
         }
         let describe = |(index, adapter): (usize, &AdapterSummary)| {
-            let AdapterSummary { name, kind, api, driver, max_workgroups, f16, .. } = adapter;
+            let AdapterSummary { name, kind, api, driver, max_workgroups, f16, f64, .. } = adapter;
             let (binding, buffer) = (readable(adapter.max_binding_bytes), readable(adapter.max_buffer_bytes));
             format!(
-                "{index}: {name} ({kind}, {api})\n   driver {driver}\n   binding {binding}, buffer {buffer}, {max_workgroups} workgroups a side, f16 {f16}\n"
+                "{index}: {name} ({kind}, {api})\n   driver {driver}\n   binding {binding}, buffer {buffer}, {max_workgroups} workgroups a side, f16 {f16}, f64 {f64}\n"
             )
         };
         let choice = match adapters.first() {
@@ -87,12 +87,10 @@ fn describe(measurement: &Measurement, device: &str) -> String {
         let seconds = seconds.as_f64().unwrap_or(0.0);
         row(name, [format!("{:.1}", 1e3 * seconds), format!("{:.1}%", 100.0 * seconds / cpu_seconds)])
     };
-    let stages = gpu.timing["stages"]
-        .as_object()
-        .into_iter()
-        .flatten()
-        .map(stage)
-        .chain([stage((&"all".into(), &gpu.timing["host"]))]);
+    let stages = gpu.timing["stages"].as_object().into_iter().flatten().map(stage).chain([
+        stage((&"all".into(), &gpu.timing["host"])),
+        stage((&"and beside the device".into(), &gpu.timing["overlapped"])),
+    ]);
     lines += &text::table(
         &std::iter::once(row("on the host, with the device idle", ["ms", "of the CPU's solve"]))
             .chain(stages)

@@ -1,13 +1,12 @@
 //! What a device does for the set-up of the coarse levels, and keeps of it.
 
-use super::allocator::{Allocator, Failure, Fitted};
 use super::coarse::Operators;
-use super::condensation::condense;
+use super::doubles::{condense, project};
 use super::lanczos::lanczos;
 use super::lines::Part;
-use super::projection::project;
-use super::recorder::Recorder;
-use super::shaders::Variant;
+use super::runtime::allocator::{Allocator, Failure, Fitted};
+use super::runtime::recorder::Recorder;
+use super::runtime::shaders::Variant;
 use crate::backend::parameters::GPU;
 use crate::multigrid::helper::{Condensation, Helper, Projection};
 use crate::multigrid::lanczos::{Steps, Task};
@@ -84,7 +83,7 @@ impl Helper for Assistant<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::backend::gpu::device::Device;
+    use crate::backend::gpu::Device;
     use crate::model::settings::Physics;
     use crate::multigrid::matrix::{Halved, Matrix};
     use nalgebra::DMatrix;

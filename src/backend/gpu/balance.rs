@@ -1,12 +1,12 @@
 //! The true residuals and the energies of an embedded mesh.
 
-use super::allocator::{Allocator, Fitted};
 use super::fine::{Field, Fine};
 use super::lines::Part;
-use super::recorder::{Job, Recorder};
-use super::region::Region;
-use super::shaders::Kernel;
-use super::uniforms;
+use super::runtime::allocator::{Allocator, Fitted};
+use super::runtime::recorder::{Job, Recorder};
+use super::runtime::region::Region;
+use super::runtime::shaders::Kernel;
+use super::runtime::uniforms;
 use crate::fem::boundary::Load;
 use crate::fem::embedded::rows::Rows;
 use crate::solver::Measured;

@@ -4,12 +4,12 @@ use std::collections::HashMap;
 
 use bytemuck::Zeroable;
 
-use super::allocator::{Allocator, Fitted};
 use super::matrix::Uploaded;
-use super::recorder::{Pass, Recorder};
-use super::region::Region;
+use super::runtime::allocator::{Allocator, Fitted};
+use super::runtime::recorder::{Pass, Recorder};
+use super::runtime::region::Region;
+use super::runtime::uniforms::Product;
 use super::small::{Small, encoded};
-use super::uniforms::Product;
 use crate::multigrid::Hierarchy;
 use crate::multigrid::cycle::{Operation, ROLES, Step, Vector};
 use crate::multigrid::matrix::Matrix;

@@ -2,12 +2,12 @@
 
 use bytemuck::Zeroable;
 
-use super::allocator::{Allocator, Fitted};
 use super::matrix::Uploaded;
-use super::recorder::{Job, Recorder};
-use super::shaders::Kernel;
+use super::runtime::allocator::{Allocator, Fitted};
+use super::runtime::recorder::{Job, Recorder};
+use super::runtime::shaders::Kernel;
+use super::runtime::uniforms::{self, Product};
 use super::small::encoded;
-use super::uniforms::{self, Product};
 use crate::multigrid::cycle::Operation;
 use crate::multigrid::lanczos::{Steps, Task};
 use crate::support::timing::stage;

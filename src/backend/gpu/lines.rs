@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::allocator::{Allocator, Fitted};
-use super::region::Region;
+use super::runtime::allocator::{Allocator, Fitted};
+use super::runtime::region::Region;
 use crate::fem::embedded::rows::Line;
 use crate::multigrid::sparse::{CHUNK, Sparse};
 

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use bytemuck::Pod;
 
-use super::allocator::{Allocator, Fitted};
-use super::recorder::{Job, Pass, Recorder};
-use super::region::Region;
-use super::shaders::Kernel;
-use super::uniforms::Product;
+use super::runtime::allocator::{Allocator, Fitted};
+use super::runtime::recorder::{Job, Pass, Recorder};
+use super::runtime::region::Region;
+use super::runtime::shaders::Kernel;
+use super::runtime::uniforms::Product;
 use crate::backend::parameters::GPU;
 use crate::multigrid::matrix::Matrix;
 use crate::multigrid::sparse::Sparse;

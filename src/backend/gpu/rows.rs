@@ -1,14 +1,14 @@
 //! An embedded mesh on the device: its operator, and the transfers to its first coarse level.
 
-use super::allocator::{Allocator, Fitted};
 use super::assistant::Assistant;
-use super::device::Device;
 use super::fine::{Field, Fine, Stage};
 use super::lines::{Part, runs_of, runs_of_lines, upload_parts};
-use super::recorder::{Job, Pass, Recorder};
-use super::region::Region;
-use super::shaders::{Kernel, Variant};
-use super::uniforms;
+use super::runtime::allocator::{Allocator, Fitted};
+use super::runtime::device::Device;
+use super::runtime::recorder::{Job, Pass, Recorder};
+use super::runtime::region::Region;
+use super::runtime::shaders::{Kernel, Variant};
+use super::runtime::uniforms;
 use crate::backend::problem::EmbeddedProblem;
 use crate::backend::system::RowSystem;
 use crate::fem::boundary::Supports;

@@ -4,14 +4,14 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::allocator::{Allocator, Fitted};
 use super::assistant::Assistant;
-use super::device::Device;
 use super::fine::Fine;
-use super::recorder::Job;
-use super::shaders::{Kernel, Variant};
+use super::runtime::allocator::{Allocator, Fitted};
+use super::runtime::device::Device;
+use super::runtime::recorder::Job;
+use super::runtime::shaders::{Kernel, Variant};
+use super::runtime::uniforms;
 use super::transfer::Transfer;
-use super::uniforms;
 use super::voxels::{Voxels, cut_slabs};
 use crate::backend::footprint::device_bytes;
 use crate::backend::parameters::GPU;

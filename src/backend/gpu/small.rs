@@ -2,11 +2,11 @@
 
 use bytemuck::Zeroable;
 
-use super::allocator::{Allocator, Fitted};
-use super::recorder::{Job, Pass, Recorder};
-use super::region::Region;
-use super::shaders::Kernel;
-use super::uniforms;
+use super::runtime::allocator::{Allocator, Fitted};
+use super::runtime::recorder::{Job, Pass, Recorder};
+use super::runtime::region::Region;
+use super::runtime::shaders::Kernel;
+use super::runtime::uniforms;
 use crate::backend::parameters::GPU;
 use crate::multigrid::Hierarchy;
 use crate::multigrid::cycle::{Operation, ROLES, Step, Vector};

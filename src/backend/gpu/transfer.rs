@@ -1,11 +1,11 @@
 //! The split hats on the device, and the passes between them and the fine grid.
 
-use super::allocator::{Allocator, Fitted};
 use super::fine::{Field, Fine};
-use super::recorder::{Job, Pass, Recorder};
-use super::region::Region;
-use super::shaders::Kernel;
-use super::uniforms;
+use super::runtime::allocator::{Allocator, Fitted};
+use super::runtime::recorder::{Job, Pass, Recorder};
+use super::runtime::region::Region;
+use super::runtime::shaders::Kernel;
+use super::runtime::uniforms;
 use crate::multigrid::voxels::pieces::Pieces;
 use std::sync::Arc;
 

@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use super::allocator::{Allocator, Fitted, Shortage, no_room};
-use super::device::Device;
 use super::fine::{Field, Fine, Slab, Stage};
-use super::recorder::{Job, Pass, Recorder};
-use super::region::Region;
-use super::shaders::Kernel;
-use super::uniforms;
+use super::runtime::allocator::{Allocator, Fitted, Shortage, no_room};
+use super::runtime::device::Device;
+use super::runtime::recorder::{Job, Pass, Recorder};
+use super::runtime::region::Region;
+use super::runtime::shaders::Kernel;
+use super::runtime::uniforms;
 use crate::fem::boundary::Supports;
 use crate::fem::layout::Layout;
 use crate::fem::mesh::Mesh;

@@ -3,12 +3,12 @@
 use nalgebra::Matrix6;
 use rayon::prelude::*;
 
-use super::allocator::{Allocator, Fitted};
-use super::cuts::{Purpose, Sent, Voxel, Walk, tables};
-use super::device::Device;
+use super::cuts::{Purpose, Sent, THREADS, Voxel, Walk, tables};
 use super::relay::{Errand, Route, relay};
-use super::shaders::Kernel;
-use super::uniforms::Cuts;
+use crate::backend::gpu::runtime::allocator::{Allocator, Fitted};
+use crate::backend::gpu::runtime::device::Device;
+use crate::backend::gpu::runtime::shaders::Kernel;
+use crate::backend::gpu::runtime::uniforms::Cuts;
 use crate::fem::boundary::Load;
 use crate::fem::embedded::EmbeddedMesh;
 use crate::fem::embedded::element::{Integrated, Integrator, Values, Variation, imposed_strain, packed};
@@ -66,8 +66,8 @@ impl Purpose for Elements<'_> {
         self.lengths(functions).iter().sum::<usize>() + parts
     }
 
-    fn cost(&self, part: &Part, threads: usize) -> [usize; 2] {
-        [0, packed(part.functions, 0).div_ceil(threads) * (part.places.len() + 32) + 4 * part.functions]
+    fn cost(&self, part: &Part) -> [usize; 2] {
+        [0, packed(part.functions / 2, 0).div_ceil(THREADS) * (part.places.len() + 128) + 4 * part.functions]
     }
 }
 

@@ -81,7 +81,7 @@ uniforms! {
     Condense {
         first: u32,
         first_row: u32,
-        is_second: u32,
+        stage: u32,
         items: u32,
         width: u32,
         lists: u32,

@@ -1,113 +1,27 @@
-//! Adapters, and the devices opened on them. A device and its pipelines last as long as the process.
+//! A device and its pipelines, which last as long as the process.
 
-use super::visible::{self, Card, Environment};
-use crate::support::timing::{self, COMPILING};
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock, Mutex};
 
-use serde::Serialize;
 use wgpu::BufferUsages;
 
+use super::adapters::ADAPTERS;
 use super::shaders::{self, Kernel, Variant};
 use crate::backend::parameters::GPU;
 use crate::support::error::{Error, Result, bad_input};
 use crate::support::sync::lock;
-
-/// The storage buffers that the operator's kernel binds.
-const STORAGE_BUFFERS: u32 = 9;
-
-/// What `moduli devices` lists.
-#[derive(Debug, Clone, Serialize)]
-pub struct AdapterSummary {
-    pub name: String,
-    pub kind: &'static str,
-    pub api: &'static str,
-    pub driver: String,
-    pub hardware: bool,
-    pub max_binding_bytes: u64,
-    pub max_buffer_bytes: u64,
-    pub max_workgroups: u32,
-    pub f16: bool,
-    pub f64: bool,
-}
-
-fn rank(kind: wgpu::DeviceType) -> (u8, &'static str) {
-    match kind {
-        wgpu::DeviceType::DiscreteGpu => (0, "discrete"),
-        wgpu::DeviceType::IntegratedGpu => (1, "integrated"),
-        wgpu::DeviceType::VirtualGpu => (2, "virtual"),
-        wgpu::DeviceType::Other => (3, "other"),
-        wgpu::DeviceType::Cpu => (4, "software"),
-    }
-}
-
-fn descriptor() -> wgpu::InstanceDescriptor {
-    let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle();
-    descriptor.flags = wgpu::InstanceFlags::empty();
-    // Reading the environment resets the thresholds, so it comes first.
-    let mut descriptor = descriptor.with_env();
-    // Turns a nearly full card into an error, where the driver would otherwise page.
-    descriptor.memory_budget_thresholds.for_resource_creation = Some(GPU.fullest);
-    descriptor
-}
-
-/// The adapters that can run the kernels and are ours to use, best first, and a warning about that choice.
-static ADAPTERS: LazyLock<(Vec<wgpu::Adapter>, Option<String>)> = LazyLock::new(|| {
-    let all = || wgpu::Instance::new(descriptor()).enumerate_adapters(descriptor().backends);
-    let mut adapters = timing::stage(COMPILING, || pollster::block_on(all()));
-    adapters.retain(|adapter| adapter.limits().max_storage_buffers_per_shader_stage >= STORAGE_BUFFERS);
-    let card = |info: wgpu::AdapterInfo| Card {
-        vendor: info.vendor,
-        model: info.device,
-        api: info.backend.to_str(),
-        bus: info.device_pci_bus_id,
-    };
-    let cards: Vec<Card> = adapters.iter().map(|adapter| card(adapter.get_info())).collect();
-    let [visible, order] = ["CUDA_VISIBLE_DEVICES", "CUDA_DEVICE_ORDER"].map(|name| std::env::var(name).ok());
-    let environment = Environment {
-        visible: visible.as_deref(),
-        by_bus: order.as_deref() == Some("PCI_BUS_ID"),
-        uuid: &visible::uuid,
-    };
-    let (mut usable, warning) = visible::usable(&cards, &environment);
-    usable.sort_by_key(|&at| rank(adapters[at].get_info().device_type).0);
-    (usable.into_iter().map(|at| adapters[at].clone()).collect(), warning)
-});
-
-/// Why the adapters may include cards that belong to other jobs.
-pub fn choice_warning() -> Option<String> {
-    ADAPTERS.1.clone()
-}
-
-pub fn adapters() -> Vec<AdapterSummary> {
-    let summary = |adapter: &wgpu::Adapter| {
-        let (info, limits) = (adapter.get_info(), adapter.limits());
-        AdapterSummary {
-            name: info.name,
-            kind: rank(info.device_type).1,
-            api: info.backend.to_str(),
-            driver: format!("{} {}", info.driver, info.driver_info),
-            hardware: info.device_type != wgpu::DeviceType::Cpu,
-            max_binding_bytes: limits.max_storage_buffer_binding_size,
-            max_buffer_bytes: limits.max_buffer_size,
-            max_workgroups: limits.max_compute_workgroups_per_dimension,
-            f16: adapter.features().contains(wgpu::Features::SHADER_F16),
-            f64: adapter.features().contains(wgpu::Features::SHADER_F64),
-        }
-    };
-    ADAPTERS.0.iter().map(summary).collect()
-}
+use crate::support::timing::{self, COMPILING};
 
 #[derive(Clone)]
 pub struct Device {
-    pub(super) device: wgpu::Device,
-    pub(super) queue: wgpu::Queue,
+    pub device: wgpu::Device,
+    pub queue: wgpu::Queue,
     pipelines: Arc<Mutex<HashMap<(Kernel, Variant), wgpu::ComputePipeline>>>,
     /// The first error that the device reported.
     failure: Arc<Mutex<Option<String>>>,
     /// The bytes that were uploaded since the device last caught up, which wait in staging memory.
-    pub(super) staged: Arc<AtomicUsize>,
+    pub staged: Arc<AtomicUsize>,
     /// Changes each shader before it is compiled.
     #[cfg(test)]
     pub tamper: fn(String) -> String,
@@ -124,8 +38,7 @@ pub struct Device {
 }
 
 impl Device {
-    pub(super) const STORAGE: BufferUsages =
-        BufferUsages::STORAGE.union(BufferUsages::COPY_SRC).union(BufferUsages::COPY_DST);
+    pub const STORAGE: BufferUsages = BufferUsages::STORAGE.union(BufferUsages::COPY_SRC).union(BufferUsages::COPY_DST);
 
     /// The device on adapter number `index`.
     pub fn shared(index: usize) -> Result<Self> {
@@ -148,7 +61,11 @@ impl Device {
             count => bad_input!("there is no adapter {index}, only {count} from 0 on; see 'moduli devices'"),
         })?;
         let (name, limits) = (adapter.get_info().name, adapter.limits());
-        let required_features = adapter.features() & wgpu::Features::SHADER_F64;
+        let required_features = match std::env::var("MODULI_GPU_DOUBLES").as_deref().map(str::trim) {
+            Ok("0") => wgpu::Features::empty(),
+            Ok("1") | Err(_) => adapter.features() & wgpu::Features::SHADER_F64,
+            Ok(text) => return Err(bad_input!("MODULI_GPU_DOUBLES is '{text}'; set it to 0 or 1")),
+        };
         let descriptor =
             wgpu::DeviceDescriptor { required_features, required_limits: limits.clone(), ..Default::default() };
         let (device, queue) = pollster::block_on(adapter.request_device(&descriptor)).map_err(|cause| {
@@ -189,7 +106,7 @@ impl Device {
         })
     }
 
-    pub(super) fn pipeline(&self, kernel: Kernel, variant: Variant) -> wgpu::ComputePipeline {
+    pub fn pipeline(&self, kernel: Kernel, variant: Variant) -> wgpu::ComputePipeline {
         let compile = || {
             let source = shaders::source(kernel, variant);
             #[cfg(test)]
@@ -219,7 +136,7 @@ impl Device {
     }
 
     /// `None` if the memory has run out.
-    pub(super) fn buffer(&self, size: u64, usage: BufferUsages) -> Option<wgpu::Buffer> {
+    pub fn buffer(&self, size: u64, usage: BufferUsages) -> Option<wgpu::Buffer> {
         let scope = self.device.push_error_scope(wgpu::ErrorFilter::OutOfMemory);
         let buffer = self.unmapped(size, usage);
         pollster::block_on(scope.pop()).is_none().then_some(buffer)
@@ -230,14 +147,14 @@ impl Device {
         self.device.create_buffer(&wgpu::BufferDescriptor { label: None, size, usage, mapped_at_creation: false })
     }
 
-    pub(super) fn uniform(&self, contents: &[u8]) -> wgpu::Buffer {
+    pub fn uniform(&self, contents: &[u8]) -> wgpu::Buffer {
         let buffer =
             self.unmapped(contents.len().next_multiple_of(16) as u64, BufferUsages::UNIFORM | BufferUsages::COPY_DST);
         self.queue.write_buffer(&buffer, 0, contents);
         buffer
     }
 
-    pub(super) fn bind<'r>(
+    pub fn bind<'r>(
         &self,
         pipeline: &wgpu::ComputePipeline,
         resources: impl Iterator<Item = (u32, wgpu::BindingResource<'r>)>,
@@ -248,7 +165,7 @@ impl Device {
     }
 
     /// Folds the workgroups into two axes.
-    pub(super) fn dispatch(
+    pub fn dispatch(
         &self,
         compute: &mut wgpu::ComputePass,
         (pipeline, bindings): (&wgpu::ComputePipeline, &wgpu::BindGroup),
@@ -284,16 +201,16 @@ impl Device {
         self.device.destroy();
     }
 
-    pub(super) fn failed(&self, cause: impl std::fmt::Display) -> Error {
+    pub fn failed(&self, cause: impl std::fmt::Display) -> Error {
         Error::Device(format!("{} failed during the solve ({cause}); run it again, or use --backend cpu", self.name))
     }
 
-    pub(super) fn check(&self) -> Result<()> {
+    pub fn check(&self) -> Result<()> {
         lock(&self.failure).as_ref().map_or(Ok(()), |cause| Err(self.failed(cause)))
     }
 
     /// Waits until the device has done all that was submitted.
-    pub(super) fn wait(&self) -> Result<()> {
+    pub fn wait(&self) -> Result<()> {
         self.check()?;
         self.device.poll(wgpu::PollType::wait_indefinitely()).map_err(|cause| self.failed(cause))?;
         timing::set_queued(false);
@@ -301,7 +218,7 @@ impl Device {
     }
 
     /// Counts an upload, and lets the device catch up once enough has piled up.
-    pub(super) fn stage(&self, bytes: usize) -> Result<()> {
+    pub fn stage(&self, bytes: usize) -> Result<()> {
         if self.staged.fetch_add(bytes, Ordering::Relaxed) + bytes >= GPU.upload {
             self.staged.store(0, Ordering::Relaxed);
             self.queue.submit([]);
@@ -309,15 +226,5 @@ impl Device {
             self.wait()?;
         }
         Ok(())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_guard_against_a_full_card_outlasts_reading_the_environment() {
-        assert_eq!(descriptor().memory_budget_thresholds.for_resource_creation, Some(GPU.fullest));
     }
 }

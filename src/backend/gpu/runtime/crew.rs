@@ -139,7 +139,8 @@ impl Seat {
             drop(state);
             let finishing = Finishing(&self.crew);
             let submission = merge::submit(device, orders);
-            let _ = device.device.poll(wgpu::PollType::Wait { submission_index: submission.clone(), timeout: None });
+            let wait = wgpu::PollType::Wait { submission_index: submission.clone(), timeout: None };
+            let _ = device.check().map(|()| device.device.poll(wait));
             lock(shared).latest = submission.clone();
             drop(finishing);
             return submission;

@@ -5,10 +5,10 @@ use std::collections::VecDeque;
 use bytemuck::Pod;
 use rayon::prelude::*;
 
-use super::allocator::{Allocator, Failure, Fitted};
-use super::recorder::{Fetched, Job, Recorder};
-use super::region::Region;
-use super::shaders::{Kernel, Variant};
+use crate::backend::gpu::runtime::allocator::{Allocator, Failure, Fitted};
+use crate::backend::gpu::runtime::recorder::{Fetched, Job, Recorder};
+use crate::backend::gpu::runtime::region::Region;
+use crate::backend::gpu::runtime::shaders::{Kernel, Variant};
 use crate::physics::Space;
 
 /// The arrays of `errand.wgsl`, and the dispatches on them.

@@ -5,11 +5,11 @@ use std::ops::Range;
 use bytemuck::Zeroable;
 use rayon::prelude::*;
 
-use super::allocator::{Allocator, Fitted};
-use super::lines::Part;
-use super::recorder::{Job, Recorder};
-use super::shaders::Kernel;
-use super::uniforms::Condense;
+use crate::backend::gpu::lines::Part;
+use crate::backend::gpu::runtime::allocator::{Allocator, Fitted};
+use crate::backend::gpu::runtime::recorder::{Job, Recorder};
+use crate::backend::gpu::runtime::shaders::Kernel;
+use crate::backend::gpu::runtime::uniforms::Condense;
 use crate::backend::parameters::GPU;
 use crate::multigrid::helper::Condensation;
 
@@ -33,7 +33,8 @@ impl<'a> Tables<'a> {
         task.lists.iter().for_each(|list| words.push(words[words.len() - 1] + list.len() as u32));
         task.lists.iter().for_each(|list| words.extend(list));
         let (points, mut blocks) = (words.len() as u32, 0);
-        words.extend(task.point_lists.iter().flat_map(|&list| [list, 0]));
+        let bits = |point: usize| task.interpolation.row(point).0.iter().fold(0, |bits, node| bits | 1 << (node % 32));
+        words.extend(task.point_lists.iter().enumerate().flat_map(|(point, &list)| [list, 0, bits(point)]));
         let nodes = words.len() as u32;
         for &list in &task.node_lists {
             words.extend([list, blocks as u32]);
@@ -47,27 +48,36 @@ impl<'a> Tables<'a> {
         (Self { task, words, unread, common: Condense { points, nodes, ..Condense::zeroed() } }, blocks)
     }
 
-    /// Takes as many points as have at most `most` blocks of force, and returns their dispatches and those blocks.
-    fn run(&mut self, points: Range<usize>, most: usize) -> ([Condense; 2], usize) {
-        let (task, mut end, mut blocks, mut widest) = (self.task, points.start, 0, 0);
-        let length = |list: u32| task.lists[list as usize].len();
-        while end < points.end && (blocks == 0 || blocks + length(task.point_lists[end]) <= most) {
-            self.words[self.common.points as usize + 2 * end + 1] = blocks as u32;
-            let own = length(task.point_lists[end]);
-            (end, blocks, widest) = (end + 1, blocks + own, widest.max(own));
+    /// Takes as many points as have about `most` blocks of force, and returns their dispatches and those blocks.
+    fn run(&mut self, points: Range<usize>, most: usize) -> ([Condense; 3], usize) {
+        let length = |list: u32| self.task.lists[list as usize].len();
+        let lengths = self.task.point_lists[points.clone()].iter().map(|&list| length(list));
+        let totals = lengths.clone().scan(0, |sum, own| Some(*sum + own + 1).inspect(|next| *sum = *next));
+        let count = totals.take_while(|&total| total <= most).count().max(1);
+        let (end, mut blocks, mut widest) = (points.start + count, count, 0);
+        for (point, own) in (points.start..end).zip(lengths) {
+            self.words[self.common.points as usize + 3 * point + 1] = blocks as u32;
+            (blocks, widest) = (blocks + own, widest.max(own));
         }
-        let (first, items, width) = (points.start as u32, (end - points.start) as u32, widest.div_ceil(THREADS) as u32);
-        let (forces, reached) = (Condense { first, items, width, ..self.common }, self.words.len());
+        let (first, items, width) = (points.start as u32, count as u32, widest.div_ceil(THREADS) as u32);
+        let (forces, reached) = (Condense { first, stage: 1, items, width, ..self.common }, self.words.len());
         for (node, unread) in self.unread.iter_mut().enumerate() {
             let count =
                 self.words[unread.clone()].iter().step_by(2).take_while(|&&point| (point as usize) < end).count();
             if count > 0 {
                 self.words.extend([node, unread.start, unread.start + 2 * count].map(|word| word as u32));
-                (unread.start, widest) = (unread.start + 2 * count, widest.max(length(task.node_lists[node])));
+                (unread.start, widest) = (unread.start + 2 * count, widest.max(length(self.task.node_lists[node])));
             }
         }
         let (items, width) = ((self.words.len() - reached) as u32 / 3, widest.div_ceil(THREADS) as u32);
-        ([forces, Condense { is_second: 1, reached: reached as u32, items, width, ..forces }], blocks)
+        (
+            [
+                Condense { stage: 0, ..forces },
+                forces,
+                Condense { stage: 2, reached: reached as u32, items, width, ..forces },
+            ],
+            blocks,
+        )
     }
 }
 
@@ -107,8 +117,9 @@ pub fn condense(
     for (part, steps, count) in runs {
         let buffers = &[&part.pattern, &part.values, &free, &words, &hats, &forces, &blocks].map(Some);
         let passes = steps.map(|step| {
-            let (uniform, workgroups) =
-                (Condense { first_row: part.rows.start as u32, ..step }, (step.items * step.width) as usize);
+            let workgroups =
+                if step.stage == 0 { step.items.div_ceil(THREADS as u32) } else { step.items * step.width } as usize;
+            let uniform = Condense { first_row: part.rows.start as u32, ..step };
             // Its arithmetic takes as long as reading the forces several times would.
             recorder.prepare(Job { kernel: Kernel::Condense, uniform, buffers, workgroups, bytes: 64 * size * count })
         });

@@ -3,12 +3,12 @@
 use nalgebra::Matrix6;
 use rayon::prelude::*;
 
-use super::allocator::{Allocator, Fitted};
-use super::cuts::{Purpose, Sent, Voxel, Walk, tables};
-use super::device::Device;
+use super::cuts::{Piece, Purpose, Sent, THREADS, Voxel, Walk, tables};
 use super::relay::{Errand, Route, relay};
-use super::shaders::Kernel;
-use super::uniforms::Cuts;
+use crate::backend::gpu::runtime::allocator::{Allocator, Fitted};
+use crate::backend::gpu::runtime::device::Device;
+use crate::backend::gpu::runtime::shaders::Kernel;
+use crate::backend::gpu::runtime::uniforms::Cuts;
 use crate::fem::embedded::EmbeddedMesh;
 use crate::fem::embedded::moments::{Answers, Moments, Question};
 use crate::fem::embedded::sampler::Part;
@@ -45,16 +45,15 @@ impl Purpose for Question<'_> {
         parts * (1 + self.cases * (3 * self.mesh.space.unknowns() + self.cases))
     }
 
-    fn cost(&self, part: &Part, threads: usize) -> [usize; 2] {
+    fn cost(&self, part: &Part) -> [usize; 2] {
         let (unknowns, rests) = (self.mesh.space.unknowns(), part.places.len() * self.cases);
-        [6 * unknowns * rests, rests.div_ceil(threads) * unknowns * (part.functions + 12) + 5 * part.places.len()]
+        [6 * unknowns * rests, rests.div_ceil(THREADS) * unknowns * (part.functions + 12) + 5 * part.places.len()]
     }
 }
 
 fn moments_of(question: &Question, voxel: &Voxel, mut outputs: &[f64]) -> Vec<Moments> {
     let (space, cases, mut all) = (question.mesh.space, question.cases, Vec::new());
-    let is_asked =
-        |own: &(usize, &super::cuts::Piece)| own.1.is_sampled || (own.1.volume > 0.0 && !question.of_dilatation);
+    let is_asked = |own: &(usize, &Piece)| own.1.is_sampled || (own.1.volume > 0.0 && !question.of_dilatation);
     for (index, piece) in voxel.pieces.iter().enumerate().filter(is_asked) {
         let mut own = Moments::at_rest(index, piece.law, piece.volume, cases);
         if let Some(values) = piece.is_sampled.then(|| outputs.split_off(..question.outputs(0, 1))).flatten() {

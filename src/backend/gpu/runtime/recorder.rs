@@ -169,10 +169,13 @@ impl Recorder {
     /// Lets the device do what is waiting while the host does a stage of its own.
     pub fn meanwhile<T: Send>(&mut self, stage: &'static str, work: impl FnOnce() -> T + Send) -> Result<T> {
         self.flush();
+        let start = Instant::now();
         std::thread::scope(|scope| {
-            let host = scope.spawn(|| rayon::scope(|_| work()));
-            let waited = self.device.wait();
-            let done = timing::stage(stage, || host.join()).unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+            let host = scope.spawn(|| (rayon::scope(|_| work()), start.elapsed()));
+            let (waited, on_device) = (self.device.wait(), start.elapsed());
+            let (done, on_host) =
+                timing::stage(stage, || host.join()).unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+            timing::overlap(on_host.min(on_device).as_secs_f64());
             waited.map(|()| done)
         })
     }

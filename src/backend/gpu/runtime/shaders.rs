@@ -144,7 +144,7 @@ mod tests {
         }
         if let naga::Type { name: Some(name), inner: naga::TypeInner::Struct { members, .. } } = &module.types[kind] {
             let fields = members.iter().map(|member| (member.name.as_deref().unwrap(), member.offset as usize));
-            let known = crate::backend::gpu::uniforms::fields(name);
+            let known = crate::backend::gpu::runtime::uniforms::fields(name);
             assert!(name == "Place" || known == Some(fields.collect()), "{name}");
             members.iter().for_each(|member| assert_same_layout(module, member.ty));
         }

@@ -7,7 +7,7 @@ use nalgebra::Matrix6;
 use rayon::prelude::*;
 
 use super::relay::Errand;
-use super::uniforms::Cuts;
+use crate::backend::gpu::runtime::uniforms::Cuts;
 use crate::backend::parameters::GPU;
 use crate::fem::embedded::blend::NEAREST;
 use crate::fem::embedded::parameters::PARAMETERS;
@@ -16,6 +16,9 @@ use crate::fem::embedded::stream::Address;
 use crate::fem::embedded::{Contents, EmbeddedMesh};
 use crate::model::geometry::body::Form;
 use crate::model::geometry::polytope::Point;
+
+/// A workgroup of `cut.wgsl`.
+pub const THREADS: usize = 64;
 
 const BALL: u32 = 0;
 const FACETED: u32 = 1;
@@ -36,8 +39,8 @@ pub trait Purpose: Sync {
     fn push_inputs(&self, _points: &[u32], _inputs: &mut Vec<f64>) {}
     /// The outputs of a voxel with so many functions and sampled parts.
     fn outputs(&self, functions: usize, parts: usize) -> usize;
-    /// For a part, the further working space, and the further steps of a thread among so many.
-    fn cost(&self, part: &Part, threads: usize) -> [usize; 2];
+    /// For a part, the further working space, and the further steps of a thread.
+    fn cost(&self, part: &Part) -> [usize; 2];
 }
 
 /// A part of a voxel, as the host remembers it.
@@ -104,18 +107,18 @@ impl Cut {
                 Form::Curved(curved) => cut.push_surface(CURVED, ramp, curved.coefficients().iter().copied()),
             }
         }
-        let (threads, tensor, mut steps) = (64 * (mesh.scene.dimension - 1), 9 * mesh.space.unknowns().pow(2), 0);
+        let (tensor, mut steps) = (9 * mesh.space.unknowns().pow(2), 0);
         let per_point = cut.inputs.len().min(32 * counts[1]) + 2 * functions;
         cut.inputs.reserve_exact(parts.iter().map(|own| 1 + 4 * own.1.places.len()).sum());
         for (index, part) in parts {
-            let (points, [scratch, more]) = (part.places.len(), purpose.cost(part, threads));
+            let (points, [scratch, more]) = (part.places.len(), purpose.cost(part));
             let record = [part.law, usize::from(index == 0), part.first, part.functions, points, cut.inputs.len()];
             cut.words.extend(record.map(|word| word as u32));
             cut.inputs.push(part.volume);
             cut.inputs.extend_from_slice(part.places.as_flattened());
             cut.scratch =
-                cut.scratch.max((3 * part.functions + 1) * points + 4 * part.functions + 2 * tensor + scratch);
-            steps += points.div_ceil(threads) * per_point + 2 * points * (1 + part.functions / threads) + more;
+                cut.scratch.max((3 * part.functions + 2) * points + 4 * part.functions + 2 * tensor + scratch);
+            steps += points.div_ceil(THREADS) * per_point + points * (1 + part.functions.div_ceil(THREADS)) + more;
         }
         (steps <= GPU.longest_errand && cut.bytes() <= GPU.errand).then_some(cut)
     }
@@ -127,7 +130,7 @@ pub fn tables(purpose: &impl Purpose) -> (Vec<f64>, usize) {
     let (sides, unknowns) = (mesh.scene.sides, space.unknowns());
     let inverses = sides.map(|side| if side > 0.0 { side.recip() } else { 0.0 });
     let constants = [PARAMETERS.matrix_weight, PARAMETERS.floor, PARAMETERS.matrix_floor, NEAREST];
-    let mut tables = [sides.as_slice(), inverses.as_slice(), &constants].concat();
+    let mut tables = [inverses.as_slice(), &constants].concat();
     let head = tables.len();
     for (tensors, rest) in (0..mesh.laws.len()).map(|law| purpose.law(law)) {
         let entry = |tensor: &Matrix6<f64>, at: usize| match [at / 9 / unknowns, at / 9 % unknowns, at / 3 % 3, at % 3]

@@ -5,10 +5,10 @@ use std::ops::Range;
 use bytemuck::Zeroable;
 use rayon::prelude::*;
 
-use super::allocator::{Allocator, Fitted};
 use super::relay::{Errand, Route, relay};
-use super::shaders::Kernel;
-use super::uniforms::Project;
+use crate::backend::gpu::runtime::allocator::{Allocator, Fitted};
+use crate::backend::gpu::runtime::shaders::Kernel;
+use crate::backend::gpu::runtime::uniforms::Project;
 use crate::backend::parameters::GPU;
 use crate::multigrid::helper::Projection;
 use crate::multigrid::sparse::{CHUNK, Chunk, SLACK, Sparse};

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector, Matrix6, Vector6};
 
-use super::allocator::{Allocator, Fitted};
-use super::device::Device;
 use super::relay::{Errand, Route, relay};
-use super::shaders::Kernel;
-use super::uniforms::Fields;
+use crate::backend::gpu::runtime::allocator::{Allocator, Fitted};
+use crate::backend::gpu::runtime::device::Device;
+use crate::backend::gpu::runtime::shaders::Kernel;
+use crate::backend::gpu::runtime::uniforms::Fields;
 use crate::backend::parameters::GPU;
 use crate::fem::mesh::Mesh;
 use crate::support::ring::wrap;

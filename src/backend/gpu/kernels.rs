@@ -1,0 +1,339 @@
+//! The solver's kernels on a device.
+
+use std::collections::HashMap;
+
+use super::assistant::Assistant;
+use super::balance::Balance;
+use super::coarse::Coarse;
+use super::fine::{Field, Fine, MOST_SWEEPS, MOVE, SCALE, STEP, SUM_PQ, SUM_RZ, Stage, TURN};
+use super::rows::{Rows, StagedRows};
+use super::runtime::allocator::Fitted;
+use super::runtime::recorder::{Pass, Recorder, Tally};
+use super::runtime::region::Region;
+use super::runtime::shaders::Kernel;
+use super::setup::Staged;
+use super::voxels::{self, Sweeps};
+use super::work::{JOURNAL, Operator, Work};
+use crate::backend::parameters::GPU;
+use crate::backend::system::RowSystem;
+use crate::fem::boundary::Load;
+use crate::multigrid::Hierarchy;
+use crate::multigrid::cycle::{Step, Vector};
+use crate::solver::{Kernels, Measured, Products, Purpose};
+use crate::support::buffer::Buffer;
+use crate::support::error::Result;
+use crate::support::timing;
+
+pub struct Gpu<'a> {
+    width: usize,
+    recorder: Recorder,
+    fine: Fine,
+    operator: Operator<'a>,
+    coarse: Option<Coarse<'a>>,
+    prepared: HashMap<Work, Vec<Pass>>,
+    /// Where `z` is.
+    z: Field,
+    /// Which kernel left the partial sums of `(r, z)`.
+    summed_by: Kernel,
+    /// The updates of `r` and `x` wait, to share a pass with the next scaling and the next turn.
+    waiting: u32,
+    journal: Region,
+    unread: usize,
+    mappable: Region,
+    /// The host's side of `x` and `r`.
+    staging: [Buffer<f32>; 2],
+}
+
+impl<'a> Gpu<'a> {
+    pub fn new(staged: Staged, hierarchy: Option<&'a Hierarchy>) -> Fitted<Self> {
+        let Staged { assistant, fine, voxels, transfer, width, .. } = staged;
+        Self::around(assistant, fine, Operator::Voxels(voxels, transfer), hierarchy, width)
+    }
+
+    pub fn for_rows(staged: StagedRows, system: &'a RowSystem<'a>) -> Fitted<Self> {
+        let StagedRows { mut assistant, fine, width } = staged;
+        let Assistant { allocator, parts, .. } = &mut assistant;
+        let balance =
+            allocator.device.has_doubles.then(|| Balance::new(allocator, system.rows, parts, width)).transpose()?;
+        let operator = Operator::Rows(Rows::new(allocator, system, std::mem::take(parts))?, balance);
+        fine.slabs[0].scale.write(assistant.allocator.device, 0, &system.free)?;
+        Self::around(assistant, fine, operator, system.hierarchy(), width)
+    }
+
+    fn around(
+        Assistant { mut allocator, recorder, operators, .. }: Assistant,
+        fine: Fine,
+        operator: Operator<'a>,
+        hierarchy: Option<&'a Hierarchy>,
+        width: usize,
+    ) -> Fitted<Self> {
+        let layout = fine.layout;
+        let coarse = hierarchy.map(|own| Coarse::new(&mut allocator, own, width, operators)).transpose()?;
+        let sums = fine.partial_count(Kernel::Apply) * voxels::terms(&layout, width);
+        let largest_slab = fine.slabs.iter().map(|slab| slab.layers.len() * layout.layer_len()).max().unwrap_or(0);
+        Ok(Self {
+            width,
+            recorder,
+            fine,
+            operator,
+            coarse,
+            prepared: HashMap::new(),
+            z: Field::Even,
+            summed_by: Kernel::Apply,
+            waiting: 0,
+            journal: allocator.zeroed(2 * JOURNAL * width)?,
+            unread: 0,
+            mappable: allocator.readable(largest_slab.max(2 * JOURNAL * width).max(sums))?,
+            staging: [(); 2].map(|()| Buffer::zeroed(layout.len())),
+        })
+    }
+
+    /// What has run since the last call. With `timing`, each later dispatch is timed by itself.
+    pub fn take_tally(&mut self, timing: bool) -> Tally {
+        self.recorder.timing = timing;
+        std::mem::take(&mut self.recorder.tally)
+    }
+
+    /// The bytes per second, read plus written, at which the device copies a vector.
+    pub fn copy_bandwidth(&mut self) -> Result<f64> {
+        const COPIES: u32 = 16;
+        let [from, to] = [Field::Even, Field::Odd].map(|field| self.fine.slabs[0].field(field).clone());
+        self.recorder.flush();
+        self.recorder.device.wait()?;
+        let (start, bytes) = (std::time::Instant::now(), from.size);
+        self.recorder.submit(Box::new(move |encoder| {
+            (0..COPIES).for_each(|_| encoder.copy_buffer_to_buffer(&from.buffer, 0, &to.buffer, 0, bytes))
+        }));
+        self.recorder.device.wait()?;
+        Ok(2.0 * f64::from(COPIES) * bytes as f64 / start.elapsed().as_secs_f64())
+    }
+
+    fn run(&mut self, work: Work) {
+        let Self { recorder, fine, operator, coarse, journal, .. } = &*self;
+        if !self.prepared.contains_key(&work) {
+            self.prepared.insert(work, work.passes(recorder, (fine, self.width), operator, coarse.as_ref(), journal));
+        }
+        self.recorder.run(&self.prepared[&work]);
+    }
+
+    /// Does `tasks`, and with them the waiting one that uses the same vectors.
+    fn update(&mut self, tasks: u32, weight: f32, sums: bool) {
+        let tasks = tasks | self.waiting & if tasks == TURN { MOVE } else { STEP };
+        self.waiting &= !tasks;
+        if tasks != 0 {
+            self.run(Work::Update { tasks, weight: weight.to_bits(), z: self.z, sums });
+        }
+    }
+
+    fn is_embedded(&self) -> bool {
+        matches!(self.operator, Operator::Rows(..))
+    }
+
+    /// `z = weight S r`
+    fn scale_by(&mut self, weight: f32, sums: bool) {
+        if self.is_embedded() {
+            self.update(0, 0.0, false);
+            self.run(Work::Blocks(weight.to_bits(), [Field::R, self.z]));
+        } else {
+            self.update(SCALE, weight, sums);
+        }
+    }
+
+    /// Leaves `r - A z` beside `z`.
+    fn find_defect(&mut self) {
+        self.run(Work::Apply { stage: Stage::Defect, weight: 0, fields: [self.z, self.z.other()], sums: false });
+    }
+
+    fn relax(&mut self, weight: f32, sums: bool) {
+        if self.is_embedded() {
+            self.find_defect();
+            return self.run(Work::Blocks(weight.to_bits(), [self.z.other(), self.z]));
+        }
+        self.run(Work::Apply { stage: Stage::Relax, weight: weight.to_bits(), fields: [self.z, self.z.other()], sums });
+        self.z = self.z.other();
+    }
+
+    /// How many sweeps share a dispatch.
+    fn most_sweeps(&self) -> usize {
+        if self.is_embedded() || self.fine.slabs.len() > 1 { 1 } else { MOST_SWEEPS[self.fine.layout.dimension - 2] }
+    }
+
+    fn sweep(&mut self, scaled: Option<f32>, weights: &[f32], ends_in_defect: bool, sums: bool) {
+        let (scaled, count) = (scaled.map(f32::to_bits), weights.len() + usize::from(ends_in_defect));
+        let weights = std::array::from_fn(|at| weights.get(at).map_or(0, |weight| weight.to_bits()));
+        self.run(Work::Sweeps(Sweeps { scaled, weights, count, ends_in_defect, sums, z: self.z }));
+        self.z = if ends_in_defect { self.z } else { self.z.other() };
+    }
+
+    /// Returns whether the last sweep shared its dispatch.
+    fn smooth(&mut self, weights: &[f32], sums: bool) -> bool {
+        let (mut groups, mut is_shared) = (weights.chunks(self.most_sweeps()), false);
+        while let Some(group) = groups.next() {
+            let sums = sums && groups.len() == 0;
+            is_shared = group.len() > 1;
+            if is_shared { self.sweep(None, group, false, sums) } else { self.relax(group[0], sums) }
+        }
+        is_shared
+    }
+
+    /// Returns the kernel that has left the partial sums of an inner product. The voxels' operator does so itself.
+    fn finish_sum(&mut self, task: u32) -> Kernel {
+        if !self.is_embedded() {
+            return Kernel::Apply;
+        }
+        self.update(task, 0.0, true);
+        Kernel::Vectors
+    }
+
+    fn download_solution(&mut self, slot: usize) -> Result<()> {
+        let size = self.fine.layout.layer_len();
+        self.fine.slabs.iter().try_for_each(|slab| {
+            let target = &mut self.staging[0][slab.layers.start * size..slab.layers.end * size];
+            self.recorder.read(slab.field(Field::X), slot * target.len(), &self.mappable, target)
+        })
+    }
+}
+
+impl Kernels for Gpu<'_> {
+    type Real = f32;
+
+    fn width(&self) -> usize {
+        self.width
+    }
+
+    fn burst(&self) -> usize {
+        GPU.burst
+    }
+
+    fn load(&mut self, slot: usize, fill: impl FnOnce(&mut [f32], &mut [f32])) -> Result<()> {
+        let [x, r] = &mut self.staging;
+        timing::stage("residuals and energies", || fill(x, r));
+        let size = self.fine.layout.layer_len();
+        for slab in &self.fine.slabs {
+            for (field, values) in [Field::X, Field::R].into_iter().zip(&self.staging) {
+                let values = &values[slab.layers.start * size..slab.layers.end * size];
+                slab.field(field).write(&self.recorder.device, slot * values.len(), values)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn revise(&mut self, slot: usize, fill: impl FnOnce(&mut [f32], &mut [f32])) -> Result<()> {
+        self.download_solution(slot)?;
+        self.load(slot, fill)
+    }
+
+    fn inspect(&mut self, slot: usize, look: impl FnOnce(&[f32], &mut [f32])) -> Result<()> {
+        self.download_solution(slot)?;
+        let [x, spare] = &mut self.staging;
+        timing::stage("residuals and energies", || look(x, spare));
+        Ok(())
+    }
+
+    fn measure(&mut self, slot: usize, loads: &[Load], case: usize, purpose: Purpose) -> Result<Option<Measured>> {
+        let derivative =
+            |load: &Load| if let Load::Strain(unknown, axis) = *load { Some([unknown, axis]) } else { None };
+        let derivatives = loads.iter().map(derivative).collect::<Option<Vec<_>>>();
+        let (Some(derivatives), false) = (derivatives, matches!(self.operator, Operator::Rows(_, None))) else {
+            return Ok(None);
+        };
+        let (layout, output) = (self.fine.layout, if purpose == Purpose::Look { self.z } else { Field::R });
+        self.recorder.select(&[slot]);
+        // A slot that has held another load case is cleared.
+        for slab in self.fine.slabs.iter().filter(|_| purpose == Purpose::Start && self.width < loads.len()) {
+            let words = slab.layers.len() * layout.layer_len();
+            self.recorder.clear(slab.field(Field::X).part(slot * words, words));
+        }
+        let buffer = match &self.operator {
+            Operator::Voxels(voxels, _) => voxels.sums.clone(),
+            Operator::Rows(_, balance) => {
+                let measure = |own: &Balance| {
+                    own.measure((&mut self.recorder, &self.fine), (loads, case), purpose == Purpose::Start, output)
+                };
+                return balance.as_ref().map(measure).transpose();
+            }
+        };
+        self.run(Work::Measure(derivatives[case].map(|own| own as u32), output));
+        let count = voxels::terms(&layout, self.width);
+        let (mut partials, mut sums) =
+            (vec![0.0_f32; self.fine.partial_count(Kernel::Apply) * count], vec![0.0; count]);
+        self.recorder.read(&buffer, 0, &self.mappable, &mut partials)?;
+        partials
+            .chunks(count)
+            .for_each(|own| sums.iter_mut().zip(own).for_each(|(sum, &term)| *sum += f64::from(term)));
+        let works = sums.split_off(count - self.width);
+        let stresses = derivatives.iter().map(|[unknown, axis]| sums[axis * layout.components + unknown]).collect();
+        Ok(Some(Measured { stresses, square: sums[sums.len() - 1], works }))
+    }
+
+    fn select(&mut self, slots: &[usize]) {
+        self.recorder.select(slots);
+    }
+
+    fn restart(&mut self, slot: usize) {
+        // A failure shows at the next read-back.
+        let _ = self.fine.scalars.write(&self.recorder.device, 3 * slot, &[0.0_f32; 3]);
+    }
+
+    fn scale(&mut self) {
+        self.scale_by(1.0, true);
+        self.finish_sum(SUM_RZ);
+        self.summed_by = Kernel::Vectors;
+    }
+
+    fn descend(&mut self, weights: &[f32]) {
+        let (most, rest) = (self.most_sweeps(), &weights[1..]);
+        let (first, rest) = rest.split_at(if most > 1 { most.min(rest.len()) } else { 0 });
+        let ends_in_defect = most > 1 && first.len() < most;
+        if most > 1 {
+            self.update(0, 0.0, false);
+            self.sweep(Some(weights[0]), first, ends_in_defect, false);
+        } else {
+            self.scale_by(weights[0], false);
+        }
+        if !ends_in_defect {
+            self.smooth(rest, false);
+            self.find_defect();
+        }
+        self.run(Work::Restrict(self.z.other()));
+    }
+
+    fn coarse(&mut self, steps: &[Step]) {
+        self.coarse.iter_mut().for_each(|coarse| coarse.run(&mut self.recorder, steps));
+    }
+
+    fn ascend(&mut self, correction: Vector, weights: &[f32]) {
+        self.run(Work::Interpolate(correction, self.z));
+        self.summed_by = if self.smooth(weights, true) { Kernel::Sweeps } else { self.finish_sum(SUM_RZ) };
+    }
+
+    fn conjugate(&mut self) {
+        self.run(Work::Reduce { from: self.summed_by, entry: None });
+        self.update(TURN, 0.0, false);
+    }
+
+    fn line_search(&mut self) {
+        self.run(Work::Apply { stage: Stage::Product, weight: 0, fields: [Field::P, self.z.other()], sums: true });
+        let from = self.finish_sum(SUM_PQ);
+        self.run(Work::Reduce { from, entry: Some(self.unread) });
+        self.unread += 1;
+    }
+
+    fn step(&mut self) {
+        self.waiting = STEP | MOVE;
+    }
+
+    fn take_products(&mut self) -> Result<Vec<Vec<Products>>> {
+        self.update(self.waiting, 0.0, false);
+        let mut journal = vec![[0.0_f32; 2]; JOURNAL * self.width];
+        self.recorder.read(&self.journal, 0, &self.mappable, journal.as_flattened_mut())?;
+        let count = std::mem::take(&mut self.unread);
+        let products = |&[rz, pq]: &[f32; 2]| Products { rz: rz.into(), pq: pq.into() };
+        Ok(self
+            .recorder
+            .slots
+            .iter()
+            .map(|slot| journal[slot * JOURNAL..][..count].iter().map(products).collect())
+            .collect())
+    }
+}

@@ -1,0 +1,12 @@
+//! Devices, buffers, shaders and submissions, whatever they are for.
+
+pub mod adapters;
+pub mod allocator;
+pub mod crew;
+pub mod device;
+mod merge;
+pub mod recorder;
+pub mod region;
+pub mod shaders;
+pub mod uniforms;
+mod visible;

@@ -21,6 +21,9 @@ pub struct Gpu {
     pub errand: usize,
     /// The most steps of one thread in an errand. More would keep the others waiting, and some drivers end a loop early.
     pub longest_errand: usize,
+    /// With fewer unknowns to a node, the blocks of a Galerkin product are so small that the host multiplies them in
+    /// less time than it takes to find their pattern and copy them.
+    pub product_unknowns: usize,
     /// The cells of a batch that share dispatches, and the most bytes of each.
     pub seats: usize,
     pub seat_bytes: u64,
@@ -50,6 +53,7 @@ pub const GPU: Gpu = Gpu {
     batch: 4 << 20,
     errand: 16 << 20,
     longest_errand: 30_000,
+    product_unknowns: 3,
     seats: 8,
     seat_bytes: 48 << 20,
     burst: 4,

@@ -14,7 +14,7 @@ use crate::fem::embedded::moments::Question;
 use crate::fem::embedded::sensitivity::open_energies;
 use crate::fem::embedded::{Contents, EmbeddedMesh, Scene};
 use crate::model::geometry::{Particle, Particles, Shape};
-use crate::model::grid::Grid;
+use crate::model::grid::{Grid, Label};
 use crate::model::material::Phases;
 use crate::model::material::constants::relative_difference;
 use crate::model::settings::{Backend, Boundary, Element, Physics, Preconditioner, Settings};
@@ -107,7 +107,7 @@ fn voxels_too_crowded_for_a_workgroup_are_left_to_the_host() {
         particles.list.push(Particle { centre, radius: 0.025 });
     }
     let mesh = &embed(&particles, [8; 3], &FILLED, &Settings::default());
-    let question = Question { mesh, cases: 1, value: &|_, _| 1.0, is_wanted: &|_| true, of_dilatation: true };
+    let question = Question { mesh, cases: 6, value: &|_, _| 1.0, is_wanted: &|_| true, of_dilatation: true };
     let blended = mesh.numbering.all_nodes().filter(|&voxel| matches!(mesh.contents(voxel), Contents::Blended(_)));
     assert!((1..blended.count()).contains(&gpu::answer(Some(&device), &question).0.len()));
     assert_same_rows(&device, mesh, (&loads(mesh), None));
@@ -163,6 +163,7 @@ fn the_device_coarsens_and_measures_an_embedded_mesh_like_the_host() {
             1e-12,
         );
     }
+    assert!(device.has_run(gpu::Kernel::Condense));
 }
 
 fn assert_same_fields(mut displacements: Displacements, grid: &Grid, device: &Device) {
@@ -201,7 +202,7 @@ fn the_device_finds_the_hosts_error_bar_and_embedded_fields() {
             })
         });
         found.iter().zip(exact).for_each(|(found, exact)| assert_close(found.as_slice(), exact.as_slice(), 1e-9));
-        let (labels, spacing) = (vec![crate::Label::Matrix, crate::Label::Particle], mesh.spacing.clone());
+        let (labels, spacing) = (vec![Label::Matrix, Label::Particle], mesh.spacing.clone());
         let displacements = Displacements { elements: Elements::embedded(mesh, labels, spacing), cases, device: None };
         let grid = displacements.surfaces().unwrap().grid().clone();
         assert_same_fields(displacements, &grid, &device);

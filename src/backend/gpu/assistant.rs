@@ -22,6 +22,8 @@ pub struct Assistant<'a> {
     space: Space,
     /// An operator with no more values than this is not worth a read-back.
     least_values: usize,
+    /// Whether the Galerkin products are worth sending.
+    takes_products: bool,
     /// The host takes over after one, so that the set-up ends and can report it.
     failure: Option<Failure>,
 }
@@ -36,6 +38,7 @@ impl<'a> Assistant<'a> {
             parts: Vec::new(),
             space: variant.space,
             least_values: GPU.small_values,
+            takes_products: variant.space.unknowns() >= GPU.product_unknowns,
             failure: None,
         }
     }
@@ -63,7 +66,7 @@ impl Helper for Assistant<'_> {
     }
 
     fn holds_rows(&self) -> bool {
-        self.allocator.device.has_doubles && !self.parts.is_empty()
+        self.takes_products && self.allocator.device.has_doubles && !self.parts.is_empty()
     }
 
     fn condense(&mut self, task: &Condensation, meanwhile: &mut (dyn FnMut() + Send)) -> Option<Vec<f64>> {
@@ -76,6 +79,7 @@ impl Helper for Assistant<'_> {
     }
 
     fn project(&mut self, task: &Projection) -> Option<Sparse<f64>> {
+        self.takes_products.then_some(())?;
         self.attempt(task.values, |own| project(&own.allocator, own.space, task))?
     }
 }
@@ -190,7 +194,7 @@ mod tests {
             for (limit, fits) in [(1 << 27, true), (1 << 20, true), (4000, false)] {
                 device.buffer_limit = limit;
                 let mut helper = Assistant::new(Allocator::new(&device, 0), Variant::of(space));
-                helper.least_values = 0;
+                (helper.least_values, helper.takes_products) = (0, true);
                 let found = helper.project(&task);
                 assert!(found.is_some() == fits && helper.check().is_ok(), "{inner} {limit}");
                 let Some(found) = found else { continue };

@@ -137,7 +137,7 @@ impl Assembly<'_> {
     pub fn integrate<'k>(
         &self,
         [_, y, z]: [usize; 3],
-        known: &dyn Fn(usize) -> Option<&'k Integrated>,
+        known: &dyn Fn(usize) -> Option<&'k Integrated<'k>>,
         (sampler, products): &mut (Sampler, Vec<f64>),
         elements: &mut Elements,
     ) {
@@ -162,8 +162,8 @@ impl Assembly<'_> {
                     let source = Source::Blended { matrix: values.matrix.len(), forces: values.forces.len() };
                     if let Some(known) = known(voxel[0]) {
                         self.mesh.push_blended_points(voxel, near, points);
-                        values.matrix.extend_from_slice(&known.values.matrix);
-                        values.forces.extend_from_slice(&known.values.forces);
+                        values.matrix.extend_from_slice(&known.values[..known.forces]);
+                        values.forces.extend_from_slice(&known.values[known.forces..]);
                         known
                             .volumes
                             .iter()

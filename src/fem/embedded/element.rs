@@ -1,6 +1,7 @@
 //! The matrix and the loads of a voxel.
 
-use crate::fem::materials::Materials;
+use std::borrow::Cow;
+
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, MatMut, MatRef, Par};
 use nalgebra::{DMatrix, Matrix6, Vector6};
@@ -9,6 +10,7 @@ use super::mesh::EmbeddedMesh;
 use super::parameters::PARAMETERS;
 use super::sampler::{Part, Sampler};
 use crate::fem::boundary::Load;
+use crate::fem::materials::Materials;
 use crate::physics::{Law, Space};
 
 /// Where the block of two shape functions starts in a packed matrix, in blocks. `later` is at least `earlier`.
@@ -36,8 +38,10 @@ pub struct Values {
 }
 
 /// A blended voxel that was integrated elsewhere.
-pub struct Integrated {
-    pub values: Values,
+pub struct Integrated<'a> {
+    /// Its [`Values`], with the forces from `forces` on.
+    pub values: Cow<'a, [f64]>,
+    pub forces: usize,
     /// Some laws, with what [`Integrator::blended`] would add to their volumes.
     pub volumes: Vec<(usize, [f64; 2])>,
 }

@@ -17,7 +17,9 @@ pub struct Stream<'a> {
     /// The lines that have been made into elements, and those of them that the next rows need.
     built: usize,
     window: Vec<Elements>,
-    arrived: Vec<(Address, Integrated)>,
+    spare: Vec<Elements>,
+    /// Of the line that is not yet whole.
+    arrived: Vec<(Address, Integrated<'static>)>,
     lines: Vec<Line>,
     volumes: Vec<[f64; 2]>,
 }
@@ -32,21 +34,37 @@ impl<'a> Stream<'a> {
                 .map(move |line| mesh.scene.voxel_at(assembly.line_start(layer, line), corner))
         });
         let (starts, volumes) = (starts.collect(), vec![[0.0; 2]; mesh.laws.len()]);
-        Self { assembly, starts, built: 0, window: Vec::new(), arrived: Vec::new(), lines: Vec::new(), volumes }
+        Self {
+            assembly,
+            starts,
+            built: 0,
+            window: Vec::new(),
+            spare: Vec::new(),
+            arrived: Vec::new(),
+            lines: Vec::new(),
+            volumes,
+        }
     }
 
     /// Takes voxels in order. No more will come for the lines before `end`, and those that never came are integrated here.
     pub fn advance(&mut self, voxels: Vec<(Address, Integrated)>, end: usize) {
-        self.arrived.extend(voxels);
-        let Self { assembly, starts, window, arrived, .. } = self;
-        let build = |space: &mut _, line: usize| {
-            let known = |x: usize| arrived.binary_search_by_key(&(line, x), |own| own.0).ok().map(|at| &arrived[at].1);
-            let mut elements = Elements::default();
-            starts[line].into_iter().for_each(|start| assembly.integrate(start, &known, space, &mut elements));
-            elements
+        let Self { assembly, starts, window, spare, arrived, .. } = self;
+        let mut all: Vec<(Address, Integrated)> = std::mem::take(arrived);
+        all.extend(voxels);
+        let kept = window.len();
+        window.resize_with(kept + end - self.built, || spare.pop().unwrap_or_default());
+        let build = |space: &mut _, (elements, line): (&mut Elements, usize)| {
+            let known = |x: usize| all.binary_search_by_key(&(line, x), |own| own.0).ok().map(|at| &all[at].1);
+            match starts[line] {
+                Some(start) => assembly.integrate(start, &known, space, elements),
+                None => *elements = Elements::default(),
+            }
         };
-        window.par_extend((self.built..end).into_par_iter().map_init(Default::default, build));
-        arrived.retain(|own| own.0.0 >= end);
+        window[kept..].par_iter_mut().zip(self.built..end).for_each_init(Default::default, build);
+        let owned = |(address, own): (Address, Integrated)| {
+            (address, Integrated { values: own.values.into_owned().into(), forces: own.forces, volumes: own.volumes })
+        };
+        arrived.extend(all.into_iter().filter(|own| own.0.0 >= end).map(owned));
         self.built = end;
 
         let count = assembly.lines_in(assembly.mesh.scene.voxels);
@@ -58,7 +76,7 @@ impl<'a> Stream<'a> {
             .collect();
         self.lines.extend(rows.into_iter().flatten());
         (1..=ready).flat_map(layer).for_each(|line| line.add_volumes(&mut self.volumes));
-        window.drain(..ready * count);
+        spare.extend(window.drain(..ready * count));
     }
 
     pub fn finish(mut self) -> Rows {

@@ -6,7 +6,7 @@
 use nalgebra::Matrix6;
 use rayon::prelude::*;
 
-use super::relay::Errand;
+use super::relay::{Errand, Spares};
 use crate::backend::gpu::runtime::uniforms::Cuts;
 use crate::backend::parameters::GPU;
 use crate::fem::embedded::blend::NEAREST;
@@ -165,10 +165,9 @@ impl<P: Purpose> Walk<'_, P> {
         (0..mesh.scene.voxels[0]).filter_map(cut).collect()
     }
 
-    fn errand_of(&self, cuts: Vec<Cut>, end: usize) -> (Errand<Cuts>, Sent) {
-        let inputs = Vec::with_capacity(cuts.iter().map(|cut| cut.inputs.len()).sum());
-        let (mut errand, mut voxels) =
-            (Errand { words: vec![0; 4 * cuts.len()], inputs, ..Errand::default() }, Vec::new());
+    fn errand_of(&self, cuts: Vec<Cut>, end: usize, spares: &Spares) -> (Errand<Cuts>, Sent) {
+        let (mut errand, mut voxels) = (spares.errand(), Vec::new());
+        errand.words.resize(4 * cuts.len(), 0);
         for (at, cut) in cuts.into_iter().enumerate() {
             let starts = [errand.words.len(), errand.inputs.len(), errand.outputs, errand.scratch];
             errand.words[4 * at..][..4].copy_from_slice(&starts.map(|start| start as u32));
@@ -186,7 +185,7 @@ impl<P: Purpose> Walk<'_, P> {
     }
 
     /// Empty once all lines are done.
-    pub fn more(&mut self) -> Vec<(Errand<Cuts>, Sent)> {
+    pub fn more(&mut self, spares: &Spares) -> Vec<(Errand<Cuts>, Sent)> {
         let (mut groups, mut bytes) = (Vec::<Vec<Cut>>::new(), usize::MAX / 2);
         // Most of an errand is working space, which the host never sees.
         let (most, threads) = (4 * GPU.errand, rayon::current_num_threads());
@@ -207,6 +206,6 @@ impl<P: Purpose> Walk<'_, P> {
             }
         }
         let ends: Vec<usize> = groups.iter().skip(1).map(|next| next[0].voxel.address.0).chain([self.done]).collect();
-        groups.into_par_iter().zip(ends).map(|(cuts, end)| self.errand_of(cuts, end)).collect()
+        groups.into_par_iter().zip(ends).map(|(cuts, end)| self.errand_of(cuts, end, spares)).collect()
     }
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector, Matrix6, Vector6};
 
-use super::relay::{Errand, Route, relay};
+use super::relay::{Errand, Route, Spares, relay};
 use crate::backend::gpu::runtime::allocator::{Allocator, Fitted};
 use crate::backend::gpu::runtime::device::Device;
 use crate::backend::gpu::runtime::shaders::Kernel;
@@ -56,8 +56,8 @@ impl Recipe<'_> {
         2 * self.order.len() + 2
     }
 
-    fn errand(&self, layers: Range<usize>) -> Errand<Fields> {
-        let (layout, mut errand) = (self.mesh.layout, Errand::default());
+    fn errand(&self, layers: Range<usize>, spares: &Spares) -> Errand<Fields> {
+        let (layout, mut errand) = (self.mesh.layout, spares.errand());
         let (area, size) = (layout.columns * layout.rows, layout.layer_len());
         for layer in (layers.start as isize - 1..layers.end as isize + 2).map(|layer| wrap(layer, layout.layers)) {
             errand.words.extend(self.mesh.phases[layer * area..][..area].iter().map(|&law| u32::from(law)));
@@ -90,12 +90,15 @@ impl Route for Recovering<'_, '_> {
     const KERNEL: Kernel = Kernel::Fields;
     const STAGE: &'static str = "fields";
 
-    fn more(&mut self) -> Fitted<Vec<(Errand<Fields>, usize)>> {
+    fn more(&mut self, spares: &Spares) -> Fitted<Vec<(Errand<Fields>, usize)>> {
         let layout = self.recipe.mesh.layout;
         let step = GPU.errand.div_ceil(8 * self.recipe.width() * layout.columns * layout.rows);
         let layers = self.done..layout.layers.min(self.done + step);
         self.done = layers.end;
-        Ok((!layers.is_empty()).then(|| (self.recipe.errand(layers.clone()), layers.start)).into_iter().collect())
+        Ok((!layers.is_empty())
+            .then(|| (self.recipe.errand(layers.clone(), spares), layers.start))
+            .into_iter()
+            .collect())
     }
 
     fn take(&mut self, first: usize, outputs: &[f64]) {

@@ -1,17 +1,16 @@
 //! The embedded elements' integration. The host sums the elements into rows while the device makes the next.
 
 use nalgebra::Matrix6;
-use rayon::prelude::*;
 
 use super::cuts::{Purpose, Sent, THREADS, Voxel, Walk, tables};
-use super::relay::{Errand, Route, relay};
+use super::relay::{Errand, Route, Spares, relay};
 use crate::backend::gpu::runtime::allocator::{Allocator, Fitted};
 use crate::backend::gpu::runtime::device::Device;
 use crate::backend::gpu::runtime::shaders::Kernel;
 use crate::backend::gpu::runtime::uniforms::Cuts;
 use crate::fem::boundary::Load;
 use crate::fem::embedded::EmbeddedMesh;
-use crate::fem::embedded::element::{Integrated, Integrator, Values, Variation, imposed_strain, packed};
+use crate::fem::embedded::element::{Integrated, Integrator, Variation, imposed_strain, packed};
 use crate::fem::embedded::rows::Rows;
 use crate::fem::embedded::sampler::Part;
 use crate::fem::embedded::stream::Stream;
@@ -26,16 +25,15 @@ impl Elements<'_> {
         [packed(functions, 0) * unknowns * unknowns, functions * self.cases() * unknowns]
     }
 
-    fn integrated(&self, voxel: &Voxel, outputs: &[f64]) -> Integrated {
+    fn integrated<'o>(&self, voxel: &Voxel, outputs: &'o [f64]) -> Integrated<'o> {
         let [matrix, forces] = self.lengths(voxel.functions);
-        let (matrix, rest) = outputs.split_at(matrix);
-        let (forces, floors) = rest.split_at(forces);
+        let (values, floors) = outputs.split_at(matrix + forces);
         let mut floors = floors.iter();
         let volumes = voxel.pieces.iter().map(|piece| {
             let floor = piece.is_sampled.then(|| floors.next()).flatten().unwrap_or(&0.0);
             (piece.law, [piece.volume, piece.volume * f64::from(!self.0.laws[piece.law].is_void()) + floor])
         });
-        Integrated { values: Values { matrix: matrix.to_vec(), forces: forces.to_vec() }, volumes: volumes.collect() }
+        Integrated { values: values.into(), forces: matrix, volumes: volumes.collect() }
     }
 }
 
@@ -83,13 +81,13 @@ impl Route for Integrating<'_> {
     const KERNEL: Kernel = Kernel::Integrate;
     const STAGE: &'static str = "integration";
 
-    fn more(&mut self) -> Fitted<Vec<(Errand<Cuts>, Sent)>> {
-        if (self.going)() { Ok(self.walk.more()) } else { Err(Error::Interrupted.into()) }
+    fn more(&mut self, spares: &Spares) -> Fitted<Vec<(Errand<Cuts>, Sent)>> {
+        if (self.going)() { Ok(self.walk.more(spares)) } else { Err(Error::Interrupted.into()) }
     }
 
     fn take(&mut self, Sent(voxels, end): Sent, outputs: &[f64]) {
         let integrated = |own: &Voxel| (own.address, self.walk.purpose.integrated(own, &outputs[own.outputs.clone()]));
-        self.stream.advance(voxels.par_iter().map(integrated).collect(), end);
+        self.stream.advance(voxels.iter().map(integrated).collect(), end);
     }
 }
 

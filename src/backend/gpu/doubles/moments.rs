@@ -4,7 +4,7 @@ use nalgebra::Matrix6;
 use rayon::prelude::*;
 
 use super::cuts::{Piece, Purpose, Sent, THREADS, Voxel, Walk, tables};
-use super::relay::{Errand, Route, relay};
+use super::relay::{Errand, Route, Spares, relay};
 use crate::backend::gpu::runtime::allocator::{Allocator, Fitted};
 use crate::backend::gpu::runtime::device::Device;
 use crate::backend::gpu::runtime::shaders::Kernel;
@@ -78,8 +78,8 @@ impl Route for Asking<'_, '_> {
     const KERNEL: Kernel = Kernel::Moments;
     const STAGE: &'static str = "error bar";
 
-    fn more(&mut self) -> Fitted<Vec<(Errand<Cuts>, Sent)>> {
-        Ok(self.0.more())
+    fn more(&mut self, spares: &Spares) -> Fitted<Vec<(Errand<Cuts>, Sent)>> {
+        Ok(self.0.more(spares))
     }
 
     fn take(&mut self, Sent(voxels, _): Sent, outputs: &[f64]) {

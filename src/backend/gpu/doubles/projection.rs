@@ -5,7 +5,7 @@ use std::ops::Range;
 use bytemuck::Zeroable;
 use rayon::prelude::*;
 
-use super::relay::{Errand, Route, relay};
+use super::relay::{Errand, Route, Spares, relay};
 use crate::backend::gpu::runtime::allocator::{Allocator, Fitted};
 use crate::backend::gpu::runtime::shaders::Kernel;
 use crate::backend::gpu::runtime::uniforms::Project;
@@ -87,9 +87,9 @@ impl Nodes {
 }
 
 /// The errand for some coarse rows, and their pattern. `None` if a row is too long for one thread.
-fn pack(task: &Projection, rows: Range<usize>) -> Option<(Errand<Project>, Pattern)> {
+fn pack(task: &Projection, rows: Range<usize>, spares: &Spares) -> Option<(Errand<Project>, Pattern)> {
     let ((inner, motions), (fine, coarse)) = (task.interpolation.block, task.interpolation.shape);
-    let (mut errand, mut nodes) = (Errand::default(), Nodes { numbers: vec![UNSEEN; fine], list: Vec::new() });
+    let (mut errand, mut nodes) = (spares.errand(), Nodes { numbers: vec![UNSEEN; fine], list: Vec::new() });
     let [mut restriction, mut operator, mut interpolation] = [(); 3].map(|()| Pattern::new());
     for row in rows.clone() {
         restriction.columns.extend(task.places.row(row).0.iter().map(|&node| nodes.number(node)));
@@ -176,13 +176,13 @@ impl Route for Projecting<'_, '_> {
     const KERNEL: Kernel = Kernel::Project;
     const STAGE: &'static str = "Galerkin products";
 
-    fn more(&mut self) -> Fitted<Vec<(Errand<Project>, Pattern)>> {
+    fn more(&mut self, spares: &Spares) -> Fitted<Vec<(Errand<Project>, Pattern)>> {
         // The device has nothing to do until the first errands are made, so those are short.
         let (total, step) = (self.product.shape.0, self.step.min(self.packed.max(CHUNK)));
         let starts: Vec<usize> = (self.packed..total).step_by(step).take(rayon::current_num_threads()).collect();
         self.packed = total.min(self.packed + starts.len() * step);
         let errands: Option<Vec<_>> =
-            starts.par_iter().map(|&start| pack(self.task, start..total.min(start + step))).collect();
+            starts.par_iter().map(|&start| pack(self.task, start..total.min(start + step), spares)).collect();
         Ok(errands.unwrap_or_default())
     }
 

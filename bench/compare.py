@@ -257,15 +257,22 @@ def batch() -> Ratios:
 
 def host() -> Ratios:
     """The set-up is the same after one iteration, and a software adapter then takes one minute, not several."""
+    cells = {f"{shape} {side}": solve(cell(shape, side)) for shape, side in (("spheres", 64), ("disks", 1024))}
+    few = "--shape spheres --fraction 0.55 --count 10 --gap 0.002"
+    for name, recipe, side in (("dense-disks", DENSE["disks"], 350), ("few-spheres", few, 24)):
+        cells[f"embedded {name} {side}"] = [*particle_solve(name, recipe), f"--grid={side}", "--mesh=embedded"]
     ratios = {}
-    for shape, side in (("spheres", 64), ("disks", 1024)):
-        grid = cell(shape, side)
-        whole = alternate({"cpu": solve(grid)}, 3)["cpu"].seconds
-        brief = subprocess.run(solve(grid, "--max-iterations=1", backend="gpu"), capture_output=True, text=True)
-        timing = json.loads(brief.stdout)["timing"]
-        print(f"{shape} {side}", *(f"{name} {1e3 * seconds:.0f} ms;" for name, seconds in timing["stages"].items()))
-        ratios[f"host's part of a gpu solve / cpu solve, {shape} {side}"] = timing["host"] / whole
-        ratios[f"host's work beside the device / cpu solve, {shape} {side}"] = timing["overlapped"] / whole
+    for name, command in cells.items():
+        whole = alternate({"cpu": command}, 3)["cpu"].seconds
+        on_gpu = {"cpu": "gpu", "--backend=cpu": "--backend=gpu"}
+        brief = [*(on_gpu.get(word, word) for word in command), "--max-iterations=1"]
+        for doubles in "10":
+            environment = {**os.environ, "MODULI_GPU_DOUBLES": doubles}
+            timing = json.loads(subprocess.run(brief, capture_output=True, env=environment).stdout)["timing"]
+            case = f"{name}, doubles {doubles}"
+            print(case, *(f"{stage} {1e3 * seconds:.0f} ms;" for stage, seconds in timing["stages"].items()))
+            ratios[f"host's part of a gpu solve / cpu solve, {case}"] = timing["host"] / whole
+            ratios[f"host's work beside the device / cpu solve, {case}"] = timing["overlapped"] / whole
     return ratios
 
 

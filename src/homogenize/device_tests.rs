@@ -128,8 +128,8 @@ fn the_device_integrates_the_hosts_rows() {
 #[test]
 fn the_device_coarsens_and_measures_an_embedded_mesh_like_the_host() {
     let Some(mut device) = device() else { return };
-    // Several parts, each in several runs.
-    device.buffer_limit = 1 << 20;
+    // In 3D the operator then has several parts, and its first coarse level still fits.
+    device.buffer_limit = 4 << 20;
     for (mesh, settings) in meshes() {
         let rows = integrate(&mesh, (&loads(&mesh), None), None, request(&settings)).unwrap();
         let problem = EmbeddedProblem { mesh: &mesh, rows: &rows };

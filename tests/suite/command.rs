@@ -122,7 +122,6 @@ fn ranges_defaults_and_files_give_the_same_phases() {
     }
 }
 
-#[cfg(target_os = "linux")]
 #[test]
 fn double_precision_on_the_device_can_be_turned_off() {
     let folder = Folder::new();
@@ -137,6 +136,7 @@ fn double_precision_on_the_device_can_be_turned_off() {
     }
 }
 
+#[cfg(target_os = "linux")]
 #[test]
 fn without_a_driver_auto_is_quiet_and_gpu_fails_clearly() {
     let (folder, no_driver) = (folder(), [("VK_ICD_FILENAMES", "/nonexistent"), ("VK_DRIVER_FILES", "/nonexistent")]);

@@ -17,8 +17,7 @@ struct Condense {
     // The points or the coarse nodes of this dispatch, and the workgroups of each.
     items: u32,
     width: u32,
-    // The rest are places in `tables`. Where each list starts there, and where the last one ends.
-    lists: u32,
+    // The rest are places in `tables`, which begins with where each list starts and where the last one ends.
     // For each point and each coarse node, its list and its first block. A point also has a bit for each of its coarse
     // nodes, by their remainders over 32. In `forces` the run's diagonal blocks come first.
     points: u32,
@@ -54,7 +53,7 @@ fn weight_of(node: u32, point: u32) -> f32 {
 
 // Where a list starts and ends.
 fn list_of(record: u32) -> vec2<u32> {
-    return vec2(tables[job.lists + tables[record]], tables[job.lists + tables[record] + 1u]);
+    return vec2(tables[tables[record]], tables[tables[record] + 1u]);
 }
 
 fn find_diagonal(item: u32) {

@@ -31,10 +31,6 @@ const ORDER = INTENSITY + 36u;
 const LAWS = ORDER + MEASURES;
 const LAW = 37u + SIZE * SIZE;
 
-fn step_to(corner: u32) -> vec3<u32> {
-    return vec3(corner & 1u, (corner >> 1u) & (DIMENSION - 2u), corner >> (DIMENSION - 1u));
-}
-
 // Columns and rows wrap.
 fn element_at(place: vec3<u32>) -> u32 {
     return (place.z * job.rows + place.y % job.rows) * job.columns + place.x % job.columns;
@@ -50,7 +46,7 @@ fn smoothed_dilatation(place: vec3<u32>) -> f64 {
     for (var corner = 0u; corner < CORNERS; corner++) {
         var sums = vec2<f64>();
         for (var back = 0u; back < CORNERS; back++) {
-            let element = element_at(place + vec3(job.columns, job.rows, 0u) + step_to(corner) - step_to(back));
+            let element = element_at(place + vec3(job.columns, job.rows, 0u) + corner_step(corner) - corner_step(back));
             if words[element] == words[element_at(place)] {
                 sums += vec2(results[job.dilatations + element], 1.0);
             }
@@ -71,7 +67,7 @@ fn work(group: Group, thread: u32) {
     var strain = array<f64, 6>();
     for (var at = 0u; at < SIZE; at++) {
         let unknown = at % UNKNOWNS;
-        moved[at] = displacement_at(place + step_to(at / UNKNOWNS), unknown) - displacement_at(place, unknown) + tables[IMPOSED + at];
+        moved[at] = displacement_at(place + corner_step(at / UNKNOWNS), unknown) - displacement_at(place, unknown) + tables[IMPOSED + at];
         for (var measure = 0u; measure < 6u; measure++) {
             strain[measure] += tables[TO_STRAIN + 6u * at + measure] * moved[at];
         }

@@ -19,3 +19,8 @@ struct Grid {
 fn node_index(grid: Grid, layers: u32, slot: u32, layer: u32, row: u32, x: u32) -> u32 {
     return ((slot * layers + layer) * grid.rows + row) * UNKNOWNS * grid.pitch + x;
 }
+
+// The step along x, rows and layers to a corner of an element.
+fn corner_step(corner: u32) -> vec3<u32> {
+    return vec3(corner & 1u, (corner >> 1u) & (DIMENSION - 2u), corner >> (DIMENSION - 1u));
+}

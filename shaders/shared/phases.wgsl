@@ -11,8 +11,3 @@ fn fixed_at(grid: Grid, held: u32, node: vec3<u32>) -> u32 {
     let bits = select(vec3(0u), vec3(held) >> vec3(0u, 8u, 16u), on_face);
     return (bits.x | bits.y | bits.z) & 7u;
 }
-
-// The step along x, rows and layers to a corner of an element.
-fn corner_step(corner: u32) -> vec3<u32> {
-    return vec3(corner & 1u, (corner >> 1u) & (DIMENSION - 2u), corner >> (DIMENSION - 1u));
-}

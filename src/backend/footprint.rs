@@ -9,6 +9,11 @@ pub fn runs_together(layout: &Layout) -> bool {
     layout.len() < CPU.together_below
 }
 
+/// Whether a device solves all load cases together, or one after another.
+pub fn runs_together_on_device(layout: &Layout) -> bool {
+    layout.nodes() < GPU.together_below
+}
+
 /// The coarse levels of a densely packed cell. Few interfaces need less.
 fn hierarchy_bytes(layout: &Layout, preconditioner: Preconditioner) -> u64 {
     let per_node = match (preconditioner, layout.dimension) {
@@ -34,6 +39,6 @@ pub fn host_bytes(layout: &Layout, settings: &Settings, with_fields: bool) -> u6
 
 /// An estimate of what a solve takes on a card.
 pub fn device_bytes(layout: &Layout, preconditioner: Preconditioner) -> u64 {
-    let width = if layout.nodes() < GPU.together_below { layout.space().measures().len() } else { 1 };
+    let width = if runs_together_on_device(layout) { layout.space().measures().len() } else { 1 };
     (4 * 5 * width * layout.len() + 6 * layout.nodes()) as u64 + hierarchy_bytes(layout, preconditioner)
 }

@@ -17,6 +17,7 @@ mod transfer;
 mod voxels;
 mod work;
 
+use crate::backend::footprint;
 use crate::backend::parameters::GPU;
 use crate::fem::layout::Layout;
 pub use doubles::{Recipe, answer, assemble, recover};
@@ -37,5 +38,5 @@ pub fn is_worthwhile(unknowns: usize) -> bool {
 
 /// Whether a device solves all load cases together, or one after another.
 pub fn runs_together(layout: &Layout) -> bool {
-    layout.nodes() < GPU.together_below
+    footprint::runs_together_on_device(layout)
 }

@@ -106,7 +106,7 @@ impl Curved {
     #[inline]
     fn along(&self, point: &Point, axis: usize) -> Line {
         let (at, [one, other]) = (self.local(point), [[1, 2], [0, 2], [0, 1]][axis]);
-        let (flat, strides) = (self.values.as_flattened().as_flattened(), [1, 3, 9]);
+        let (flat, strides) = (self.coefficients(), [1, 3, 9]);
         let row = |start: usize| value([0, 1, 2].map(|step| flat[start + step * strides[one]]), at[one]);
         [0, 1, 2].map(|own| value([0, 1, 2].map(|step| row(own * strides[axis] + step * strides[other])), at[other]))
     }

@@ -84,7 +84,6 @@ uniforms! {
         stage: u32,
         items: u32,
         width: u32,
-        lists: u32,
         points: u32,
         nodes: u32,
         reached: u32,

@@ -12,3 +12,4 @@ pub mod materials;
 pub mod mesh;
 pub mod moments;
 pub mod operator;
+mod substitution;

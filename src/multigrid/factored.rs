@@ -1,10 +1,13 @@
 //! A coarse level that is solved by a sparse factorization, on the host and in double precision.
 
+use faer::sparse::{SparseColMat, SymbolicSparseColMat};
 use nalgebra::DMatrix;
+use rayon::prelude::*;
 
+use super::dissection;
 use super::parameters::COARSENING;
 use super::sparse::Sparse;
-use crate::fem::direct::{Factor, SparseSystem};
+use crate::fem::direct::{Factor, not_factored};
 use crate::support::error::Result;
 use crate::support::message::phrase;
 use crate::support::option::Opt;
@@ -38,33 +41,60 @@ fn pins(matrix: &Sparse<f64>, translates: &[bool]) -> Vec<(usize, f64)> {
     pins
 }
 
-impl FactoredLevel {
-    /// The rows of `matrix` have ascending columns. A margin on its diagonal makes up for functions that are dependent.
-    /// `translates` tells of each node whether a translation moves it.
-    pub fn new(matrix: Sparse<f64>, translates: &[bool]) -> Result<Self> {
-        let (size, unknowns, mut margin) = (matrix.block.rows, matrix.unknowns(), COARSENING.factored_margin);
-        let pins = pins(&matrix, translates);
-        loop {
-            let mut system = SparseSystem::new(unknowns);
-            pins.iter().for_each(|&(unknown, stiffness)| system.add_below(unknown, unknown, stiffness));
-            for node in 0..matrix.shape.rows {
-                let (columns, blocks) = matrix.row(node);
-                let blocks = columns.iter().map(|&other| other as usize).zip(blocks.chunks_exact(size * size));
-                for (other, block) in blocks.filter(|&(other, _)| other <= node) {
-                    let mirrored = matrix.find(other, node);
-                    for (test, trial) in (0..size * size).map(|at| (at % size, at / size)) {
-                        let (row, column, own) = (node * size + test, other * size + trial, block[trial * size + test]);
-                        let value = mirrored.map_or(own, |mirrored| 0.5 * (own + mirrored[test * size + trial]));
-                        let diagonal = if value > 1e-25 { (1.0 + margin) * value } else { 1.0 };
-                        system.add_below(row, column, if row == column { diagonal } else { value });
-                    }
-                }
-            }
-            match system.factor(phrase!["try another ", Opt::Grid]) {
-                Err(_) if margin < 1.0 => margin *= RETRY,
-                factor => return Ok(Self { factor: factor?, unknowns }),
+/// The lower triangle of the symmetric part. Each column starts with its diagonal.
+fn lower_triangle(matrix: &Sparse<f64>) -> SparseColMat<usize, f64> {
+    let (size, unknowns) = (matrix.block.rows, matrix.unknowns());
+    let later = |node: usize| {
+        let (columns, blocks) = matrix.row(node);
+        let first = columns.partition_point(|&other| (other as usize) < node);
+        columns[first..]
+            .iter()
+            .map(|&other| other as usize)
+            .zip(blocks[first * size * size..].chunks_exact(size * size))
+    };
+    let mut starts = vec![0];
+    (0..unknowns).for_each(|at| starts.push(starts[at] + later(at / size).len() * size - at % size));
+    let (mut rows, mut values) = (vec![0; starts[unknowns]], vec![0.0; starts[unknowns]]);
+    let (mut rest_of_rows, mut rest_of_values) = (&mut rows[..], &mut values[..]);
+    let part = |node: usize| {
+        let length = starts[(node + 1) * size] - starts[node * size];
+        Some((node, rest_of_rows.split_off_mut(..length)?, rest_of_values.split_off_mut(..length)?))
+    };
+    Vec::from_iter((0..matrix.shape.rows).filter_map(part)).into_par_iter().for_each(|(node, rows, values)| {
+        let blocks =
+            Vec::from_iter(later(node).map(|(other, block)| (other, block, matrix.find(other, node).unwrap_or(block))));
+        let mut entries = rows.iter_mut().zip(values);
+        for (own, &(other, block, mirrored)) in (0..size).flat_map(|own| blocks.iter().map(move |block| (own, block))) {
+            for (at, (row, value)) in (if other == node { own } else { 0 }..size).zip(entries.by_ref()) {
+                (*row, *value) = (other * size + at, 0.5 * (block[at * size + own] + mirrored[own * size + at]));
             }
         }
+    });
+    SparseColMat::new(SymbolicSparseColMat::new_checked(unknowns, unknowns, starts, None, rows), values)
+}
+
+impl FactoredLevel {
+    /// The rows of `matrix` have ascending columns, their own among them. A margin on its diagonal makes up for functions
+    /// that are dependent. `translates` tells of each node whether a translation moves it, and `places` where it lies.
+    pub fn new(matrix: Sparse<f64>, translates: &[bool], places: &[[i32; 3]]) -> Result<Self> {
+        let (size, unknowns, mut margin) = (matrix.block.rows, matrix.unknowns(), COARSENING.factored_margin);
+        let (pins, nodes, mut lower) =
+            (pins(&matrix, translates), dissection::order(&matrix, places), lower_triangle(&matrix));
+        drop(matrix);
+        let order = Vec::from_iter(nodes.into_iter().flat_map(|node| node * size..(node + 1) * size));
+        let starts = lower.symbolic().col_ptr()[..unknowns].to_vec();
+        let diagonal = Vec::from_iter(starts.iter().map(|&at| lower.val()[at]));
+        while margin < RETRY {
+            for (&at, &value) in starts.iter().zip(&diagonal) {
+                lower.val_mut()[at] = if value > 1e-25 { (1.0 + margin) * value } else { 1.0 };
+            }
+            pins.iter().for_each(|&(unknown, stiffness)| lower.val_mut()[starts[unknown]] += stiffness);
+            if let Some(factor) = Factor::new(lower.as_ref(), Some(&order)) {
+                return Ok(Self { factor, unknowns });
+            }
+            margin *= RETRY;
+        }
+        Err(not_factored(phrase!["try another ", Opt::Grid]))
     }
 
     /// `loads` has a column for each right-hand side.

@@ -9,6 +9,7 @@ pub mod basis;
 mod coarsen;
 pub mod cycle;
 mod direct;
+mod dissection;
 pub mod embedded;
 mod factor;
 pub mod factored;

@@ -49,7 +49,8 @@ pub fn hierarchy(
 ) -> Result<(Transfer, Hierarchy)> {
     let layout = Layout::new(mesh.space.physics, &mesh.numbering.nodes[..mesh.scene.dimension]);
     let basis = CoarseBasis::new(&layout, &mesh.spacing, mesh.scene.bounded);
-    let Prolongation { weights, owners, grains, translates } = Prolongation::new(mesh, &layout, &basis, mesh.locks);
+    let Prolongation { weights, owners, grains, translates, places } =
+        Prolongation::new(mesh, &layout, &basis, mesh.locks);
     let plain = Transfer::new(weights);
     if mesh.locks {
         let product = specialize!(mesh.space, galerkin::galerkin_product::<C>(operator, free, &plain));
@@ -60,7 +61,7 @@ pub fn hierarchy(
                 harmonic::extend::<C>((mesh, operator, free), &cells, (&plain.prolongation, &grains), product)
             )
         });
-        let factored = Some(stage("lower levels", || FactoredLevel::new(product, &translates))?);
+        let factored = Some(stage("lower levels", || FactoredLevel::new(product, &translates, &places))?);
         let hierarchy = Hierarchy { space: mesh.space, levels: Vec::new(), factored, fit: Fit::Harmonic };
         return Ok((Transfer::new(prolongation), hierarchy));
     }

@@ -16,6 +16,8 @@ pub struct Prolongation {
     pub grains: Vec<u32>,
     /// Whether a translation moves each coarse node.
     pub translates: Vec<bool>,
+    /// Where each lies on the grid.
+    pub places: Vec<[i32; 3]>,
 }
 
 /// An enriched node's place on the grid, and the first enrichment that has it.
@@ -127,6 +129,24 @@ impl Prolongation {
         let grains: Vec<u32> = enrichments.iter().flatten().map(|enrichment| enrichment.body).collect();
         let affine = (0..(dimension + 1) * small.len()).map(|at| at % (dimension + 1) == 0);
         let translates = grains.iter().map(|&body| body != PeriodicImage::FLUX.body).chain(affine).collect();
-        Self { weights, owners, grains, translates }
+        let peak = |&vertex: &u32| {
+            let place = basis.place(vertex as usize);
+            [0, 1, 2]
+                .map(|axis| if axis < dimension { layout.coordinate(axis) } else { 1 })
+                .map(|at| basis.axes[at].peaks[place[at]] as i32)
+        };
+        let middle = |(piece, (_, middle)): (&PeriodicImage, &(usize, [i32; 3]))| {
+            let along = |axis: usize| {
+                let period = mesh.scene.voxels[axis] as i32;
+                if mesh.scene.bounded {
+                    middle[axis] + i32::from(piece.shift[axis]) * period
+                } else {
+                    middle[axis].rem_euclid(period)
+                }
+            };
+            std::iter::repeat_n([0, 1, 2].map(along), dimension + 1)
+        };
+        let places = owners.iter().map(peak).chain(small.iter().flat_map(middle)).collect();
+        Self { weights, owners, grains, translates, places }
     }
 }

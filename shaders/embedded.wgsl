@@ -1,7 +1,7 @@
 // The operator of an embedded mesh, fused with what comes after it, and the transfers to its first coarse level.
 //
-// A thread takes one enriched node of one right-hand side. Neighbouring threads take that enriched node for each
-// right-hand side, so a workgroup reads its part of the matrix once for all load cases.
+// A team of threads takes one enriched node of one right-hand side, and reads neighbouring blocks. The next teams take
+// that enriched node for each right-hand side, so the matrix is read once for all load cases.
 
 const THREADS = 64u;
 
@@ -25,6 +25,8 @@ struct Embedded {
     is_scalar: u32,
     // Where the remainders of the values start in `pattern`, as pairs of bfloat16. Zero to do without them.
     remainders: u32,
+    // A power of two.
+    team: u32,
 }
 
 alias Job = Embedded;
@@ -39,6 +41,9 @@ alias Job = Embedded;
 #array 6 residual: f32
 #array 7 mut output: f32
 
+// Each thread's sum, and what rounding took from it.
+var<workgroup> shares: array<mat2x3f, THREADS>;
+
 fn read_input(rhs: u32, enriched: u32) -> Value {
     let job = &jobs[cell];
     let at = places(rhs * job.input_length + enriched * UNKNOWNS, 1u);
@@ -46,19 +51,20 @@ fn read_input(rhs: u32, enriched: u32) -> Value {
 }
 
 // Differences keep a grain's translation out of the rounding.
-fn force(rhs: u32, row: u32) -> Value {
+fn force(rhs: u32, row: u32, member: u32) -> Value {
+    let team = jobs[cell].team;
     let centre = read_input(rhs, pattern(4u * row + 2u));
     let first_plain = pattern(4u * row) + pattern(4u * row + 3u);
     let end = pattern(4u * row + 4u);
-    var block = pattern(4u * row + 1u);
+    var block = pattern(4u * row + 1u) + member * UNKNOWNS * UNKNOWNS;
     var sum = Value(0.0);
-    for (var entry = pattern(4u * row); entry < end; entry++) {
+    for (var entry = pattern(4u * row) + member; entry < end; entry += team) {
         let moved = components_of(read_input(rhs, pattern(entry)) - centre * f32(entry < first_plain));
         for (var trial = 0u; trial < UNKNOWNS; trial++) {
             let at = places(block + trial * UNKNOWNS, 1u);
             sum += moved[trial] * value_of(vec3(values(at.x), values(at.y), values(at.z)));
         }
-        block += UNKNOWNS * UNKNOWNS;
+        block += team * UNKNOWNS * UNKNOWNS;
     }
     return sum;
 }
@@ -80,16 +86,17 @@ fn remainder(at: u32) -> f32 {
 }
 
 // The same with the remainders and to ten digits, where a bulk modulus would drown a shear modulus.
-fn exact_force(rhs: u32, row: u32) -> Value {
+fn exact_force(rhs: u32, row: u32, member: u32) -> mat2x3f {
     let job = &jobs[cell];
+    let team = job.team;
     let one = job.weight;
     let centre = components_of(read_input(rhs, pattern(4u * row + 2u)));
     let first_plain = pattern(4u * row) + pattern(4u * row + 3u);
     let end = pattern(4u * row + 4u);
-    var block = pattern(4u * row + 1u);
+    var block = pattern(4u * row + 1u) + member * UNKNOWNS * UNKNOWNS;
     var sum = vec3(0.0);
     var small = vec3(0.0);
-    for (var entry = pattern(4u * row); entry < end; entry++) {
+    for (var entry = pattern(4u * row) + member; entry < end; entry += team) {
         let other = components_of(read_input(rhs, pattern(entry)));
         let less = -centre * f32(entry < first_plain);
         let moved = other + less;
@@ -104,16 +111,16 @@ fn exact_force(rhs: u32, row: u32) -> Value {
             small += rounding_of(sum, term, next, one) + leading(whole) * tail[trial] + rest * moved[trial];
             sum = next;
         }
-        block += UNKNOWNS * UNKNOWNS;
+        block += team * UNKNOWNS * UNKNOWNS;
     }
-    return value_of(sum * one + small);
+    return mat2x3f(sum, small);
 }
 
-fn weighted(rhs: u32, row: u32) -> Value {
+fn weighted(rhs: u32, row: u32, member: u32) -> Value {
     let first = pattern(4u * row);
     let end = pattern(4u * row + 4u);
     var sum = Value(0.0);
-    for (var entry = first; entry < end; entry++) {
+    for (var entry = first + member; entry < end; entry += jobs[cell].team) {
         sum += values(pattern(4u * row + 1u) + entry - first) * read_input(rhs, pattern(entry));
     }
     return sum;
@@ -121,24 +128,35 @@ fn weighted(rhs: u32, row: u32) -> Value {
 
 fn work(group: Group, thread: u32) {
     let job = &jobs[cell];
-    let task = interleaved(group, thread, 1u);
-    let row = task.x;
+    let task = interleaved(group, thread, job.team);
+    let row = task.x / job.team;
+    let member = task.x % job.team;
     let rhs = task.y;
-    if row >= job.rows {
+    var share = mat2x3f();
+    if row < job.rows {
+        if job.remainders != 0u {
+            share = exact_force(rhs, row, member);
+        } else if job.is_scalar == 0u {
+            share[0] = components_of(force(rhs, row, member));
+        } else {
+            share[0] = components_of(weighted(rhs, row, member));
+        }
+    }
+    shares[thread] = share;
+    workgroupBarrier();
+    if row >= job.rows || member != 0u {
         return;
     }
-    var sum: Value;
-    if job.remainders != 0u {
-        sum = exact_force(rhs, row);
-    } else if job.is_scalar == 0u {
-        sum = force(rhs, row);
-    } else {
-        sum = weighted(rhs, row);
+    let one = select(1.0, job.weight, job.remainders != 0u);
+    for (var other = thread + 1u; other < thread + job.team; other++) {
+        let next = share[0] + shares[other][0];
+        share = mat2x3f(next, share[1] + shares[other][1] + rounding_of(share[0], shares[other][0], next, one));
     }
+    let sum = share[0] * one + share[1];
     for (var component = 0u; component < UNKNOWNS; component++) {
         let unknown = (job.first_row + row) * UNKNOWNS + component;
         let at = rhs * job.output_length + unknown;
-        let product = components_of(sum)[component];
+        let product = sum[component];
         switch job.stage {
             case SCALE: { set_output(at, job.weight * product); }
             case SMOOTH: { set_output(at, output(at) + job.weight * product); }

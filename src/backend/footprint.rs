@@ -12,6 +12,9 @@ use crate::support::spill;
 /// What the threads' heaps and the rounding to huge pages add, on any grid but a small one. `app/memory_tests.rs` guards it.
 const OVERHEAD: u64 = 24 << 20;
 
+/// The layers that a thread keeps of its slab and around it.
+const SLAB_LAYERS: u64 = 24;
+
 /// Whether the CPU solves all load cases together, or one after another.
 pub fn runs_together(layout: &Layout) -> bool {
     layout.len() < CPU.together_below
@@ -26,9 +29,9 @@ pub fn sparse_solid<'l>(parts: impl Iterator<Item = (&'l Law, f64)>, settings: &
     (is_supported && settings.backend != Backend::Reference && share <= CPU.sparse_up_to).then_some(share)
 }
 
-/// Whether a device solves all load cases together, or one after another.
-pub fn runs_together_on_device(layout: &Layout) -> bool {
-    layout.nodes() < GPU.together_below
+/// Whether a device first tries all load cases together. A card of its own says when it is full.
+pub fn runs_together_on_device(layout: &Layout, is_integrated: bool) -> bool {
+    !is_integrated || layout.nodes() < GPU.together_below
 }
 
 /// The coarse levels of a densely packed cell. Few interfaces need less.
@@ -75,7 +78,9 @@ pub fn host_bytes(layout: &Layout, settings: &Settings, extras: Extras) -> u64 {
     let lists = if share.is_some() { 6 } else { 0 };
     let (fields, materials) =
         (if extras.fields { 2 * cases + 4 } else { 0 }, 16 * (layout.len() / layout.components) as u64);
+    let slabs = rayon::current_num_threads().min(layout.layers / CPU.slab_layers) as u64;
     let bytes = (kept + working + lists) * own
+        + slabs * SLAB_LAYERS * own / layout.layers as u64
         + fields * vector
         + materials
         + of_solid(hierarchy_bytes(layout, settings.preconditioner));
@@ -90,8 +95,8 @@ pub fn plastic_bytes(layout: &Layout, settings: &Settings, snapshots: usize) -> 
     state + 3 * snapshots as u64 * vector + materials + hierarchy_bytes(layout, settings.preconditioner)
 }
 
-/// An estimate of what a solve takes on a card.
+/// An estimate of what a solve needs on a card. With more, a large one is faster.
 pub fn device_bytes(layout: &Layout, preconditioner: Preconditioner) -> u64 {
-    let width = if runs_together_on_device(layout) { layout.space().voigt_components().len() } else { 1 };
+    let width = if runs_together_on_device(layout, true) { layout.space().voigt_components().len() } else { 1 };
     (4 * 5 * width * layout.len() + 6 * layout.nodes()) as u64 + hierarchy_bytes(layout, preconditioner)
 }

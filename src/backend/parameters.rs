@@ -1,4 +1,5 @@
-//! The backends' tuned constants. They change speed and memory only, which `bench/run` and `moduli bench` measure.
+//! The backends' tuned constants. They change speed and memory only, which `bench/run`, `bench/card.py` and
+//! `moduli bench` measure.
 
 pub struct Cpu {
     /// Below this many values per vector, all load cases are solved together, which is faster and takes more memory.
@@ -11,21 +12,25 @@ pub struct Cpu {
     pub sparse_up_to: f64,
 }
 
-pub const CPU: Cpu = Cpu { together_below: 1 << 20, slab_layers: 12, slab_nodes: 8192, sparse_up_to: 0.25 };
+pub const CPU: Cpu = Cpu { together_below: 1 << 20, slab_layers: 8, slab_nodes: 8192, sparse_up_to: 0.25 };
 
 pub struct Gpu {
-    /// With fewer nodes, all load cases run together if they fit. That takes up to 3 GB, reads the coarse matrices once
-    /// for all, and keeps the solutions on the device.
+    /// Load cases that run together read the coarse matrices once for all, and keep their solutions on the device. In
+    /// the host's memory they do so only with fewer nodes than this, which takes up to 3 GB.
     pub together_below: usize,
-    /// The first coarse operator comes back in batches of this many bytes.
+    /// Large arrays come back in batches of this many bytes.
     pub batch: usize,
     /// The cells of a batch that share dispatches, and the most bytes of each.
     pub batch_cells: usize,
     pub batch_cell_bytes: u64,
     /// Iterations between read-backs under multigrid. The solver runs up to 16 times as many under Jacobi.
     pub burst: usize,
-    /// A coarse row gets a larger team until its product has about this many threads.
-    pub busy_threads: usize,
+    /// A coarse row gets a larger team until its product has about this many threads: on an adapter that shares the
+    /// host's memory, and on a card of its own.
+    pub busy_threads: [usize; 2],
+    /// A row of an embedded mesh gets a thread for so many of its blocks, and at most `embedded_team` threads.
+    pub blocks_per_thread: usize,
+    pub embedded_team: usize,
     /// A level is small if none of its matrices has more values than this. That admits the direct solver's factor; with
     /// more, one workgroup would wait on memory for longer than a dispatch takes. A dispatch goes through `small_run`.
     pub small_values: usize,
@@ -51,11 +56,13 @@ pub struct Gpu {
 
 pub const GPU: Gpu = Gpu {
     together_below: 1 << 23,
-    batch: 4 << 20,
+    batch: 16 << 20,
     batch_cells: 8,
     batch_cell_bytes: 48 << 20,
     burst: 4,
-    busy_threads: 1 << 14,
+    busy_threads: [1 << 14, 1 << 19],
+    blocks_per_thread: 12,
+    embedded_team: 8,
     small_values: 1 << 16,
     small_run: 1 << 21,
     submission_bytes: 1 << 30,

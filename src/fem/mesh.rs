@@ -2,6 +2,8 @@
 
 use std::ops::Deref;
 
+use rayon::prelude::*;
+
 use super::boundary::Load;
 use super::layout::Layout;
 use super::materials::Materials;
@@ -55,8 +57,9 @@ impl Mesh {
             inside[layout.coordinate(axis)] = grid.extent()[axes[axis]];
             strides[layout.coordinate(axis)] = [1, nx, nx * ny][axes[axis]];
         }
-        let mut phases = vec![void; layout.nodes()];
-        for (line, target) in phases.chunks_mut(layout.columns).enumerate() {
+        let mut phases = vec![0; layout.nodes()];
+        phases.par_chunks_mut(layout.columns).enumerate().with_min_len(256).for_each(|(line, target)| {
+            target.fill(void);
             let (row, layer) = (line % layout.rows, line / layout.rows);
             if row < inside[1] && layer < inside[2] {
                 let source = &grid.indices()[row * strides[1] + layer * strides[2]..];
@@ -64,7 +67,7 @@ impl Mesh {
                     *phase = index;
                 }
             }
-        }
+        });
         let volume = grid.indices().len() as f64;
         let fractions = grid.fractions().map(|(_, fraction)| fraction).collect();
         Self { layout, phases, materials, volume, fractions }

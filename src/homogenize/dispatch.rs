@@ -9,7 +9,7 @@ use nalgebra::{DMatrix, DVector};
 use super::solution::Found;
 use crate::backend::cpu::solid::{CpuSolid, SolidOperator, SolidSystem};
 use crate::backend::cpu::{self, Cpu, CpuEmbedded};
-use crate::backend::gpu::{self, Assistant, Device, Failure, Gpu, Staged, Target};
+use crate::backend::gpu::{self, Assistant, Device, Failure, Gpu, Opening, Staged, Target};
 use crate::backend::reference::Reference;
 use crate::backend::{EmbeddedProblem, EmbeddedSystem, System, VoxelProblem, footprint};
 use crate::fem::boundary::{LoadGroup, load_groups};
@@ -155,7 +155,10 @@ impl VoxelCell<'_> {
                     timing::stage(timing::AFTERWARDS, || drop(hierarchy));
                     Ok(output?)
                 };
-                return match (cases > 1 && footprint::runs_together_on_device(&mesh.layout)).then(|| solve(cases)) {
+                return match (cases > 1
+                    && footprint::runs_together_on_device(&mesh.layout, device.device.is_integrated))
+                .then(|| solve(cases))
+                {
                     None | Some(Err(Failure::NoRoom { .. })) => solve(1),
                     Some(outcome) => outcome,
                 };
@@ -230,6 +233,18 @@ pub fn falling_back<T>(
     }?)
 }
 
+/// `size` is a cell's dimension and its unknowns over all load cases, if those are known.
+fn wants_device(settings: &Settings, size: Option<(usize, usize)>) -> bool {
+    let pays = |(dimension, unknowns)| gpu::choice::is_worthwhile(dimension, unknowns);
+    settings.backend == Backend::Gpu
+        || (settings.backend == Backend::Auto && (settings.device.is_some() || size.is_some_and(pays)))
+}
+
+/// Starts to open the device that [`choose_device`] will take, while the host goes on. A failure shows there.
+pub fn open_early(settings: &Settings, size: Option<(usize, usize)>) -> Option<Opening> {
+    wants_device(settings, size).then(|| Device::open_early(settings.device.unwrap_or(0)))
+}
+
 /// `unknowns` counts those of all load cases.
 pub fn choose_device(
     request: Request,
@@ -238,11 +253,7 @@ pub fn choose_device(
     warnings: &mut Vec<Message>,
 ) -> Result<Option<Target>> {
     let settings = request.settings;
-    let wanted = match settings.backend {
-        Backend::Gpu => true,
-        Backend::Auto => settings.device.is_some() || gpu::choice::is_worthwhile(space.dimension, unknowns),
-        _ => false,
-    };
+    let wanted = wants_device(settings, Some((space.dimension, unknowns)));
     warnings.extend((wanted && settings.device.is_none()).then(gpu::choice_warning).flatten());
     match wanted
         .then(|| Device::shared(settings.device.unwrap_or(0)).map(|device| device.batched(request.scheduler)))

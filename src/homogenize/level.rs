@@ -4,7 +4,7 @@ use crate::homogenize::solution::Constituent;
 use crate::support::timing;
 use nalgebra::DMatrix;
 
-use super::dispatch::{choose_device, run};
+use super::dispatch::{choose_device, open_early, run};
 use super::estimate::{Indicators, indicators, unchecked_warning};
 use super::fields::{Displacements, Elements};
 use super::solution::{Found, Solution};
@@ -100,15 +100,13 @@ impl Medium {
         let mesh = timing::stage("numbering", || EmbeddedMesh::new(scene(), &self.laws));
         crate::support::memory::ensure(mesh.expected_bytes(), &job, fix)?;
         let mut warnings = Vec::new();
-        let device = choose_device(
-            request,
-            mesh.space,
-            mesh.numbering.len * mesh.space.unknowns() * mesh.space.voigt_components().len(),
-            &mut warnings,
-        )?;
+        let unknowns = mesh.numbering.len * mesh.space.unknowns() * mesh.space.voigt_components().len();
+        let opening = open_early(request.settings, Some((mesh.space.dimension, unknowns)));
         let loads = load_groups(Boundary::Periodic, mesh.space, mesh.axes, self.heat).remove(0).loads;
         let going = || (request.watcher)(Progress { load_case: 0, iterations: 0, error: 1.0 });
         let rows = timing::stage("integration", || rayon::scope(|_| assemble(&mesh, loads, None, &going)))?;
+        drop(opening);
+        let device = choose_device(request, mesh.space, unknowns, &mut warnings)?;
         crate::support::memory::release_unused();
         let (found, displacements) =
             run(&EmbeddedProblem { mesh: &mesh, rows: &rows }, self.heat, device, request, &mut warnings)?;

@@ -1,22 +1,20 @@
 //! A sample between two platens, with free sides.
 
 use nalgebra::{DMatrix, DVector};
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use super::dispatch::{Discretization, VoxelCell, choose_device, falling_back};
-use super::fields::{Displacements, Elements, Fields, Kept, Loading, place};
+use super::failure::{effective_strains, quantile};
+use super::fields::{Displacements, Elements, Fields, Kept, Loading};
+use super::islands::{drop_islands, island_warning};
 use super::request::Request;
 use super::solution::{Description, SCHEMA};
 use super::{assign, check_memory, contrast, describe, locking};
 use crate::backend::footprint::{Extras, sparse_solid};
 use crate::fem::boundary::{Dirichlet, Load, LoadGroup};
-use crate::fem::element::mean_strain_matrix;
 use crate::fem::mesh::Mesh;
 use crate::model::grid::Grid;
-use crate::model::grid::regions::{for_each_region, spanned};
-use crate::model::grid::voxels::Voxels;
 use crate::model::length::micrometres;
 use crate::model::material::voigt::AXES;
 use crate::model::material::{Phase, Phases};
@@ -28,9 +26,6 @@ use crate::support::choice::choice;
 use crate::support::error::{Result, bad_input, require};
 use crate::support::message::{Message, Term, Wording, message};
 use crate::support::option::Opt;
-
-/// If more of the solid than this share carries no load, the segmentation is in doubt.
-const MANY_ISLANDS: f64 = 0.05;
 
 choice! {
     /// One of the cell's axes.
@@ -145,33 +140,6 @@ struct Loaded {
     warnings: Vec<Message>,
 }
 
-/// Makes void of what does not reach both platens. Voxels that share a node are joined.
-pub(super) fn drop_islands(grid: &Grid, mesh: &mut Mesh, axis: usize) -> Result<(usize, f64)> {
-    let is_solid = Vec::from_iter(mesh.laws.iter().map(|law| !law.is_void()));
-    let (voxels, void) = (Voxels::of(grid, true), is_solid.len() as u16 - 1);
-    let (mut count, mut loose, mut all) = (0, 0, 0);
-    let solid = |at: usize| is_solid[usize::from(grid.indices()[at])].then_some(());
-    if !mesh.has_voids() {
-        return Ok((0, 0.0));
-    }
-    for_each_region(&voxels, voxels.around(), solid, |region| {
-        all += region.len();
-        if spanned(&voxels, region) >> axis & 1 == 0 {
-            (count, loose) = (count + 1, loose + region.len());
-            for &at in region {
-                let element = mesh.layout.element(place(mesh, voxels.place(at).map(|at| at as usize).into()));
-                mesh.fractions[usize::from(std::mem::replace(&mut mesh.phases[element], void))] -= mesh.volume.recip();
-            }
-        }
-    });
-    require!(
-        loose < all,
-        [format!("no solid reaches from one platen to the other along {}", AXES[axis])],
-        ["cut off the empty layers at its ends with ", Opt::Crop, ", or choose another ", Opt::Axis]
-    );
-    Ok((count, loose as f64 / all as f64))
-}
-
 impl Axis {
     pub(super) const ALL: [Self; 3] = [Self::X, Self::Y, Self::Z];
 }
@@ -248,12 +216,6 @@ pub(super) fn refuse_foreign(job: &str, phases: &Phases, settings: &Settings) ->
     Ok(())
 }
 
-pub(super) fn island_warning((count, share): (usize, f64)) -> Option<Message> {
-    (share > MANY_ISLANDS).then(|| {
-        message!("{count} islands, with {:.0}% of the solid, do not join the platens and carry no load; check the segmentation", 100.0 * share)
-    })
-}
-
 impl Specimen {
     /// Returns the axis.
     pub(crate) fn check(&self, dimension: usize, phases: &Phases, settings: &Settings) -> Result<usize> {
@@ -318,36 +280,6 @@ impl Specimen {
         Ok(Loaded { mesh, cell, stress, displacement, islands, facts, warnings })
     }
 
-    /// Of the effective strains `sqrt(2 U / E)` under a unit strain, the one that the critical volume exceeds.
-    fn critical(&self, Loaded { mesh, cell, displacement, .. }: &Loaded, axis: usize) -> f64 {
-        let young =
-            |phase: &Phase| Some(phase.stiffness().try_inverse()?[(axis, axis)].recip()).filter(|_| !phase.is_fluid());
-        let (moduli, layout) = (Vec::from_iter(cell.phases.iter().map(|part| young(&part.phase))), &mesh.layout);
-        let imposed = mesh.imposed(Load::Strain(mesh.axes[axis], mesh.axes[axis]), &mesh.laws[0]);
-        let to_centre = mean_strain_matrix(mesh.space, &mesh.spacing);
-        let matrices = match self.energy {
-            Energy::Mean => mesh.matrices.clone(),
-            Energy::Centre => mesh.laws.iter().map(|law| to_centre.tr_mul(&law.tensor()) * &to_centre).collect(),
-        };
-        let line = |line: usize| {
-            let (row, layer, mut local, mut force) =
-                (line % layout.rows, line / layout.rows, imposed.clone(), imposed.clone());
-            let (moduli, imposed, matrices) = (&moduli, &imposed, &matrices);
-            mesh.line(row, layer).iter().enumerate().filter_map(move |(x, &law)| {
-                let young = (*moduli.get(usize::from(law))?)?;
-                let moved = layout.unknowns_of([x, row, layer]).map(|at| f64::from(displacement[at]));
-                local.iter_mut().zip(moved.zip(imposed)).for_each(|(local, (moved, imposed))| *local = moved + imposed);
-                matrices[usize::from(law)].mul_to(&local, &mut force);
-                Some((mesh.unit * local.dot(&force) / young).max(0.0).sqrt() as f32)
-            })
-        };
-        let mut strains: Vec<f32> = (0..layout.rows * layout.layers).into_par_iter().flat_map_iter(line).collect();
-        let Some(last) = strains.len().checked_sub(1) else { return f64::NAN };
-        let rank = (1.0 - self.critical_volume) * last as f64;
-        let (_, &mut low, above) = strains.select_nth_unstable_by(rank as usize, f32::total_cmp);
-        f64::from(low) + rank.fract() * f64::from(above.iter().copied().reduce(f32::min).unwrap_or(low) - low)
-    }
-
     /// `grid` is that of the `imported` cell, and `warnings` are those of making it.
     pub(crate) fn run(
         &self,
@@ -358,7 +290,14 @@ impl Specimen {
     ) -> Result<SpecimenResult> {
         let axis = self.check(grid.dimension(), phases, request.settings)?;
         let loaded = self.load(grid, phases, axis, request)?;
-        let critical = self.critical(&loaded, axis);
+        let phases_of_laws = Vec::from_iter(loaded.cell.phases.iter().map(|part| &part.phase));
+        let strains = effective_strains(
+            (&loaded.mesh, &phases_of_laws),
+            &loaded.displacement,
+            axis,
+            self.energy == Energy::Centre,
+        );
+        let critical = quantile(strains, 1.0 - self.critical_volume);
         let Loaded { mesh, mut cell, stress, displacement, islands, facts, warnings: own } = loaded;
         let (converged, single) = (facts["converged"] == true, |stress: f64| DMatrix::from_element(1, 1, stress));
         let again = |request: Request| Ok(single(self.load(grid, phases, axis, request)?.stress));

@@ -6,8 +6,13 @@ use bytemuck::Pod;
 use nalgebra::SMatrix;
 use rayon::prelude::*;
 
+use crate::support::queue;
+
 /// Block rows per chunk.
 pub const CHUNK: usize = 128;
+/// A matrix of few chunks is built in pieces of at least so many rows, until each thread has `PIECES` of them.
+const LEAST_PIECE: usize = 4;
+const PIECES: usize = 8;
 
 #[derive(Debug, Clone, Default)]
 pub struct Chunk<T> {
@@ -51,6 +56,25 @@ pub struct Sparse<T> {
     pub chunks: Vec<Chunk<T>>,
 }
 
+impl<T: Copy> Chunk<T> {
+    fn append(&mut self, rest: &Self) {
+        let before = self.columns.len() as u32;
+        self.starts.extend(rest.starts[1..].iter().map(|start| before + start));
+        self.columns.extend_from_slice(&rest.columns);
+        self.values.truncate(self.values.len() - SLACK);
+        self.values.extend_from_slice(&rest.values);
+    }
+
+    /// There is at least one piece.
+    fn joined(mut pieces: Vec<Self>) -> Self {
+        let mut whole = pieces.remove(0);
+        whole.columns.reserve_exact(pieces.iter().map(|piece| piece.columns.len()).sum());
+        whole.values.reserve_exact(pieces.iter().map(|piece| piece.values.len() - SLACK).sum());
+        pieces.iter().for_each(|piece| whole.append(piece));
+        whole
+    }
+}
+
 /// Takes the blocks of one row.
 pub struct RowWriter<'a, T>(&'a mut Chunk<T>);
 
@@ -65,19 +89,38 @@ impl<T: Copy> RowWriter<'_, T> {
 
 impl<T: Pod + Default + Send + Sync> Sparse<T> {
     /// Builds the rows in parallel. `scratch` makes a thread's working space.
-    pub fn build<W>(
+    pub fn build<W: Send>(
         block: impl Into<Size>,
         shape: impl Into<Size>,
         scratch: impl Fn() -> W + Send + Sync,
         write_row: impl Fn(&mut W, usize, &mut RowWriter<T>) + Send + Sync,
     ) -> Self {
-        let (block, shape): (Size, Size) = (block.into(), shape.into());
-        let build_chunk = |(space, draft): &mut (W, Chunk<T>), chunk: usize| {
-            draft.starts.clear();
+        let Size { rows, columns } = shape.into();
+        let mut matrix = Self::without_rows(block, columns);
+        matrix.extend_to(rows, scratch, write_row);
+        matrix
+    }
+
+    pub fn without_rows(block: impl Into<Size>, columns: usize) -> Self {
+        Self { block: block.into(), shape: (0, columns).into(), chunks: Vec::new() }
+    }
+
+    /// Like [`Sparse::build`], for the rows that it lacks of so many.
+    pub fn extend_to<W: Send>(
+        &mut self,
+        rows: usize,
+        scratch: impl Fn() -> W + Send + Sync,
+        write_row: impl Fn(&mut W, usize, &mut RowWriter<T>) + Send + Sync,
+    ) {
+        let (first, threads) = (std::mem::replace(&mut self.shape.rows, rows), rayon::current_num_threads());
+        let size = ((rows - first) / (PIECES * (threads - 1)).max(1)).next_power_of_two().clamp(LEAST_PIECE, CHUNK);
+        let pieces = first / size..rows.div_ceil(size);
+        let build_piece = |(space, draft): &mut (Option<W>, Chunk<T>), at: usize| {
+            let (space, start) = (space.get_or_insert_with(&scratch), (pieces.start + at) * size);
+            draft.starts.splice(.., [0]);
             draft.columns.clear();
             draft.values.clear();
-            draft.starts.push(0);
-            for row in chunk * CHUNK..shape.rows.min((chunk + 1) * CHUNK) {
+            for row in start.max(first)..rows.min(start + size) {
                 write_row(space, row, &mut RowWriter(draft));
                 draft.starts.push(draft.columns.len() as u32);
             }
@@ -85,11 +128,18 @@ impl<T: Pod + Default + Send + Sync> Sparse<T> {
             // A clone has no spare capacity.
             draft.clone()
         };
-        let chunks = (0..shape.rows.div_ceil(CHUNK))
-            .into_par_iter()
-            .map_init(|| (scratch(), Chunk::default()), build_chunk)
-            .collect();
-        Self { block, shape, chunks }
+        let built = queue::map(pieces.len(), &mut queue::spaces(pieces.len()), build_piece);
+        self.push_pieces(first / CHUNK, pieces.map(|piece| piece * size / CHUNK).zip(built).collect());
+    }
+
+    /// Each piece comes with the number of its chunk, which is at least `open`.
+    fn push_pieces(&mut self, open: usize, pieces: Vec<(usize, Chunk<T>)>) {
+        let mut groups = Vec::from_iter(self.chunks.drain(open..).map(|chunk| vec![chunk]));
+        for (chunk, piece) in pieces {
+            groups.resize_with(chunk + 1 - open, Vec::new);
+            groups[chunk - open].push(piece);
+        }
+        self.chunks.par_extend(groups.into_par_iter().map(Chunk::joined));
     }
 
     /// The columns of a row's blocks, and their values.

@@ -9,8 +9,9 @@ use super::observer::Observer;
 use crate::backend::gpu::BatchScheduler;
 use crate::homogenize::deform::{Deformation, DeformationResult};
 use crate::homogenize::meshed::MeshedCell;
+use crate::homogenize::open_early;
 use crate::homogenize::request::Request;
-use crate::homogenize::resolution::Resolution;
+use crate::homogenize::resolution::{Meshing, Resolution};
 use crate::homogenize::solution::Solution;
 use crate::homogenize::specimen::{Specimen, SpecimenResult};
 use crate::model::grid::Grid;
@@ -97,7 +98,7 @@ impl Job {
     /// Like [`Job::solve`], while `observer` hears of its progress.
     pub fn solve_with(&self, observer: &dyn Observer) -> Result<Solution> {
         self.settings.check()?;
-        self.observe(&self.mesh()?, observer)
+        self.observe(&self.mesh_to_solve()?.0, observer)
     }
 
     /// A resolution study: solves on each of these grids in place of [`Resolution::grid`], and returns the finest
@@ -132,7 +133,7 @@ impl Job {
     /// ```
     pub fn test_specimen(&self, specimen: &Specimen, observer: &dyn Observer) -> Result<SpecimenResult> {
         self.settings.check()?;
-        let meshed = self.mesh()?;
+        let (meshed, _opening) = self.mesh_to_solve()?;
         self.watched(&meshed, observer, |watcher| self.run_specimen(specimen, &meshed, (watcher, None), observer))
     }
 
@@ -170,7 +171,7 @@ impl Job {
         observer.show("setting up");
         let result = self.run_deformation(
             deformation,
-            &self.mesh()?,
+            &self.mesh_to_solve()?.0,
             (&|_| observer.is_waiting(), &|step| observer.show(step)),
             observer,
         );
@@ -204,6 +205,18 @@ impl Job {
 
     pub(crate) fn space(&self) -> Space {
         Space { physics: self.settings.physics, dimension: self.cell.dimension() }
+    }
+
+    /// A device opens meanwhile, since an overlay takes about as long.
+    fn mesh_to_solve(&self) -> Result<(MeshedCell, impl Sized + use<>)> {
+        let voxels =
+            self.resolution.grid.filter(|_| self.resolution.meshing() == Meshing::Grid && self.cell.grid().is_none());
+        let space = self.space();
+        let unknowns = |columns: usize| {
+            columns.saturating_pow(space.dimension as u32).saturating_mul(space.unknowns() * space.names().len())
+        };
+        let opening = open_early(&self.settings, voxels.map(|columns| (space.dimension, unknowns(columns))));
+        Ok((self.mesh()?, opening))
     }
 
     pub(crate) fn mesh(&self) -> Result<MeshedCell> {

@@ -9,6 +9,8 @@ use crate::model::settings::Backend;
 /// Threads per card, for cells too large to share dispatches: while one waits for the card, the others read, generate
 /// and set up.
 const PER_DEVICE: usize = 3;
+/// That many solves of up to so many bytes fit any card at once.
+const SIDE_BY_SIDE: u64 = 512 << 20;
 
 pub struct Worker {
     /// The adapter for jobs that name none.
@@ -42,12 +44,15 @@ pub fn hire(plan: &Plan, jobs: usize) -> Vec<Worker> {
     if devices.is_empty() && jobs >= 2 * threads && room >= threads as u64 {
         return (0..threads).map(|_| Worker { device: None, own_thread: true, turn: None }).collect();
     }
-    let small = plan.peak_bytes < 256 << 20 && !devices.is_empty();
-    let each = BatchScheduler::size_for(plan.peak_bytes).unwrap_or(PER_DEVICE);
+    let small = plan.peak_bytes < SIDE_BY_SIDE && room >= (PER_DEVICE * devices.len()) as u64 && !devices.is_empty();
+    // The host's part of the smallest cells is most of their time, so each of its threads takes one.
+    let sharing = BatchScheduler::size_for(plan.peak_bytes).map(|cells| cells.max(threads / devices.len().max(1)));
+    let (each, own_thread) =
+        (sharing.unwrap_or(PER_DEVICE), small && sharing.is_some() && jobs >= 2 * threads && threads > PER_DEVICE);
     let common = Arc::new(Mutex::new(()));
     let crew = |device: Option<usize>| {
         let turn = (!small).then(|| if room >= devices.len() as u64 { Arc::default() } else { Arc::clone(&common) });
-        (0..if small { each } else { 2 }).map(move |_| Worker { device, own_thread: false, turn: turn.clone() })
+        (0..if small { each } else { 2 }).map(move |_| Worker { device, own_thread, turn: turn.clone() })
     };
     let places: Vec<Option<usize>> =
         if devices.is_empty() { vec![None] } else { devices.iter().copied().map(Some).collect() };

@@ -103,7 +103,7 @@ fn kernel_costs(
     timing: serde_json::Value,
 ) -> Result<OnDevice> {
     let loads = load_groups(Default::default(), mesh.space, mesh.axes, false).remove(0).loads;
-    let width = if footprint::runs_together_on_device(&mesh.layout) { loads.len() } else { 1 };
+    let width = if footprint::runs_together_on_device(&mesh.layout, device.is_integrated) { loads.len() } else { 1 };
     let target = device.batched(None);
     let mut staged =
         Staged::new(&target, mesh, Dirichlet::default(), (Preconditioner::Multigrid, &Default::default()), width)?;

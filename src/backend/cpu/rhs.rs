@@ -198,7 +198,7 @@ impl RightHandSide {
         for (pass, stages) in stages.chunks(DEPTH).enumerate() {
             if !matches!(source, Source::Scaled(_)) {
                 let copy = |(worker, slab): (&mut Worker, _)| worker.halos[0].copy(&self.z, layout, slab, stages.len());
-                self.workers.iter_mut().zip(&shared.slabs).for_each(copy);
+                self.workers.par_iter_mut().zip(&shared.slabs).for_each(copy);
             }
             let goal = if pass + 1 == passes { goal } else { Yield::Nothing };
             let parts = split(&mut self.z, layout, &shared.slabs);
@@ -247,10 +247,10 @@ impl RightHandSide {
         let layout = &shared.system.mesh.layout;
         let rz = self.summed_dots();
         let beta = self.latest.beta(rz) as f32;
-        for (worker, slab) in self.workers.iter_mut().zip(&shared.slabs) {
+        self.workers.par_iter_mut().zip(&shared.slabs).for_each(|(worker, slab)| {
             worker.halos[0].copy(&self.z, layout, slab, 1);
             worker.halos[1].copy(&self.p, layout, slab, 1);
-        }
+        });
         let equation = Equation { operator: shared.operator, scale: &shared.system.inverse_diagonal, load: &self.r };
         let [z, p] = [&mut self.z, &mut self.p].map(|vector| split(vector, layout, &shared.slabs));
         (&mut self.workers, &shared.slabs, z, p)

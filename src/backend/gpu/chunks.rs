@@ -13,6 +13,7 @@ use crate::multigrid::sparse::{CHUNK, Sparse};
 /// Consecutive rows that fit a buffer.
 pub struct Part {
     pub rows: Range<usize>,
+    pub blocks: usize,
     pub bytes: usize,
     pub pattern: Region,
     /// Where the remainders of the values start in the pattern, two to a word. Zero if there are none.
@@ -59,6 +60,7 @@ pub fn upload_parts<'a>(allocator: &mut Allocator, runs: impl Iterator<Item = Ru
         parts.push(Part {
             remainders: if taken.iter().all(|run| run.remainders.is_empty()) { 0 } else { header.len() + columns },
             rows,
+            blocks: columns,
             bytes: 4 * (header.len() + columns + values),
             pattern: allocator.gathered(pattern)?,
             values: allocator.gathered(taken.iter().map(|run| run.values))?,

@@ -7,6 +7,7 @@ use super::runtime::recorder::{Job, Pass, Recorder};
 use super::runtime::region::Region;
 use super::runtime::shaders::Kernel;
 use super::runtime::uniforms;
+use crate::backend::parameters::GPU;
 use crate::backend::system::EmbeddedSystem;
 
 /// A workgroup of `embedded.wgsl`, and its stages that [`Stage`] lacks.
@@ -64,7 +65,10 @@ impl Embedded {
             _ => (&self.operator, length, length),
         };
         let pass = |part: &Part| {
+            let team = (part.blocks / (GPU.blocks_per_thread * part.rows.len()).max(1)).clamp(1, GPU.embedded_team);
+            let team = team.next_power_of_two();
             let uniform = uniforms::Embedded {
+                team: team as u32,
                 first_row: part.rows.start as u32,
                 rows: part.rows.len() as u32,
                 input_length: input_length as u32,
@@ -75,7 +79,8 @@ impl Embedded {
                 is_scalar: (stage >= RESTRICT && self.scalar_transfers).into(),
             };
             let buffers = &[&part.pattern, &part.values, &slab.scale, input, slab.field(Field::R), output].map(Some);
-            let (workgroups, bytes) = (part.rows.len().div_ceil(THREADS), 3 * 4 * self.unknowns * part.rows.len());
+            let (workgroups, bytes) =
+                ((team * part.rows.len()).div_ceil(THREADS), 3 * 4 * self.unknowns * part.rows.len());
             recorder.prepare(Job { kernel: Kernel::Embedded, uniform, buffers, workgroups, bytes }).sharing(part.bytes)
         };
         parts.iter().map(pass).collect()

@@ -93,7 +93,8 @@ impl<'a> Gpu<'a> {
             waiting: 0,
             journal: allocator.zeroed(2 * JOURNAL * width)?,
             unread: 0,
-            mappable: allocator.readable(largest_slab.max(2 * JOURNAL * width).max(sums).max(width * factored))?,
+            mappable: allocator
+                .readable(largest_slab.max(2 * JOURNAL * width).max(sums).max(width * factored).min(GPU.batch / 4))?,
             deferred: Ok(()),
             staging: [(); 2].map(|()| Buffer::zeroed(layout.len())),
         })

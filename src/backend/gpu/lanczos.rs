@@ -1,5 +1,7 @@
 //! The largest eigenvalues of the coarse operators, found on the device while the host aggregates their nodes.
 
+use std::time::Instant;
+
 use bytemuck::Zeroable;
 
 use super::matrix::Uploaded;
@@ -10,7 +12,7 @@ use super::runtime::uniforms::{self, Product};
 use super::small::encoded;
 use crate::multigrid::cycle::Operation;
 use crate::multigrid::lanczos::{Steps, Task};
-use crate::support::timing::stage;
+use crate::support::timing::{self, stage};
 
 /// A workgroup of `lanczos.wgsl`, which is also the most workgroups. Each thread takes at least `RUN` values.
 const THREADS: usize = 256;
@@ -23,6 +25,17 @@ pub fn lanczos(
     task: &Task,
     meanwhile: &mut (dyn FnMut() + Send),
 ) -> Fitted<(Steps, Uploaded)> {
+    let start = Instant::now();
+    std::thread::scope(|scope| {
+        let host = scope.spawn(|| (rayon::scope(|_| meanwhile()), start.elapsed()).1);
+        let (found, on_device) = (on_device(allocator, recorder, task), start.elapsed());
+        let on_host = stage("aggregation", || host.join()).unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        timing::overlap(on_host.min(on_device).as_secs_f64());
+        found
+    })
+}
+
+fn on_device(allocator: &mut Allocator, recorder: &mut Recorder, task: &Task) -> Fitted<(Steps, Uploaded)> {
     let (length, stages) = (task.scale.len(), 2 * task.steps);
     let workgroups = length.div_ceil(RUN * THREADS).min(THREADS);
     let operator = stage("uploading", || Uploaded::new(allocator, task.operator))?;
@@ -45,7 +58,6 @@ pub fn lanczos(
             recorder.prepare(Job { kernel: Kernel::Lanczos, uniform, buffers, workgroups, bytes: 4 * 4 * length });
         recorder.run(&[pass]);
     }
-    recorder.meanwhile("aggregation", meanwhile)?;
     let mut sums = vec![0.0_f32; stages * workgroups];
     recorder.read(&partials, 0, &mappable, &mut sums)?;
     let sums: Vec<f64> =

@@ -3,13 +3,13 @@
 use std::ops::Range;
 
 use bytemuck::Pod;
+use rayon::prelude::*;
 
 use super::runtime::allocator::{Allocator, Fitted};
 use super::runtime::recorder::{Job, Pass, Recorder};
 use super::runtime::region::Region;
 use super::runtime::shaders::Kernel;
 use super::runtime::uniforms::Product;
-use crate::backend::parameters::GPU;
 use crate::multigrid::matrix::Matrix;
 use crate::multigrid::sparse::Size;
 use crate::multigrid::sparse::Sparse;
@@ -32,10 +32,11 @@ pub struct Uploaded {
     parts: Vec<Part>,
 }
 
-fn upload_parts<'r, T: Pod + Default + Send + Sync, R: IntoIterator<Item = &'r f32>>(
+/// `rests` gives those of some rows.
+fn upload_parts<T: Pod + Default + Send + Sync>(
     allocator: &mut Allocator,
     matrix: &Sparse<T>,
-    rest: impl Fn(usize) -> R,
+    rests: impl Fn(Range<usize>) -> Vec<f32>,
 ) -> Fitted<Vec<Part>> {
     let (mut parts, mut row, limit) = (Vec::new(), 0, allocator.part_limit());
     while row < matrix.shape.rows {
@@ -54,7 +55,7 @@ fn upload_parts<'r, T: Pod + Default + Send + Sync, R: IntoIterator<Item = &'r f
             pattern: allocator
                 .gathered(std::iter::once(&header[..]).chain(runs.clone().map(|(columns, _)| columns)))?,
             values: allocator.gathered(runs.map(|(_, values)| values))?,
-            rests: allocator.filled(&(first..row).flat_map(&rest).copied().collect::<Vec<f32>>())?,
+            rests: allocator.filled(&rests(first..row))?,
         });
     }
     Ok(parts)
@@ -63,13 +64,19 @@ fn upload_parts<'r, T: Pod + Default + Send + Sync, R: IntoIterator<Item = &'r f
 impl Uploaded {
     pub fn new(allocator: &mut Allocator, matrix: &Matrix) -> Fitted<Self> {
         let parts = match matrix {
-            Matrix::Single(single) => upload_parts(allocator, single, |_| [])?,
+            Matrix::Single(single) => upload_parts(allocator, single, |_| Vec::new())?,
             Matrix::Transposed(shared) => {
-                upload_parts(allocator, &shared.source.transposed_by(&shared.places), |_| [])?
+                upload_parts(allocator, &shared.source.transposed_by(&shared.places), |_| Vec::new())?
             }
-            Matrix::Half(half) => {
-                upload_parts(allocator, &half.blocks, |row| std::iter::once(&half.factors[row]).chain(half.rest(row)))?
-            }
+            Matrix::Half(half) => upload_parts(allocator, &half.blocks, |rows| {
+                let size = 1 + half.blocks.block.area();
+                let mut rests = vec![0.0; rows.len() * size];
+                rests.par_chunks_mut(size).zip(rows).with_min_len(4096).for_each(|(rest, row)| {
+                    rest[0] = half.factors[row];
+                    rest[1..].copy_from_slice(half.rest(row));
+                });
+                rests
+            })?,
         };
         Ok(Self { block: matrix.block(), halved: matches!(matrix, Matrix::Half(_)), parts })
     }
@@ -96,7 +103,7 @@ impl Uploaded {
         let (Size { rows: height, columns: across }, outputs) = (self.block, (step.output_length as usize).max(1));
         let pass = |part: &Part| {
             let rows = part.rows.len() * height;
-            let wanted = (GPU.busy_threads / (width * outputs)).min(part.blocks * height / rows.max(1) / 2);
+            let wanted = (recorder.device.busy_threads / (width * outputs)).min(part.blocks * height / rows.max(1) / 2);
             let team = wanted.clamp(1, 16).next_power_of_two();
             let uniform = Product {
                 height: height as u32,

@@ -24,7 +24,7 @@ pub use runtime::adapters::{AdapterSummary, adapters, choice_warning};
 pub use runtime::allocator::Failure;
 pub use runtime::batch::BatchScheduler;
 pub use runtime::batch::Target;
-pub use runtime::device::Device;
+pub use runtime::device::{Device, Opening};
 pub use runtime::recorder::Cost;
 pub use runtime::shaders::Kernel;
 pub use setup::Staged;

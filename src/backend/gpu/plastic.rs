@@ -150,9 +150,7 @@ impl<'a> GpuPlastic<'a> {
     }
 
     fn download(&mut self, source: &Region, start: usize, target: &mut [f32]) -> Result<()> {
-        let most = self.mappable.size as usize / 4;
-        let mut parts = target.chunks_mut(most).enumerate();
-        parts.try_for_each(|(at, part)| self.linear.recorder.read(source, start + at * most, &self.mappable, part))
+        self.linear.recorder.read(source, start, &self.mappable, target)
     }
 
     /// For `u` and the history.

@@ -8,7 +8,7 @@ use super::assistant::Assistant;
 use super::fine::Fine;
 use super::runtime::allocator::{Allocator, Fitted};
 use super::runtime::batch::Target;
-use super::runtime::recorder::Job;
+use super::runtime::recorder::{Job, Pending, Recorder};
 use super::runtime::shaders::{Kernel, Variant};
 use super::runtime::uniforms;
 use super::transfer::Transfer;
@@ -22,7 +22,7 @@ use crate::fem::mesh::Mesh;
 use crate::model::settings::Preconditioner;
 use crate::multigrid::Hierarchy;
 use crate::multigrid::basis::CoarseBasis;
-use crate::multigrid::sparse::{CHUNK, RowWriter, Sparse};
+use crate::multigrid::sparse::{RowWriter, Sparse};
 use crate::multigrid::voxels::coarse_nodes::CoarseNodes;
 use crate::multigrid::voxels::galerkin::write_row;
 use crate::multigrid::voxels::{self, Memo};
@@ -32,9 +32,9 @@ use crate::support::timing::stage;
 const APART: f32 = 1e30;
 
 /// The kernels of a solve, and how many of them Jacobi needs.
-const KERNELS: [Kernel; 11] = {
+const KERNELS: [Kernel; 12] = {
     use Kernel::*;
-    [Apply, Measure, Vectors, Reduce, Diagonal, Galerkin, Sweeps, Restrict, Prolong, Coarse, Small]
+    [Apply, Measure, Vectors, Reduce, Diagonal, Galerkin, Sweeps, Restrict, Prolong, Coarse, Small, Lanczos]
 };
 const UNDER_JACOBI: usize = 5;
 
@@ -69,30 +69,25 @@ fn element_table(mesh: &Mesh) -> Vec<[f32; 4]> {
     (0..mesh.laws.len() * unknowns * corners * corners).map(entry).collect()
 }
 
-/// Makes rows of the operator from the blocks of every coarse node near them. `starts` counts those from the first row
-/// of all.
-fn compacted(
-    coarse_nodes: &CoarseNodes,
-    owners: &[u32],
+/// Extends the operator by some `rows`, from the blocks of every coarse node near them. `starts` counts those from the
+/// first row of all.
+fn compact(
+    operator: &mut Sparse<f32>,
+    (coarse_nodes, owners): (&CoarseNodes, &[u32]),
     (rows, starts): (Range<usize>, &[usize]),
-    unknowns: usize,
     values: &[f32],
-) -> Sparse<f32> {
-    let size = unknowns * unknowns;
-    let write = |entries: &mut Vec<(u32, [f32; 9])>, at: usize, out: &mut RowWriter<f32>| {
-        let row = rows.start + at;
-        let blocks = values[(starts[row] - starts[rows.start]) * size..].chunks_exact(size);
-        for (column, block) in coarse_nodes
-            .around(coarse_nodes.basis.place(owners[row] as usize))
-            .flatten()
-            .zip(blocks)
-            .filter(|&(_, block)| block[0] != APART)
-        {
-            entries.push((column as u32, std::array::from_fn(|at| block.get(at).copied().unwrap_or(0.0))));
+) {
+    let (unknowns, size) = (operator.block.rows, operator.block.area());
+    let write = |entries: &mut Vec<(u32, [f32; 9])>, row: usize, out: &mut RowWriter<f32>| {
+        let mut blocks = values[(starts[row] - starts[rows.start]) * size..].chunks_exact(size);
+        for near in coarse_nodes.around(coarse_nodes.basis.place(owners[row] as usize)) {
+            for (column, block) in near.zip(blocks.by_ref()).filter(|&(_, block)| block[0] != APART) {
+                entries.push((column as u32, std::array::from_fn(|at| block.get(at).copied().unwrap_or(0.0))));
+            }
         }
         write_row(entries, row, unknowns, out);
     };
-    Sparse::build((unknowns, unknowns), (rows.len(), coarse_nodes.len()), Vec::new, write)
+    operator.extend_to(rows.end, Vec::new, write);
 }
 
 impl<'a> Staged<'a> {
@@ -179,22 +174,17 @@ impl<'a> Staged<'a> {
         let mut aside = self.assistant.allocator.aside();
         let widest = near.iter().copied().max().unwrap_or(0);
         let batch = ((GPU.batch.min(aside.device.buffer_limit as usize / 2) / (4 * size))
-            .min(starts[coarse_nodes.len()]))
+            .min(starts[coarse_nodes.len()].div_ceil(2)))
         .max(widest);
         let (matrices, row_starts) =
             (aside.filled(&element_table(self.mesh))?, aside.zeroed(end_of(0, batch).max(batch / 9) + 1)?);
-        let (blocks, mappable) = (aside.zeroed(batch * size)?, aside.readable(batch * size)?);
-
-        let (mut operator, mut packed) = (
-            Sparse {
-                block: (unknowns, unknowns).into(),
-                shape: (coarse_nodes.len(), coarse_nodes.len()).into(),
-                chunks: Vec::new(),
-            },
-            0,
-        );
-        // The blocks from row `packed` to row `made`.
-        let (mut values, mut made) = (Vec::new(), 0);
+        let blocks = aside.zeroed(batch * size)?;
+        let mut mappables = [aside.readable(batch * size)?, aside.readable(batch * size)?];
+        let mut operator = Sparse::without_rows((unknowns, unknowns), coarse_nodes.len());
+        let mut pack = |recorder: &Recorder, (rows, pending): (Range<usize>, Pending)| {
+            recorder.receive(pending, |values| compact(&mut operator, (coarse_nodes, &owners), (rows, &starts), values))
+        };
+        let (mut made, mut waiting) = (0, None);
         for index in 0..self.fine.slabs.len() {
             let (uniform, count, _) = transfer.describe(&self.fine, index);
             let slab_end = made + count;
@@ -224,21 +214,14 @@ impl<'a> Staged<'a> {
                     bytes: 4 * size * local_starts[rows.len()] as usize,
                 });
                 self.assistant.recorder.run(&[pass]);
-                let (whole, fresh) = (made / CHUNK * CHUNK, size * local_starts[rows.len()] as usize);
-                let pack = || {
-                    operator
-                        .chunks
-                        .extend(compacted(coarse_nodes, &owners, (packed..whole, &starts), unknowns, &values).chunks);
-                    values.drain(..size * (starts[whole] - starts[packed]));
-                    values.resize(values.len() + fresh, 0.0);
-                };
-                self.assistant.recorder.meanwhile("first coarse operator", pack)?;
-                let known = values.len() - fresh;
-                self.assistant.recorder.read(&blocks, 0, &mappable, &mut values[known..])?;
-                (packed, made) = (whole, rows.end);
+                let fresh = blocks.part(0, size * local_starts[rows.len()] as usize);
+                mappables.rotate_left(1);
+                let pending = self.assistant.recorder.request(fresh, &mappables[0])?;
+                made = rows.end;
+                waiting.replace((rows, pending)).map_or(Ok(()), |earlier| pack(&self.assistant.recorder, earlier))?;
             }
         }
-        operator.chunks.extend(compacted(coarse_nodes, &owners, (packed..made, &starts), unknowns, &values).chunks);
+        waiting.map_or(Ok(()), |last| pack(&self.assistant.recorder, last))?;
         Ok(Some(operator))
     }
 

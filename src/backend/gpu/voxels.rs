@@ -72,9 +72,8 @@ impl Voxels {
             let below = |back: usize| {
                 &mesh.phases[wrap(layers.start as isize - back as isize, mesh.layout.layers) * area..][..area]
             };
-            let parts: Vec<&[u16]> =
-                (1..=STRIDE).rev().map(below).chain([&mesh.phases[layers.start * area..layers.end * area]]).collect();
-            allocator.filled(&parts.concat())
+            allocator
+                .gathered((1..=STRIDE).rev().map(below).chain([&mesh.phases[layers.start * area..layers.end * area]]))
         };
         let constants = |law: &Law| match law.constants.filter(|_| isotropic) {
             Some([first, second]) => vec![first, second, law.varying[(0, 1)], 0.0],

@@ -1,5 +1,6 @@
 //! From the voxels' matrices to the operator's rows.
 
+use fearless_simd::{Level, dispatch};
 use half::bf16;
 use nalgebra::DMatrix;
 
@@ -14,7 +15,11 @@ use crate::fem::boundary::Load;
 use crate::fem::materials::Materials;
 use crate::model::geometry::body::PeriodicImage;
 use crate::physics::specialize;
+use crate::support::buffer::prefetch;
 use crate::support::error::{Fault, Result};
+
+/// The rows of an element's matrix by which a read is announced.
+const AHEAD: usize = 12;
 
 /// Where a voxel's enriched nodes start in its line, and where its values are.
 #[derive(Clone, Copy)]
@@ -101,7 +106,8 @@ impl Layered for Assembly<'_> {
     type Space = Space;
 
     fn gather(&self, start: [usize; 3], space: &mut Space, layers: Layers<Elements>) -> Self::Nodes {
-        specialize!(self.mesh.space, self.write_rows::<D, C>(start, &layers, &mut space.draft));
+        let draft = &mut space.draft;
+        specialize!(self.mesh.space, dispatch!(Level::new(), _ => self.write_rows::<D, C>(start, &layers, draft)));
         let volumes = self.mesh.scene.voxel_at(start, 0).map(|voxel| layers.line(voxel, 0).volumes.clone());
         // A clone has no spare capacity.
         (space.draft.clone(), volumes.unwrap_or_default())
@@ -130,7 +136,7 @@ impl Layered for Assembly<'_> {
                     sampler.sample_springs(self.mesh, voxel, near);
                     let has_flux = sampler.blend.has_flux;
                     let source = Source::Cut { matrix: values.matrix.len(), forces: values.forces.len(), has_flux };
-                    self.integrator.integrate_cut(sampler, products, values, volumes);
+                    dispatch!(Level::new(), _ => self.integrator.integrate_cut(sampler, products, values, volumes));
                     enriched_nodes.extend(&sampler.enriched_nodes);
                     source
                 }
@@ -142,6 +148,7 @@ impl Layered for Assembly<'_> {
 }
 
 impl Assembly<'_> {
+    #[inline(always)]
     fn write_rows<const D: usize, const C: usize>(
         &self,
         start: [usize; 3],
@@ -167,6 +174,7 @@ impl Assembly<'_> {
                 };
                 around.push(Adjacent {
                     corner,
+                    first_slot: around.last().map_or(0, |last: &Adjacent| last.first_slot + last.enriched_nodes.len()),
                     source: element.source,
                     enriched_nodes: &elements.enriched_nodes
                         [element.enriched_nodes as usize..next.enriched_nodes as usize],
@@ -174,6 +182,7 @@ impl Assembly<'_> {
                     forces,
                 });
             }
+            row.list_columns::<D>(&around);
             let (enriched_nodes, source) = (numbering.enriched_nodes(node), around[0].source);
             let is_uncut = enriched_nodes.len() == 1
                 && around.len() == 1 << D
@@ -217,6 +226,8 @@ impl Assembly<'_> {
 struct Adjacent<'a> {
     /// Which of its corners the node is.
     corner: usize,
+    /// Where its functions start among [`Row::slots`].
+    first_slot: usize,
     source: Source,
     enriched_nodes: &'a [u32],
     matrix: &'a [f64],
@@ -253,8 +264,6 @@ struct Entry<const C: usize> {
     /// Its node of the grid, among the three to each axis around the row's own.
     neighbour: u8,
     is_flux: bool,
-    /// The entry before this one with the same node, plus one.
-    earlier: u16,
     block: [[f64; C]; C],
 }
 
@@ -265,6 +274,12 @@ struct Row<const C: usize> {
     forces: Vec<f64>,
     /// Along each axis, a neighbouring enriched node of the centre's enrichment, and the step to it: 1 or -1.
     anchors: [(u32, f64); 3],
+    /// For each function of the elements at the node, its number among the node's columns.
+    slots: Vec<u16>,
+    /// Each column's enriched node, and the column before it at the same node of the grid, plus one.
+    columns: Vec<(u32, u16)>,
+    /// Each column's entry in this row, plus one.
+    places: Vec<u16>,
 }
 
 /// The number of the node at a corner `to` of an element, among those around its corner `from`.
@@ -286,6 +301,28 @@ impl<const C: usize> Row<C> {
         }
     }
 
+    /// Numbers the columns that the rows of one node may have.
+    #[inline(always)]
+    fn list_columns<const D: usize>(&mut self, around: &[Adjacent]) {
+        let mut latest = [0_u16; 27];
+        self.slots.clear();
+        self.columns.clear();
+        for element in around {
+            for (other, &column) in element.enriched_nodes.iter().enumerate() {
+                let latest = &mut latest[neighbour::<D>(element.corner, other)];
+                let mut at = usize::from(*latest);
+                while at > 0 && self.columns[at - 1].0 != column {
+                    at = self.columns[at - 1].1.into();
+                }
+                if at == 0 {
+                    self.columns.push((column, *latest));
+                    (at, *latest) = (self.columns.len(), self.columns.len() as u16);
+                }
+                self.slots.push(at as u16 - 1);
+            }
+        }
+    }
+
     /// Finds the row's columns, and if `summing` their blocks and its forces.
     #[inline(always)]
     fn collect<const D: usize>(
@@ -295,7 +332,9 @@ impl<const C: usize> Row<C> {
         loads: usize,
         summing: bool,
     ) {
-        let (mut latest, mut firmest) = ([0_u16; 27], f64::MIN);
+        let mut firmest = f64::MIN;
+        self.places.clear();
+        self.places.resize(self.columns.len(), 0);
         self.entries.clear();
         self.forces.clear();
         self.forces.resize(if summing { loads * C } else { 0 }, 0.0);
@@ -321,35 +360,32 @@ impl<const C: usize> Row<C> {
                     .iter_mut()
                     .zip(&element.forces[function * loads * C..])
                     .for_each(|(sum, force)| *sum += force);
-                for (other, &column) in element
-                    .enriched_nodes
-                    .iter()
-                    .enumerate()
-                    .filter(|(_, column)| **column != centre && **column != ABSENT)
-                {
-                    let neighbour = neighbour::<D>(element.corner, other);
-                    let mut at = usize::from(latest[neighbour]);
-                    while at > 0 && self.entries[at - 1].enriched != column {
-                        at = self.entries[at - 1].earlier.into();
-                    }
-                    if at == 0 {
+                let others = element.enriched_nodes.iter().zip(&self.slots[element.first_slot..]).enumerate();
+                for (other, (&column, &slot)) in others.filter(|(_, (column, _))| ![centre, ABSENT].contains(column)) {
+                    let place = &mut self.places[usize::from(slot)];
+                    if *place == 0 {
                         self.entries.push(Entry {
                             enriched: column,
-                            neighbour: neighbour as u8,
+                            neighbour: neighbour::<D>(element.corner, other) as u8,
                             is_flux: other >= first_flux,
-                            earlier: latest[neighbour],
                             block: [[0.0; C]; C],
                         });
-                        at = self.entries.len();
-                        latest[neighbour] = at as u16;
+                        *place = self.entries.len() as u16;
                     }
-                    if summing {
-                        let (sum, block) = (
-                            &mut self.entries[at - 1].block,
-                            &blocks[packed(function.max(other), function.min(other))],
-                        );
+                    if !summing {
+                        continue;
+                    }
+                    let sum = &mut self.entries[usize::from(*place) - 1].block;
+                    if other <= function {
+                        let block = blocks[packed(function, other)].as_flattened();
+                        sum.as_flattened_mut().iter_mut().zip(block).for_each(|(sum, value)| *sum += value);
+                    } else {
+                        // These lie a row apart, which the hardware does not foresee.
+                        let ahead = packed(other + AHEAD, function) * C * C;
+                        [ahead, ahead + C * C - 1].into_iter().for_each(|at| prefetch(&element.matrix[0], at));
+                        let block = &blocks[packed(other, function)];
                         for (trial, test) in (0..C * C).map(|entry| (entry / C, entry % C)) {
-                            sum[trial][test] += if other <= function { block[trial][test] } else { block[test][trial] };
+                            sum[trial][test] += block[test][trial];
                         }
                     }
                 }
@@ -363,30 +399,38 @@ impl<const C: usize> Row<C> {
     #[inline(always)]
     fn write_values<const D: usize>(&self, line: &mut RowChunk, keeps_remainders: bool) {
         // Returns what is lost.
-        let mut store = |value: f64| {
-            let rest = value - f64::from(value as f32);
-            line.values.push(value as f32);
-            if !keeps_remainders {
-                return rest;
+        let mut store = |block: &[[f64; C]; C]| {
+            let (mut rests, mut singles, mut remainders) = (*block, [[0.0; C]; C], [[bf16::ZERO; C]; C]);
+            for (trial, test) in (0..C * C).map(|entry| (entry / C, entry % C)) {
+                let rest = &mut rests[trial][test];
+                singles[trial][test] = *rest as f32;
+                *rest -= f64::from(singles[trial][test]);
+                if keeps_remainders {
+                    remainders[trial][test] = bf16::from_f32(*rest as f32);
+                    *rest -= f64::from(widened(remainders[trial][test]));
+                }
             }
-            let remainder = bf16::from_f32(rest as f32);
-            line.remainders.push(remainder);
-            rest - f64::from(widened(remainder))
+            line.values.extend_from_slice(singles.as_flattened());
+            if keeps_remainders {
+                line.remainders.extend_from_slice(remainders.as_flattened());
+            }
+            rests
         };
         let mut lost = [[[0.0; C]; C]; D];
         for entry in self.entries(false) {
-            let steps: [f64; D] = std::array::from_fn(|axis| f64::from(entry.neighbour / [1, 3, 9][axis] % 3) - 1.0);
-            for at in 0..C * C {
-                let rest = store(entry.block[at / C][at % C]);
-                for axis in 0..D {
-                    lost[axis][at / C][at % C] += steps[axis] * rest;
-                }
+            let rests = store(&entry.block);
+            for (lost, stride) in lost.iter_mut().zip([1, 3, 9]) {
+                let step = f64::from(entry.neighbour / stride % 3) - 1.0;
+                lost.as_flattened_mut()
+                    .iter_mut()
+                    .zip(rests.as_flattened())
+                    .for_each(|(lost, rest)| *lost += step * rest);
             }
         }
         for (lost, (_, step)) in lost.iter().zip(self.anchors) {
-            lost.as_flattened().iter().for_each(|lost| _ = store(step * lost));
+            store(&lost.map(|column| column.map(|lost| step * lost)));
         }
-        self.entries(true).flat_map(|entry| entry.block.as_flattened()).for_each(|&value| _ = store(value));
+        self.entries(true).for_each(|entry| _ = store(&entry.block));
         line.forces.extend(&self.forces);
     }
 }

@@ -8,23 +8,33 @@ use crate::model::geometry::polytope::Point;
 /// Closer to a surface, a weight would only magnify rounding.
 const NEAREST: f64 = 1e-9;
 
+/// The bits of each byte, as numbers.
+static BITS: [[f64; 8]; 256] = {
+    let (mut bits, mut at) = ([[0.0; 8]; 256], 0);
+    while at < 8 * 256 {
+        bits[at / 8][at % 8] = ((at / 8) >> (at % 8) & 1) as f64;
+        at += 1;
+    }
+    bits
+};
+
 /// Each corner's multilinear `N` at a point, then its slope along each axis.
 pub type ShapeFunctions = [[f64; 8]; 4];
 
 #[inline(always)]
 pub fn shape_functions(point: &Point, sides: &Point, dimension: usize) -> ShapeFunctions {
-    let factors = |axis: usize| {
-        let slope = sides[axis].recip();
-        let (values, slopes) = if axis < dimension {
-            ([1.0 - point[axis] * slope, point[axis] * slope], [-slope, slope])
-        } else {
-            ([1.0, 0.0], [0.0; 2])
-        };
-        [values, slopes].map(|pair| std::array::from_fn::<f64, 8, _>(|corner| pair[corner >> axis & 1]))
-    };
-    let ([x, dx], [y, dy], [z, dz]) = (factors(0), factors(1), factors(2));
-    [(x, y, z), (dx, y, z), (x, dy, z), (x, y, dz)]
-        .map(|(x, y, z)| std::array::from_fn(|corner| x[corner] * y[corner] * z[corner]))
+    let mut functions = [[1.0; 8]; 4];
+    for axis in 0..3 {
+        let slope = if axis < dimension { sides[axis].recip() } else { 0.0 };
+        let far = point[axis] * slope;
+        for (row, corners) in functions.iter_mut().enumerate() {
+            let ends = if row == axis + 1 { [-slope, slope] } else { [1.0 - far, far] };
+            for (corner, value) in corners.iter_mut().enumerate() {
+                *value *= ends[corner >> axis & 1];
+            }
+        }
+    }
+    functions
 }
 
 #[derive(Clone, Copy, Default)]
@@ -73,9 +83,15 @@ pub struct Blend {
 #[inline(always)]
 fn weight(ramp: u8, shape_functions: &ShapeFunctions, distance: f64, normal: Point) -> Weight {
     let inverse = distance.max(NEAREST).recip();
-    let ones: [f64; 8] = std::array::from_fn(|corner| f64::from(ramp >> corner & 1));
-    let [value, dx, dy, dz] =
-        shape_functions.map(|corners| corners.iter().zip(ones).map(|(shape, one)| shape * one).sum::<f64>());
+    let (ones, mut sums) = (&BITS[usize::from(ramp)], [0.0; 4]);
+    for (sum, corners) in sums.iter_mut().zip(shape_functions) {
+        let mut pairs = [0.0; 4];
+        for corner in 0..4 {
+            pairs[corner] = corners[corner] * ones[corner] + corners[corner + 4] * ones[corner + 4];
+        }
+        *sum = (pairs[0] + pairs[2]) + (pairs[1] + pairs[3]);
+    }
+    let [value, dx, dy, dz] = sums;
     Weight { value: value * inverse, gradient: (Point::new(dx, dy, dz) - normal * (value * inverse)) * inverse }
 }
 

@@ -20,6 +20,19 @@ pub fn packed(later: usize, earlier: usize) -> usize {
     later * (later + 1) / 2 + earlier
 }
 
+/// Copies the lower triangle of a column-major matrix to the upper, in tiles that stay in cache.
+#[inline(always)]
+pub fn mirror(matrix: &mut [f64], size: usize) {
+    const TILE: usize = 8;
+    for first_row in (0..size).step_by(TILE) {
+        for column in first_row..size {
+            for row in first_row..column.min(first_row + TILE) {
+                matrix[column * size + row] = matrix[row * size + column];
+            }
+        }
+    }
+}
+
 /// The strain that a load imposes on a law.
 pub fn imposed_strain(law: &Law, load: Load) -> Vector6<f64> {
     match load {
@@ -107,6 +120,7 @@ impl<'a> Integrator<'a> {
     }
 
     /// Appends the values of the voxel that was sampled, and adds to each law's `volumes`.
+    #[inline(always)]
     pub fn integrate_cut(
         &self,
         sampler: &Sampler,
@@ -200,6 +214,7 @@ impl<'a> Integrator<'a> {
 
     /// Adds `int (B - Bm)' Cv (B - Bm) + V Bm' C Bm` over the part's volume `V`, with the law's `varying` stiffness `Cv`,
     /// the energy of the `pressure`, and the forces `int B' C e`.
+    #[inline(always)]
     fn add_part(
         &self,
         part: &Part,
@@ -229,8 +244,8 @@ impl<'a> Integrator<'a> {
             let (mean, below) =
                 (part.sums[column] * inverse_volume, &mut products[column * size + column..][..size - column]);
             below.iter_mut().zip(&part.sums[column..]).for_each(|(product, sum)| *product -= mean * sum);
-            (0..column).for_each(|row| products[column * size + row] = products[row * size + column]);
         }
+        mirror(products, size);
         let bulk = pressure.filter(|pressure| !pressure.modes.is_empty()).map(|pressure| match self.is_derivative {
             true => inner(
                 &pressure.modes,

@@ -1,13 +1,17 @@
 //! From values on the voxels to rows on the nodes, a layer at a time, so that only two layers of voxels exist at once.
 
 use std::ops::Range;
+use std::sync::Mutex;
 
 use rayon::prelude::*;
 
 use super::mesh::EmbeddedMesh;
+use crate::support::queue;
+use crate::support::sync::lock;
 
-/// The layers that a thread takes at a time in 2D. In 3D the threads share each layer.
-const SLAB: usize = 32;
+/// The least and the most layers that a thread takes at a time in 2D, of which it repeats one. In 3D the threads share
+/// each layer.
+const SLAB: [usize; 2] = [8, 32];
 
 pub trait Layered: Sync {
     /// The values of a line of voxels.
@@ -15,7 +19,7 @@ pub trait Layered: Sync {
     /// The result for a line of nodes.
     type Nodes: Send;
     /// A thread's working space.
-    type Space: Default;
+    type Space: Default + Send;
 
     /// Replaces `voxels` by the line that begins at `start`.
     fn fill(&self, start: [usize; 3], space: &mut Self::Space, voxels: &mut Self::Voxels);
@@ -43,9 +47,10 @@ pub fn by_layers<L: Layered>(
     going: &(dyn Fn() -> bool + Sync),
 ) -> Option<Vec<L::Nodes>> {
     let layers = mesh.numbering.nodes[mesh.scene.dimension - 1];
-    let size = if mesh.scene.dimension == 2 { SLAB } else { layers };
+    let even = (layers / (2 * rayon::current_num_threads())).clamp(SLAB[0], SLAB[1]);
+    let size = if mesh.scene.dimension == 2 { even } else { layers };
     let slab = |at: usize| slab(mesh, work, at * size..layers.min((at + 1) * size), going);
-    let slabs: Option<Vec<_>> = (0..layers.div_ceil(size)).into_par_iter().map(slab).collect();
+    let slabs: Option<Vec<_>> = (0..layers.div_ceil(size)).into_par_iter().with_max_len(1).map(slab).collect();
     Some(slabs?.into_iter().flatten().collect())
 }
 
@@ -58,19 +63,19 @@ fn slab<L: Layered>(
     let (scene, dimension) = (&mesh.scene, mesh.scene.dimension);
     let start = |layer: usize, line: usize| if dimension == 2 { [0, layer, 0] } else { [0, line, layer] };
     let count = |extent: [usize; 3]| if dimension == 3 { extent[1] } else { 1 };
-    let fill = |layer: usize, corner: usize, lines: &mut [L::Voxels]| {
+    let fill = |spaces: &mut [L::Space], layer: usize, corner: usize, lines: &mut [L::Voxels]| {
         let Some(layer) = scene.voxel_at(start(layer, 0), corner).map(|voxel| voxel[dimension - 1]) else { return };
-        let fill_line = |space: &mut _, (line, voxels)| work.fill(start(layer, line), space, voxels);
-        lines.par_iter_mut().enumerate().for_each_init(Default::default, fill_line);
+        let lines = Vec::from_iter(lines.iter_mut().map(Mutex::new));
+        queue::map(lines.len(), spaces, |space, line| work.fill(start(layer, line), space, &mut lock(&lines[line])));
     };
     let [mut below, mut above] = [(); 2].map(|()| Vec::from_iter((0..count(scene.voxels)).map(|_| Default::default())));
-    fill(layers.start, 1 << (dimension - 1), &mut below);
-    let mut results = Vec::new();
+    let (mut results, mut spaces) = (Vec::new(), queue::spaces(count(scene.voxels)));
+    fill(&mut spaces, layers.start, 1 << (dimension - 1), &mut below);
     for layer in layers {
-        fill(layer, 0, &mut above);
+        fill(&mut spaces, layer, 0, &mut above);
         let gather =
             |space: &mut _, line| work.gather(start(layer, line), space, Layers { sides: [&above, &below], dimension });
-        results.par_extend((0..count(mesh.numbering.nodes)).into_par_iter().map_init(Default::default, gather));
+        results.extend(queue::map(count(mesh.numbering.nodes), &mut spaces, gather));
         std::mem::swap(&mut below, &mut above);
         going().then_some(())?;
     }

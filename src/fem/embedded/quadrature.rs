@@ -62,6 +62,7 @@ fn rule_for_roots(count: usize, [low, high]: [f64; 2]) -> impl Iterator<Item = (
 
 impl Quadrature {
     /// Calls `visit` with each point, its share of the voxel, and the last of the level sets that it lies in.
+    #[inline(always)]
     pub fn run(
         &mut self,
         level_sets: &[LevelSet],
@@ -89,15 +90,21 @@ impl Quadrature {
                 let ((place, inner_weight), mut start) = (self.rules[1][line], bounds[0]);
                 start[inner] = place;
                 self.breaks.clear();
-                self.run_line(level_sets, start, (along, sides[along]), PARAMETERS.along, |owner, point, weight| {
-                    visit(owner, point, outer_weight * inner_weight * weight / volume)
-                });
+                self.run_line(
+                    level_sets,
+                    start,
+                    (along, sides[along]),
+                    PARAMETERS.along,
+                    #[inline(always)]
+                    |owner, point, weight| visit(owner, point, outer_weight * inner_weight * weight / volume),
+                );
             }
         }
     }
 
     /// The same on the lower or the upper face along `axis`, with each point's area over the voxel's volume. The rule
     /// depends only on the surfaces that cross the face, so the voxels on both sides of it have the same.
+    #[inline(always)]
     pub fn run_face(
         &mut self,
         level_sets: &[LevelSet],
@@ -124,9 +131,14 @@ impl Quadrature {
             let ((place, line_weight), mut start) = (self.rules[0][line], face[0]);
             start[across] = place;
             self.breaks.clone_from(&self.graded[along]);
-            self.run_line(&crossing, start, (along, sides[along]), count, |owner, point, weight| {
-                visit(owner.map(|at| owners[at]), point, line_weight * weight / volume)
-            });
+            self.run_line(
+                &crossing,
+                start,
+                (along, sides[along]),
+                count,
+                #[inline(always)]
+                |owner, point, weight| visit(owner.map(|at| owners[at]), point, line_weight * weight / volume),
+            );
         }
     }
 

@@ -50,6 +50,7 @@ pub struct Sampler {
 }
 
 impl Part {
+    #[inline(always)]
     fn finish(&mut self, dimension: usize) {
         self.sums.clear();
         self.sums.resize(dimension * self.functions, 0.0);
@@ -196,37 +197,43 @@ impl Sampler {
         let (sides, level_sets) = (mesh.scene.sides, blend.level_sets.clone());
         let has_pressure = parts[0].functions > 0 && mesh.laws[parts[0].law].bulk_excess() > 0.0;
         pressure.points.clear();
-        quadrature.run(&level_sets, sides, D, |owner, point, weight| {
-            let part = &mut parts[owner.map_or(0, |level_set| level_set + 1)];
-            part.volume += weight;
-            if part.functions == 0 {
-                return;
-            }
-            let (root, shape_functions) = (weight.sqrt(), shape_functions(point, &sides, D));
-            part.roots.push(root);
-            if owner.is_some_and(|owner| !blend.is_blended(owner)) {
-                return (0..D).for_each(|axis| {
-                    part.gradients.extend(shape_functions[axis + 1][..1 << D].iter().map(|slope| root * slope))
-                });
-            }
-            if let Some(coat) = owner {
-                blend.in_coat(coat, point, &shape_functions);
-            } else {
-                let film = blend.at(point, &shape_functions);
-                pressure.points.extend(has_pressure.then_some((*point, film)));
-            }
-            for axis in 0..D {
-                // grad (s N) = s grad N + N grad s
-                for Weight { value: share, gradient } in &blend.shares {
-                    let (share, slope) = (root * share, root * gradient[axis]);
-                    part.gradients.extend(
-                        (0..1 << D).map(|corner| {
-                            share * shape_functions[axis + 1][corner] + slope * shape_functions[0][corner]
-                        }),
-                    );
+        quadrature.run(
+            &level_sets,
+            sides,
+            D,
+            #[inline(always)]
+            |owner, point, weight| {
+                let part = &mut parts[owner.map_or(0, |level_set| level_set + 1)];
+                part.volume += weight;
+                if part.functions == 0 {
+                    return;
                 }
-            }
-        });
+                let (root, shape_functions) = (weight.sqrt(), shape_functions(point, &sides, D));
+                part.roots.push(root);
+                if owner.is_some_and(|owner| !blend.is_blended(owner)) {
+                    return (0..D).for_each(|axis| {
+                        part.gradients.extend(shape_functions[axis + 1][..1 << D].iter().map(|slope| root * slope))
+                    });
+                }
+                if let Some(coat) = owner {
+                    blend.in_coat(coat, point, &shape_functions);
+                } else {
+                    let film = blend.at(point, &shape_functions);
+                    pressure.points.extend(has_pressure.then_some((*point, film)));
+                }
+                for axis in 0..D {
+                    // grad (s N) = s grad N + N grad s
+                    for Weight { value: share, gradient } in &blend.shares {
+                        let (share, slope, mut values) = (root * share, root * gradient[axis], [0.0; 8]);
+                        for corner in 0..1 << D {
+                            values[corner] =
+                                share * shape_functions[axis + 1][corner] + slope * shape_functions[0][corner];
+                        }
+                        part.gradients.extend_from_slice(&values[..1 << D]);
+                    }
+                }
+            },
+        );
         parts[..=level_sets.len()].iter_mut().for_each(|part| part.finish(D));
         if has_pressure {
             self.integrate_by_faces::<D>(&level_sets, sides);
@@ -246,19 +253,28 @@ impl Sampler {
         integrals.fill(0.0);
         for (axis, integrals) in integrals.chunks_exact_mut(*functions).enumerate() {
             for (upper, sign) in [(false, -1.0), (true, 1.0)] {
-                quadrature.run_face(level_sets, sides, D, (axis, upper), |owner, point, area| {
-                    let shape_functions = shape_functions(point, &sides, D);
-                    let mut add = |enrichment: usize, share: f64| {
-                        let sums = integrals[enrichment << D..][..1 << D].iter_mut();
-                        sums.zip(shape_functions[0]).for_each(|(sum, shape)| *sum += sign * area * share * shape);
-                    };
-                    match owner {
-                        Some(coat) if blend.is_blended(coat) => blend.in_coat(coat, point, &shape_functions),
-                        Some(owner) => return add(1 + skins[owner], 1.0),
-                        None => _ = blend.at(point, &shape_functions),
-                    }
-                    (usize::from(owner.is_some())..).zip(&blend.shares).for_each(|(at, share)| add(at, share.value));
-                });
+                quadrature.run_face(
+                    level_sets,
+                    sides,
+                    D,
+                    (axis, upper),
+                    #[inline(always)]
+                    |owner, point, area| {
+                        let shape_functions = shape_functions(point, &sides, D);
+                        let mut add = |enrichment: usize, share: f64| {
+                            let sums = integrals[enrichment << D..][..1 << D].iter_mut();
+                            sums.zip(shape_functions[0]).for_each(|(sum, shape)| *sum += sign * area * share * shape);
+                        };
+                        match owner {
+                            Some(coat) if blend.is_blended(coat) => blend.in_coat(coat, point, &shape_functions),
+                            Some(owner) => return add(1 + skins[owner], 1.0),
+                            None => _ = blend.at(point, &shape_functions),
+                        }
+                        (usize::from(owner.is_some())..)
+                            .zip(&blend.shares)
+                            .for_each(|(at, share)| add(at, share.value));
+                    },
+                );
             }
             for (at, (particle, skin)) in particles.iter().zip(&*skins).enumerate() {
                 let own = &particle.integrals[axis * particle.functions..][..particle.functions];

@@ -1,7 +1,6 @@
 //! How much of a solution's energy hangs on what the elements and the picture leave open.
 
 use nalgebra::{DMatrix, Vector6};
-use rayon::prelude::*;
 
 use super::mesh::{Contents, EmbeddedMesh};
 use super::numbering::ABSENT;
@@ -9,6 +8,7 @@ use super::pressure::inner;
 use super::sampler::Sampler;
 use super::scene::place;
 use crate::support::buffer::{Buffer, dot};
+use crate::support::queue;
 
 /// Four matrices over the unit strains, each a mean over the voxels:
 ///
@@ -75,7 +75,7 @@ pub fn open_energies(mesh: &EmbeddedMesh, displacements: &[Buffer<f32>]) -> [DMa
         }
         sums
     };
-    let lines: Vec<_> = (0..ny * nz).into_par_iter().map_init(Default::default, line).collect();
+    let lines: Vec<_> = queue::map(ny * nz, &mut queue::spaces(ny * nz), line);
     let total = |which: usize| lines.iter().fold(DMatrix::zeros(cases, cases), |sum, line| sum + &line[which]);
     std::array::from_fn(|which| total(which) / (nx * ny * nz) as f64)
 }

@@ -15,9 +15,10 @@ use serde_json::json;
 
 use super::dispatch::{choose_device, falling_back};
 use super::fields::{Displacements, Elements, Kept};
+use super::islands::{drop_islands, island_warning};
 use super::request::Request;
 use super::solution::Description;
-use super::specimen::{Scales, drop_islands, island_warning};
+use super::specimen::Scales;
 use super::{assign, describe, ensure_memory};
 use crate::backend::footprint;
 use crate::fem::mesh::Mesh;

@@ -10,8 +10,10 @@ use super::polytope::Point;
 use super::surface::Placed;
 use super::{Particle, Particles, Shape};
 use crate::model::grid::{Grid, checked_shape, describe_shape};
+use crate::support::buffer::Buffer;
 use crate::support::error::{Result, require};
 use crate::support::ring::wrap;
+use crate::support::sets::DisjointSets;
 
 /// Slices of exact area through a voxel that a sphere's surface cuts. The volume is then good to 1e-3 of the voxel.
 const SLICES: usize = 12;
@@ -170,9 +172,10 @@ pub fn overlay(particles: &Particles, columns: usize) -> Result<(Grid, Overlay)>
         span(index, last_axis).for_each(|layer| crossing[wrap(layer, shape[last_axis])].push((index as u32, layer)));
     }
     // Each particle voxel belongs to the particle that covers most of it.
-    let mut owners = vec![MATRIX; voxels];
+    let mut owners = Buffer::<u32>::zeroed(voxels);
     owners.par_chunks_mut(voxels / shape[last_axis]).zip(&crossing).for_each(|(owners, crossing)| {
         let mut covered = vec![(0.0, 0.0); owners.len()];
+        owners.fill(MATRIX);
         for &(index, layer) in crossing {
             let (particle, grain) = (&particles.list[index as usize], grain(index as usize));
             let origin = if grain.is_some() { [0.0; 3] } else { particle.centre };
@@ -201,7 +204,11 @@ pub fn overlay(particles: &Particles, columns: usize) -> Result<(Grid, Overlay)>
             .for_each(|(owner, _)| *owner = MATRIX);
     });
     let (labels, of_particle) = particles.label_table();
-    let indices = owners.iter().map(|&owner| of_particle.get(owner as usize).copied().unwrap_or(0)).collect();
+    let indices = owners
+        .par_iter()
+        .with_min_len(1 << 16)
+        .map(|&owner| of_particle.get(owner as usize).copied().unwrap_or(0))
+        .collect();
     let grid = Grid::from_indices(shape, &labels, indices).spaced(&spacing)?;
     Ok((grid, census(particles, &shells, shape, &owners)))
 }
@@ -214,35 +221,35 @@ fn census(particles: &Particles, shells: &[Option<usize>], [nx, ny, nz]: [usize;
         let mut bonds = Vec::new();
         for (down, through) in [(0, 0), (1, 0), (-1, 1), (0, 1), (1, 1)].into_iter().take(if nz == 1 { 2 } else { 5 }) {
             let (current, next) = (line(y, z), line(y + down, z + through));
-            for (x, &owner) in current.iter().enumerate().filter(|(_, owner)| **owner != MATRIX) {
-                let beside = (-1..=1).map(|step| next[wrap(x as isize + step, nx)]);
-                bonds.extend(
-                    beside
-                        .filter(|&other| other != MATRIX && other != owner)
-                        .map(|other| (owner as usize, other as usize)),
-                );
+            let mut end = 0;
+            for run in current.chunk_by(u32::eq) {
+                let (owner, start) = (run[0], end);
+                end += run.len();
+                let ends = [start as isize - 1, end as isize].map(|x| next[wrap(x, nx)]);
+                let beside = next[start..end].iter().chain(&ends).take_while(|_| owner != MATRIX);
+                let others = beside.filter(|&&other| other != MATRIX && other != owner);
+                bonds.extend(others.map(|&other| (owner as usize, other as usize)));
             }
         }
         bonds.dedup();
         bonds
     };
     let whole = |at: usize| std::iter::successors(Some(at), |&core| shells[core]).last().unwrap_or(at);
-    let mut parents: Vec<usize> = (0..count).map(whole).collect();
-    let root = |parents: &mut [usize], mut at: usize| {
-        while parents[at] != at {
-            (parents[at], at) = (parents[parents[at]], parents[at]);
-        }
-        at
-    };
+    let mut bodies = DisjointSets::new(count);
+    (0..count).for_each(|at| bodies.join(at, whole(at)));
     let (mut present, mut fused) = (vec![false; count], vec![false; count]);
     let bonds: Vec<_> = (0..ny * nz).into_par_iter().flat_map_iter(bonds_from).collect();
     for (a, b) in bonds.into_iter().map(|(a, b)| (whole(a), whole(b))).filter(|(a, b)| a != b) {
         (fused[a], fused[b]) = (true, true);
-        let (a, b) = (root(&mut parents, a), root(&mut parents, b));
-        parents[a] = b;
+        bodies.join(a, b);
     }
-    let filled =
-        owners.iter().filter(|&&owner| owner != MATRIX).inspect(|&&owner| present[owner as usize] = true).count();
+    let runs = |line: &[u32]| Vec::from_iter(line.chunk_by(u32::eq).map(|run| (run[0], run.len() as u32)));
+    let mut filled = 0;
+    for (owner, length) in owners.par_chunks(nx).map(runs).collect::<Vec<_>>().into_iter().flatten() {
+        if owner != MATRIX {
+            (present[owner as usize], filled) = (true, filled + length as usize);
+        }
+    }
     Overlay {
         particles: count,
         particle_fraction: particles.fraction(),
@@ -250,7 +257,7 @@ fn census(particles: &Particles, shells: &[Option<usize>], [nx, ny, nz]: [usize;
         lost: present.iter().filter(|present| !**present).count(),
         fused: fused.iter().filter(|fused| **fused).count(),
         touching: particles.touching(),
-        bodies: BTreeSet::from_iter((0..count).filter(|&at| present[at]).map(|at| root(&mut parents, at))).len(),
+        bodies: BTreeSet::from_iter((0..count).filter(|&at| present[at]).map(|at| bodies.root(at))).len(),
     }
 }
 

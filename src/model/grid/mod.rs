@@ -8,6 +8,8 @@ pub mod voxels;
 
 use std::collections::HashMap;
 
+use rayon::prelude::*;
+
 use crate::support::error::{Fault, PlainResult, Result, require};
 use crate::support::message::message;
 use crate::support::option::Opt;
@@ -17,6 +19,9 @@ pub use label::Label;
 pub const MAX_LABELS: usize = u16::MAX as usize;
 /// Voxels that a grid can hold: 4096³.
 pub const MAX_VOXELS: u64 = 1 << 36;
+
+/// The voxels that are worth a thread.
+const RUN: usize = 1 << 18;
 
 /// A pixel or voxel grid of labels. x runs fastest, then y, then z; a grid with one slice is 2D.
 #[derive(Debug, Clone, PartialEq)]
@@ -65,10 +70,13 @@ impl Grid {
 
     /// Builds a grid from indices into `table`, which may hold repeated and unused labels.
     pub(crate) fn from_indices(shape: [usize; 3], table: &[Label], mut indices: Vec<u16>) -> Self {
-        let mut uses = vec![0_u64; table.len()];
-        for run in indices.chunk_by(|a, b| a == b) {
-            uses[usize::from(run[0])] += run.len() as u64;
-        }
+        let count = |part: &[u16]| {
+            let mut uses = vec![0_u64; table.len()];
+            part.chunk_by(u16::eq).for_each(|run| uses[usize::from(run[0])] += run.len() as u64);
+            uses
+        };
+        let add = |one: Vec<u64>, other: Vec<u64>| one.iter().zip(other).map(|(one, other)| one + other).collect();
+        let uses = indices.par_chunks(RUN).map(count).reduce(|| vec![0; table.len()], add);
         let mut order: Vec<usize> = (0..table.len()).filter(|&old| uses[old] > 0).collect();
         order.sort_by_key(|&old| table[old]);
         let mut counts: Vec<(Label, u64)> = Vec::new();
@@ -80,9 +88,7 @@ impl Grid {
             }
             renumbered[old] = (counts.len() - 1) as u16;
         }
-        for index in &mut indices {
-            *index = renumbered[usize::from(*index)];
-        }
+        indices.par_iter_mut().with_min_len(RUN).for_each(|index| *index = renumbered[usize::from(*index)]);
         Self { shape, spacing: [1.0; 3], counts, indices }
     }
 

@@ -7,7 +7,6 @@ use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
 use faer::{Accum, Mat, MatMut, Par};
 use fearless_simd::{Level, dispatch};
-use rayon::prelude::*;
 
 use super::local::LocalProblem;
 use crate::fem::embedded::EmbeddedMesh;
@@ -20,6 +19,7 @@ use crate::multigrid::coarsen::Block;
 use crate::multigrid::parameters::COARSENING;
 use crate::multigrid::sparse::{RowSum, RowWriter, Sparse};
 use crate::physics::Law;
+use crate::support::queue;
 
 /// The nodes of a coarse element that no other has, along x, y and z.
 pub type Interior = [Range<usize>; 3];
@@ -110,8 +110,9 @@ pub fn extend<const C: usize>(
     (plain, bodies): (&Sparse<f32>, &[u32]),
     product: Sparse<f64>,
 ) -> (Sparse<f32>, Sparse<f64>) {
-    let solve = |space: &mut _, interior| dispatch!(Level::new(), _ => extension::<C>(fine, interior, plain, space));
-    let extensions: Vec<Extension> = interiors.par_iter().map_init(Default::default, solve).collect();
+    let solve =
+        |space: &mut _, at: usize| dispatch!(Level::new(), _ => extension::<C>(fine, &interiors[at], plain, space));
+    let extensions = queue::map(interiors.len(), &mut queue::spaces(interiors.len()), solve);
     let (coarse, mut of_fine) = (plain.shape.columns, vec![None; plain.shape.rows]);
     let mut of_coarse = vec![Vec::new(); coarse];
     for (number, extension) in (0_u32..).zip(&extensions) {

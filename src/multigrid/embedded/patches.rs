@@ -13,6 +13,7 @@ use rayon::prelude::*;
 use super::local::LocalProblem;
 use crate::fem::embedded::EmbeddedMesh;
 use crate::fem::embedded::assembly::neighbour;
+use crate::fem::embedded::element::mirror;
 use crate::fem::embedded::layers::{Layered, Layers, by_layers};
 use crate::fem::embedded::matrix::RowChunk;
 use crate::fem::operator::Operator;
@@ -118,10 +119,8 @@ impl<K: Operator> Patches<'_, K> {
             ([BlockStructure::TriangularLower, BlockStructure::TriangularUpper], root.as_ref());
         let (target, scale) = (MatMut::from_column_major_slice_mut(inverse, size, size), 3_f64.powi(D as i32).recip());
         matmul(target, lower, Accum::Replace, root.transpose(), upper, root, lower, scale, Par::Seq);
-        for (column, free) in local.free.iter().enumerate() {
-            (0..column).for_each(|row| inverse[column * size + row] = inverse[row * size + column]);
-            inverse[column * (size + 1)] *= free;
-        }
+        mirror(inverse, size);
+        local.free.iter().enumerate().for_each(|(column, free)| inverse[column * (size + 1)] *= free);
         line.inverses.extend(inverse.iter().map(|&value| value as f32));
         line.patches.push(Patch { corners, start, size, uniform });
     }

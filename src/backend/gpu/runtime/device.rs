@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::Receiver;
 use std::sync::{Arc, LazyLock, Mutex, OnceLock};
+use std::thread::JoinHandle;
 
 use wgpu::BufferUsages;
 
@@ -17,6 +18,15 @@ use crate::support::sync::lock;
 use crate::support::timing::{self, COMPILING};
 
 const COHERENT: wgpu::Features = wgpu::Features::MEMORY_DECORATION_COHERENT;
+
+/// Waits for the device when it is dropped, since a driver may crash if the process ends while it starts.
+pub struct Opening(Option<JoinHandle<()>>);
+
+impl Drop for Opening {
+    fn drop(&mut self) {
+        timing::stage(COMPILING, || self.0.take().map(JoinHandle::join));
+    }
+}
 
 /// Each has a lock of its own, so that threads compile different ones at once.
 type Pipeline = Arc<OnceLock<wgpu::ComputePipeline>>;
@@ -42,6 +52,8 @@ pub struct Device {
     /// The most bytes for one solve. The API does not tell a card's size, so this is only what the user allows.
     pub memory_limit: u64,
     pub workgroup_limit: u32,
+    /// The threads that fill it.
+    pub busy_threads: usize,
 }
 
 /// A staging buffer.
@@ -65,6 +77,11 @@ impl Device {
         let device = timing::stage(COMPILING, || Self::open(index))?;
         open.insert(index, device.clone());
         Ok(device)
+    }
+
+    /// Has another thread do [`Device::shared`].
+    pub fn open_early(index: usize) -> Opening {
+        Opening(std::thread::Builder::new().spawn(move || drop(Self::shared(index))).ok())
     }
 
     pub fn open(index: usize) -> Result<Self> {
@@ -104,6 +121,8 @@ impl Device {
                 .map_err(|_| bad_input!("MODULI_GPU_MEMORY is '{text}'; set it to a number of MiB"))?,
             Err(_) => u64::MAX,
         };
+        let is_integrated =
+            matches!(adapter.get_info().device_type, wgpu::DeviceType::IntegratedGpu | wgpu::DeviceType::Cpu);
         Ok(Self {
             device,
             queue,
@@ -114,11 +133,8 @@ impl Device {
             #[cfg(test)]
             tamper: std::convert::identity,
             name,
-            is_integrated: matches!(
-                adapter.get_info().device_type,
-                wgpu::DeviceType::IntegratedGpu | wgpu::DeviceType::Cpu
-            ),
-
+            is_integrated,
+            busy_threads: GPU.busy_threads[usize::from(!is_integrated)],
             buffer_limit: limits.max_storage_buffer_binding_size.min(limits.max_buffer_size).min(GPU.largest_buffer),
             memory_limit: memory_limit.saturating_mul(1 << 20),
             workgroup_limit: limits.max_compute_workgroups_per_dimension,

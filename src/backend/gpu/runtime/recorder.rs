@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::mpsc::channel;
+use std::sync::mpsc::{Receiver, channel};
 use std::time::Instant;
 
 use bytemuck::Pod;
@@ -65,6 +65,14 @@ pub struct Job<'a, U> {
     pub buffers: &'a [Option<&'a Region>],
     pub workgroups: usize,
     pub bytes: usize,
+}
+
+/// A copy that is on its way to the host.
+pub struct Pending {
+    buffer: wgpu::Buffer,
+    size: u64,
+    submission: Option<wgpu::SubmissionIndex>,
+    mapped: Receiver<std::result::Result<(), wgpu::BufferAsyncError>>,
 }
 
 pub struct Recorder {
@@ -171,20 +179,6 @@ impl Recorder {
         }
     }
 
-    /// Lets the device do what is waiting while the host does a stage of its own.
-    pub fn meanwhile<T: Send>(&mut self, stage: &'static str, work: impl FnOnce() -> T + Send) -> Result<T> {
-        self.flush();
-        let start = Instant::now();
-        std::thread::scope(|scope| {
-            let host = scope.spawn(|| (rayon::scope(|_| work()), start.elapsed()));
-            let (waited, on_device) = (self.device.wait(), start.elapsed());
-            let (done, on_host) =
-                timing::stage(stage, || host.join()).unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-            timing::overlap(on_host.min(on_device).as_secs_f64());
-            waited.map(|()| done)
-        })
-    }
-
     /// Submits the waiting dispatches, followed by whatever `closing` records.
     pub fn submit(&mut self, closing: Closing) -> Option<wgpu::SubmissionIndex> {
         self.waiting_bytes = 0;
@@ -220,27 +214,42 @@ impl Recorder {
         self.submit(Box::new(move |encoder| encoder.clear_buffer(&region.buffer, region.start, Some(region.size))));
     }
 
-    /// Copies `source`, from word `start` on, to `target`, by way of the mappable buffer `through`.
-    pub fn read<T: Pod>(&mut self, source: &Region, start: usize, through: &Region, target: &mut [T]) -> Result<()> {
+    /// Starts to copy `source` to the mappable buffer `through`, after what is waiting.
+    pub fn request(&mut self, source: Region, through: &Region) -> Result<Pending> {
         self.device.check()?;
-        let (source, mappable) = (source.part(start, size_of_val(target) / 4), through.buffer.clone());
-        let size = source.size;
+        let (buffer, size, (sender, mapped)) = (through.buffer.clone(), source.size, channel());
+        let mappable = buffer.clone();
         let submission = self.submit(Box::new(move |encoder| {
             encoder.copy_buffer_to_buffer(&source.buffer, source.start, &mappable, 0, size)
         }));
         self.tally.read_backs += 1;
-        let (device, (sender, mapped)) = (&self.device, channel());
-        through.buffer.map_async(wgpu::MapMode::Read, ..size, move |result| drop(sender.send(result)));
+        buffer.map_async(wgpu::MapMode::Read, ..size, move |result| drop(sender.send(result)));
+        Ok(Pending { buffer, size, submission, mapped })
+    }
+
+    /// Waits for a copy, and lends its values.
+    pub fn receive<T: Pod>(&self, pending: Pending, look: impl FnOnce(&[T])) -> Result<()> {
+        let (device, Pending { buffer, size, submission, mapped }) = (&self.device, pending);
         device.check()?;
         let wait = wgpu::PollType::Wait { submission_index: submission, timeout: None };
         device.device.poll(wait).map_err(|cause| device.failed(cause))?;
         device.await_mapping(&mapped)?;
         timing::set_queued(false);
         device.staged.store(0, std::sync::atomic::Ordering::Relaxed);
-        let view = through.buffer.get_mapped_range(..size).map_err(|cause| device.failed(cause))?;
-        target.copy_from_slice(bytemuck::cast_slice(&view));
-        drop(view);
-        through.buffer.unmap();
+        look(bytemuck::cast_slice(&buffer.get_mapped_range(..size).map_err(|cause| device.failed(cause))?));
+        buffer.unmap();
         Ok(())
+    }
+
+    /// Copies `source`, from word `start` on, to `target`, by way of the mappable buffer `through`.
+    pub fn read(&mut self, source: &Region, start: usize, through: &Region, target: &mut [f32]) -> Result<()> {
+        const RUN: usize = 1 << 17;
+        let most = through.size as usize / 4;
+        target.chunks_mut(most).enumerate().try_for_each(|(at, target)| {
+            let pending = self.request(source.part(start + at * most, target.len()), through)?;
+            self.receive(pending, |values: &[f32]| {
+                target.par_chunks_mut(RUN).zip(values.par_chunks(RUN)).for_each(|(to, from)| to.copy_from_slice(from))
+            })
+        })
     }
 }

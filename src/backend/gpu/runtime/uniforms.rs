@@ -124,7 +124,7 @@ uniforms! {
     Run { steps: [Step; 32], count: u32 }
     Lanczos { length: u32, stage: u32, workgroups: u32 }
     Diagonal { grid: Grid, scale_components: u32, constrained: u32 }
-    Embedded { first_row: u32, rows: u32, input_length: u32, output_length: u32, stage: u32, weight: f32, is_scalar: u32, remainders: u32 }
+    Embedded { first_row: u32, rows: u32, input_length: u32, output_length: u32, stage: u32, weight: f32, is_scalar: u32, remainders: u32, team: u32 }
     Product {
         height: u32,
         width: u32,

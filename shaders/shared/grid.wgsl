@@ -13,6 +13,10 @@ struct Grid {
     own_layers: u32,
     layers_below: u32,
     layers_above: u32,
+    // Where ranks share a cell, this is one's part: the cell's layer that it starts at, and the cell's layers.
+    origin: u32,
+    whole_layers: u32,
+    unused: vec2<u32>,
 }
 
 // The first component of a node, in a slab of `layers`.

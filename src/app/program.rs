@@ -5,11 +5,13 @@ use std::io::Write;
 
 use clap::{CommandFactory, Parser};
 
+use super::cli::launcher::{Company, Launched};
 use super::cli::terminal::{Terminal, as_flag};
 use super::cli::{self, Printed};
 use crate::Observer;
 use crate::support::error::{Fault, Result};
 use crate::support::message::message;
+use crate::support::ranks::Ranks;
 
 /// Effective elastic moduli of a microstructure
 #[derive(Parser)]
@@ -28,9 +30,9 @@ enum Program {
 }
 
 impl Program {
-    fn run(&self, observer: &dyn Observer) -> Result<Printed> {
+    fn run(&self, observer: &dyn Observer, ranks: &Ranks) -> Result<Printed> {
         match self {
-            Self::Core(command) => command.run(observer),
+            Self::Core(command) => ranks.together(|| command.run(observer, ranks)),
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(*shell, &mut Self::command(), "moduli", &mut script);
@@ -49,7 +51,8 @@ fn quoted(arguments: &[OsString]) -> String {
     std::iter::once("moduli".into()).chain(arguments.iter().skip(1).map(quote)).collect::<Vec<String>>().join(" ")
 }
 
-/// Runs the command, prints its answer or its error, and returns its exit status.
+/// Runs the command, prints its answer or its error, and returns its exit status. Of several ranks, the first speaks
+/// for all.
 ///
 /// # Safety
 /// No other thread may use the environment meanwhile.
@@ -61,9 +64,25 @@ pub unsafe fn run_command(arguments: Vec<OsString>) -> u8 {
     }
     crate::io::formats::quiet_decoders();
     crate::support::memory::return_freed_promptly();
-    let terminal = Terminal::new(quoted(&arguments));
-    let outcome = Program::parse_from(arguments).run(&terminal);
+    let (launched, line) = (Launched::find(), quoted(&arguments));
+    let is_first = |launched: Option<Launched>| launched.is_none_or(|own| own.rank == 0);
+    let program = match Program::try_parse_from(arguments) {
+        Ok(program) => program,
+        // A launcher stops all at the first failure, which must not come before the message.
+        Err(_) if !is_first(launched) => return 0,
+        Err(error) => error.exit(),
+    };
+    let launched = launched.filter(|_| matches!(&program, Program::Core(command) if command.solves()));
+    let (terminal, company) =
+        (Terminal::new(line, is_first(launched)), launched.map_or(Ok(Company::default()), Launched::join));
+    let outcome = company.as_ref().map_err(Fault::clone).and_then(|company| {
+        company.warning.iter().for_each(|warning| terminal.warn(warning));
+        if company.is_idle { Ok(String::new().into()) } else { program.run(&terminal, &company.ranks) }
+    });
     terminal.clear();
+    if !is_first(launched) {
+        return 0;
+    }
     let printed = outcome.and_then(|answer| match std::io::stdout().write_all(answer.text.as_bytes()) {
         Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => {
             Err(Fault::Output(message!("cannot print the result: {cause}")))

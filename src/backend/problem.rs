@@ -6,7 +6,7 @@ use crate::fem::embedded::EmbeddedMesh;
 use crate::fem::embedded::matrix::BlockSparseMatrix;
 use crate::fem::embedded::parameters::PARAMETERS;
 use crate::fem::mesh::Mesh;
-use crate::solver::{Problem, Scales};
+use crate::solver::{Owned, Problem, Scales};
 
 /// Measures displacements on the CPU, whichever backend found them.
 pub struct VoxelProblem<'a> {
@@ -18,6 +18,11 @@ pub struct VoxelProblem<'a> {
 impl Problem for VoxelProblem<'_> {
     fn scales(&self) -> Scales {
         cpu::scales(self.operator.mesh)
+    }
+
+    fn owned(&self) -> Owned {
+        let mesh = self.operator.mesh;
+        Owned { ranks: mesh.ranks().clone(), values: mesh.layout.own_values(), whole: mesh.layout.whole().len() }
     }
 
     fn unrelaxed_energy(&self, load: Load) -> f64 {

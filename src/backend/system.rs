@@ -57,9 +57,11 @@ impl<'a> System<'a> {
     }
 }
 
-/// The layers at which a backend may cut the grid into slabs, from zero to the number of layers.
+/// The layers at which a backend may cut the grid into slabs, from its first own one to the end of those.
 pub fn slab_bounds(layout: &Layout, basis: Option<&CoarseBasis>) -> Vec<usize> {
-    basis.map_or_else(|| (0..=layout.layers).collect(), |basis| basis.axes[2].peaks.clone())
+    let peaks =
+        |CoarseBasis { axes: [.., along], .. }: &CoarseBasis| along.peaks[along.own.start..=along.own.end].to_vec();
+    basis.map_or_else(|| (layout.own().start..=layout.own().end).collect(), peaks)
 }
 
 /// The same for an embedded mesh.

@@ -38,7 +38,8 @@ impl Dirichlet {
 
     /// A bit per component that is fixed on every node whose `coordinate` is `at`.
     pub fn fixed_along(&self, layout: &Layout, coordinate: usize, at: usize) -> u8 {
-        let on_face = at == 0 || at + 1 == layout.extent()[coordinate];
+        let at = layout.in_whole(coordinate, at);
+        let on_face = at == 0 || at + 1 == layout.whole().extent()[coordinate];
         let axis = (0..layout.dimension).find(|&axis| layout.coordinate(axis) == coordinate);
         axis.filter(|_| on_face).map_or(0, |axis| self.0[axis])
     }

@@ -77,10 +77,8 @@ impl Factor {
         let given = |order| SymmetricOrdering::Custom(PermRef::new_checked(order, &places, places.len()));
         let order = order.map_or(SymmetricOrdering::Amd, given);
         // Below any ratio, so that even a diagonal matrix gets supernodes.
-        let supernodal = CholeskySymbolicParams {
-            supernodal_flop_ratio_threshold: SupernodalThreshold(-1.0),
-            ..Default::default()
-        };
+        let supernodal =
+            CholeskySymbolicParams { supernodal_flop_ratio_threshold: SupernodalThreshold(-1.0), ..Default::default() };
         let pattern = factorize_symbolic_cholesky(lower.symbolic(), Side::Lower, order, supernodal).ok()?;
         let is_shared = pattern.len_val() > SHARED_FROM * pattern.nrows() && rayon::current_num_threads() > 1;
         let (threads, mut values) =

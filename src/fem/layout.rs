@@ -1,7 +1,10 @@
 //! Where each unknown sits in a flat vector.
 
+use std::ops::Range;
+
 use crate::model::settings::Physics;
 use crate::physics::Space;
+use crate::support::ring::wrap;
 
 /// Rows are padded to a multiple of this, so that vector loads never straddle two rows.
 pub const LANES: usize = 16;
@@ -21,7 +24,22 @@ pub struct Layout {
     pub layers: usize,
     /// Columns, padding included.
     pub pitch: usize,
+    /// Where ranks share the cell. The layers are then one rank's, between ghosts of the others'.
+    pub part: Option<Part>,
 }
+
+/// One rank's layers among those of the whole cell.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Part {
+    /// The ghost layers below and above its own. On each side the nearest `HALO` can be used, and the rest complete those.
+    pub ghosts: [usize; 2],
+    /// Its first own layer, and the number of all.
+    pub first: usize,
+    pub whole: usize,
+}
+
+/// The most layers that a kernel reads beyond those that it writes.
+pub const HALO: usize = 4;
 
 impl Layout {
     pub fn new(physics: Physics, shape: &[usize]) -> Self {
@@ -34,7 +52,36 @@ impl Layout {
             rows: if dimension == 3 { shape[1] } else { 1 },
             layers: shape[dimension - 1],
             pitch: shape[0].next_multiple_of(LANES),
+            part: None,
         }
+    }
+
+    /// The layers that are no ghosts.
+    pub fn own(&self) -> Range<usize> {
+        self.part.map_or(0..self.layers, |Part { ghosts: [below, above], .. }| below..self.layers - above)
+    }
+
+    /// Their values in a vector.
+    pub fn own_values(&self) -> Range<usize> {
+        self.own().start * self.layer_len()..self.own().end * self.layer_len()
+    }
+
+    /// That of the whole cell.
+    pub fn whole(&self) -> Self {
+        Self { layers: self.part.map_or(self.layers, |part| part.whole), part: None, ..*self }
+    }
+
+    /// Where a place along one coordinate lies in the whole cell.
+    #[inline]
+    pub fn in_whole(&self, coordinate: usize, at: usize) -> usize {
+        let shifted = |Part { ghosts, first, whole }| wrap((first + at) as isize - ghosts[0] as isize, whole);
+        self.part.filter(|_| coordinate == 2).map_or(at, shifted)
+    }
+
+    /// The reverse, for a place that is this rank's or next to those.
+    pub fn in_part(&self, coordinate: usize, at: usize) -> usize {
+        let part = self.part.filter(|_| coordinate == 2);
+        part.map_or(at % self.extent()[coordinate], |part| at + part.ghosts[0] - part.first)
     }
 
     #[inline]

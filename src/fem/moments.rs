@@ -131,5 +131,12 @@ pub fn of_voxels(mesh: &Mesh, variations: &[Variation], displacements: &[Buffer<
         let line = element / layout.columns;
         places.extend(layout.unknowns_of([element % layout.columns, line % layout.rows, line / layout.rows]));
     };
-    of_uncut((mesh, variations), displacements, (layout.nodes(), |element| Some(mesh.phases[element].into())), places)
+    let own = mesh.own_elements();
+    let law_of = |element: usize| own.contains(&element).then(|| mesh.phases[element].into());
+    let Moments { products, mut dilatation } = of_uncut((mesh, variations), displacements, (own.end, law_of), places);
+    let mut sums = vec![Matrix6::zeros(); variations.len()];
+    products.into_iter().for_each(|(variation, products)| sums[variation] += products);
+    mesh.ranks().add_up(&mut sums);
+    mesh.ranks().add_up(dilatation.as_mut_slice());
+    Moments { products: sums.into_iter().enumerate().collect(), dilatation }
 }

@@ -6,6 +6,7 @@ use crate::multigrid::voxels::Memo;
 use crate::support::timing;
 use nalgebra::{DMatrix, DVector};
 
+use super::sharing::own_device;
 use super::solution::Found;
 use crate::backend::cpu::solid::{CpuSolid, SolidOperator, SolidSystem};
 use crate::backend::cpu::{self, Cpu, CpuEmbedded};
@@ -13,6 +14,7 @@ use crate::backend::gpu::{self, Assistant, Device, Failure, Gpu, Opening, Staged
 use crate::backend::reference::Reference;
 use crate::backend::{EmbeddedProblem, EmbeddedSystem, System, VoxelProblem, footprint};
 use crate::fem::boundary::{LoadGroup, load_groups};
+use crate::fem::layout::Layout;
 use crate::fem::materials::Materials;
 use crate::fem::mesh::Mesh;
 use crate::homogenize::request::Request;
@@ -52,6 +54,10 @@ impl Task for (&LoadGroup, Request<'_>) {
 /// Elements that the solver can take.
 pub trait Discretization {
     fn materials(&self) -> &Materials;
+    /// Whether ranks share it. One of them then cannot turn to another way by itself.
+    fn is_shared(&self) -> bool {
+        false
+    }
     /// On `device`, or without one on the CPU.
     fn solve(&self, group: &LoadGroup, device: Option<&Target>, request: Request) -> Solved;
 }
@@ -69,10 +75,15 @@ impl Discretization for VoxelCell<'_> {
         self.0
     }
 
+    fn is_shared(&self) -> bool {
+        self.0.ranks().is_shared()
+    }
+
     fn solve(&self, group: &LoadGroup, device: Option<&Target>, request: Request) -> Solved {
         let (&Self(mesh, memo), settings) = (self, request.settings);
         let fits = |allowances: &[usize; 2]| {
             settings.preconditioner == Preconditioner::Multigrid
+                && !self.is_shared()
                 && allowances[0] + allowances[1] <= settings.max_iterations
         };
         let Some(allowances @ [patience, _]) = factored::allowances(&mesh.layout).filter(fits) else {
@@ -112,6 +123,7 @@ impl VoxelCell<'_> {
     fn iterate(&self, group: &LoadGroup, device: Option<&Target>, request: Request) -> Solved {
         let (&Self(mesh, memo), settings) = (self, request.settings);
         let is_sparse = device.is_none()
+            && !self.is_shared()
             && footprint::sparse_solid(mesh.laws.iter().zip(mesh.fractions.iter().copied()), settings).is_some()
             && (settings.preconditioner == Preconditioner::Jacobi
                 || SolidSystem::takes(&*memo.coarse_nodes(mesh, group.dirichlet.any())?));
@@ -155,6 +167,10 @@ impl VoxelCell<'_> {
                     timing::stage(timing::AFTERWARDS, || drop(hierarchy));
                     Ok(output?)
                 };
+                if self.is_shared() {
+                    let even = Layout { layers: mesh.share.whole() / mesh.ranks().count(), ..mesh.layout };
+                    return solve(if footprint::runs_together_on_device(&even, true) { cases } else { 1 });
+                }
                 return match (cases > 1
                     && footprint::runs_together_on_device(&mesh.layout, device.device.is_integrated))
                 .then(|| solve(cases))
@@ -163,7 +179,7 @@ impl VoxelCell<'_> {
                     Some(outcome) => outcome,
                 };
             }
-            let together = footprint::runs_together(&mesh.layout);
+            let together = footprint::runs_together(&mesh.layout.whole());
             let system = System::new(mesh, group.dirichlet, settings.preconditioner, memo, !together)?;
             let (hierarchy, width) = (system.hierarchy.as_ref(), if together { cases } else { 1 });
             Ok(match settings.backend {
@@ -267,6 +283,41 @@ pub fn choose_device(
     }
 }
 
+/// The device for a voxel grid that is `bounded` or not. Its coarse nodes are found while that opens.
+pub fn device_for(
+    cell: &VoxelCell,
+    bounded: bool,
+    unknowns: usize,
+    request: Request,
+    warnings: &mut Vec<Message>,
+) -> Result<Option<Target>> {
+    let (&VoxelCell(mesh, memo), settings) = (cell, request.settings);
+    if cell.is_shared() {
+        return own_device(request, mesh.ranks(), (mesh.space, unknowns), warnings);
+    }
+    let opening = open_early(settings, Some((mesh.space.dimension, unknowns)));
+    if settings.preconditioner == Preconditioner::Multigrid {
+        timing::stage("grains and coarse nodes", || rayon::scope(|_| memo.coarse_nodes(mesh, bounded)))?;
+    }
+    drop(opening);
+    choose_device(request, mesh.space, unknowns, warnings)
+}
+
+/// One group's solve, with the fallback of a process that is alone.
+pub fn solve_falling_back(
+    (discretization, group): (&dyn Discretization, &LoadGroup),
+    device: &mut Option<Target>,
+    request: Request,
+    warnings: &mut Vec<Message>,
+) -> Result<Outcome> {
+    let solve = |device: Option<&Target>| discretization.solve(group, device, request);
+    if discretization.is_shared() {
+        Ok(solve(device.as_ref())?)
+    } else {
+        falling_back(device, request.settings, warnings, solve)
+    }
+}
+
 /// Solves on `device`, or without one on the CPU. Also returns the displacements, if they are wanted.
 pub fn run(
     discretization: &dyn Discretization,
@@ -281,8 +332,7 @@ pub fn run(
         Found::new(size, if settings.backend == Backend::Reference { Backend::Reference } else { Backend::Cpu });
     let mut displacements = Vec::new();
     for group in load_groups(settings.boundary, mesh.space, mesh.axes, heat) {
-        let mut outcome =
-            falling_back(&mut device, settings, warnings, |device| discretization.solve(&group, device, request))?;
+        let mut outcome = solve_falling_back((discretization, &group), &mut device, request, warnings)?;
         displacements.extend(group.components.iter().copied().zip(outcome.displacements.drain(..)));
         enter(&mut found, &group, outcome, mesh);
     }

@@ -9,6 +9,7 @@ use crate::model::settings::{Element, Physics, Plane, Settings};
 use crate::support::error::{Fault, Result};
 use crate::support::message::{Message, message};
 use crate::support::option::Opt;
+use crate::support::ranks::Ranks;
 
 /// `tests/suite/warnings.rs` holds these between cells that must warn and cells that must not.
 struct Check {
@@ -28,7 +29,7 @@ const CHECK: Check = Check { incompressible: 100.0, tolerance: 0.03, iterations:
 pub fn warning(
     (cell, full): (&Description, &DMatrix<f64>),
     converged: bool,
-    request: Request,
+    (request, ranks): (Request, &Ranks),
     solve: impl FnOnce(Request) -> Result<DMatrix<f64>>,
 ) -> Result<Option<Message>> {
     // A fluid has B-bar elements already.
@@ -53,7 +54,8 @@ pub fn warning(
     };
     let excess = match solve(Request { settings: &settings, keep_displacements: false, ..request }) {
         Ok(bbar) => relative_changes(full, &bbar).max(),
-        Err(Fault::Interrupted) => return Err(Fault::Interrupted),
+        // The other ranks may not have failed.
+        Err(fault) if fault == Fault::Interrupted || ranks.is_shared() => return Err(fault),
         Err(fault) => return Ok(Some(fault.message().without_remedy().after("the check for locking failed"))),
     };
     Ok((excess > CHECK.excess).then(|| {

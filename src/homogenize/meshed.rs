@@ -5,8 +5,8 @@ use super::grains::Granular;
 use super::specimen::{Specimen, SpecimenResult};
 use super::turned::turned;
 use super::viscoelastic::{Plan, ReferenceSolve};
-use super::{budget, contrast, derivatives, estimate, films, locking, misleading, pores, remarks};
-use crate::backend::footprint::{Extras, sparse_solid};
+use super::{budget, contrast, derivatives, estimate, films, locking, misleading, pores, remarks, sharing};
+use crate::backend::footprint::Extras;
 use crate::model::grains::options::GrainOptions;
 use crate::multigrid::voxels::Memo;
 use std::sync::Arc;
@@ -18,7 +18,7 @@ use crate::homogenize::conforming;
 use crate::homogenize::fields::{Displacements, Kept};
 use crate::homogenize::request::Request;
 use crate::homogenize::solution::{Description, Solution};
-use crate::homogenize::{assign, check_memory, describe, solve_grid, with_timing};
+use crate::homogenize::{assign, check_own_memory, describe, solve_grid, with_timing};
 use crate::model::geometry::Particles;
 use crate::model::geometry::overlay::{Overlay, overlay};
 use crate::model::grid::{Grid, Label};
@@ -27,7 +27,7 @@ use crate::model::material::{Phase, Phases, Selector};
 use crate::model::settings::{Boundary, Physics, Settings};
 use crate::model::source::{Imported, Source};
 use crate::support::error::{Result, bad_input, require};
-use crate::support::message::{Message, message};
+use crate::support::message::{Message, message, phrase};
 use crate::support::option::Opt;
 use crate::support::timing;
 
@@ -111,7 +111,7 @@ impl MeshedCell {
                         ["raise ", Opt::Grid, ", or for the true surfaces add ", Opt::Mesh.is("embedded")]
                     )
                 }));
-                Body::Overlay(grid, report)
+                Body::Overlay(grid.divided(&imported.ranks)?, report)
             }
             (Some(particles), grid, Meshing::Embedded) => Body::Embedded(
                 grid.map_or(Goal::Accuracy(resolution.accuracy.unwrap_or(ACCURACY)), Goal::Grid),
@@ -119,6 +119,17 @@ impl MeshedCell {
             ),
             _ => Body::Conforming,
         };
+        match body {
+            _ if !imported.ranks.is_shared() => {}
+            Body::Image | Body::Overlay(..) => {}
+            Body::Grains(..) => return Err(sharing::refusal(phrase!["the true surfaces of ", Opt::Grains], "")),
+            _ => {
+                return Err(sharing::refusal(
+                    "a particle list's true surfaces",
+                    phrase![", or for plain voxels give a ", Opt::Grid, " and no ", Opt::Mesh],
+                ));
+            }
+        }
         Ok(Self { imported, body, resolution, stated: None, memo: Memo::default(), warnings })
     }
 
@@ -223,8 +234,7 @@ impl MeshedCell {
             return Ok(EMBEDDED_BYTES_PER_VOXEL[grid.dimension() - 2] * shape.iter().product::<usize>() as u64);
         }
         let (cell, laws) = describe(grid.dimension(), assign(grid, &phases, settings.physics)?.0, settings)?;
-        let solid = sparse_solid(laws.iter().zip(cell.phases.iter().map(|part| part.fraction)), settings);
-        check_memory(grid.shape(), settings, Extras { solid, ..Extras::of(&phases) })
+        check_own_memory(grid, (&cell, &laws), settings, Extras::of(&phases))
     }
 
     /// Whether the voids are pores whose volume follows from the solid's.
@@ -246,6 +256,7 @@ impl MeshedCell {
 
     /// Returns the fluid, if there is one.
     fn check_derived(&self, phases: &Phases, true_fraction: Option<f64>, settings: &Settings) -> Result<Option<Phase>> {
+        sharing::check(settings, &self.imported.ranks)?;
         if let Some(option) = self.bars_derivatives(true_fraction, settings)? {
             require!(
                 !settings.sensitivities && !phases.iter().any(Phase::is_uncertain),
@@ -317,8 +328,10 @@ impl MeshedCell {
         request: Request,
     ) -> Result<SpecimenResult> {
         let grid = self.plain_voxels("a specimen")?;
+        sharing::check(request.settings, &self.imported.ranks)?;
         let phases = self.phases(Physics::Elasticity, given, true_fraction)?.0;
         let mut result = specimen.run((grid, &self.imported), &phases, self.warnings.clone(), request)?;
+        result.json.extend(sharing::facts(&self.imported.ranks).map(|facts| ("ranks".into(), facts)));
         result.messages.extend(remarks::yield_warning(&result.cell));
         if let Some(overlay) = self.overlay() {
             result.messages.extend(fusion_warning(overlay, &result.cell));
@@ -340,6 +353,7 @@ impl MeshedCell {
             budget::add_to(&mut solution, &self.phases(request.settings.physics, given, true_fraction)?.0);
         }
         remarks::add_to(&mut solution);
+        sharing::facts(&self.imported.ranks).into_iter().for_each(|facts| solution.add("ranks", facts));
         Ok(solution)
     }
 
@@ -373,7 +387,7 @@ impl MeshedCell {
             turned.fold(&mut solution, self.grid());
             return Ok(solution);
         }
-        let is_small = self.grid().is_none_or(|grid| grid.indices().len() <= FREELY_KEPT);
+        let is_small = self.grid().is_none_or(|grid| grid.voxels() <= FREELY_KEPT);
         let for_pores = self.has_plain_pores(settings)?
             && pores::has_several_solids(&phases, settings.physics)
             && (is_small || fluid.is_some() || request.keep_displacements);
@@ -492,7 +506,12 @@ impl MeshedCell {
                     contrast::solve(phases, ceiling, |phases| solve_grid((grid, &self.memo), phases, outside, request));
                 solved.map(|(solution, _)| solution.matrix())
             };
-            let locks = locking::warning((&solution.cell, &solution.matrix()), solution.converged, request, again)?;
+            let locks = locking::warning(
+                (&solution.cell, &solution.matrix()),
+                solution.converged,
+                (request, &self.imported.ranks),
+                again,
+            )?;
             solution.messages.extend(locks);
         }
         if let Some(report) = self.overlay() {

@@ -29,6 +29,7 @@ mod remarks;
 pub mod request;
 pub mod resolution;
 pub mod rubber;
+pub mod sharing;
 pub mod solution;
 pub mod specimen;
 mod turned;
@@ -40,15 +41,16 @@ use crate::fem::mesh::{Mesh, arrange};
 use crate::homogenize::solution::Constituent;
 use crate::model::grid::{Grid, Label, describe_shape};
 use crate::model::material::{Phases, bounds};
-use crate::model::settings::{Backend, Boundary, Physics, Preconditioner, Settings};
+use crate::model::settings::{Backend, Boundary, Physics, Settings};
 use crate::multigrid::voxels::Memo;
+use crate::multigrid::voxels::partition::own_mesh;
 use crate::physics::{Law, Space};
 use crate::support::error::{Fault, Result, bad_input, require};
 use crate::support::message::{Message, message, phrase};
 use crate::support::option::Opt;
 use crate::support::timing;
 pub use dispatch::open_early;
-use dispatch::{VoxelCell, choose_device, run};
+use dispatch::{VoxelCell, device_for, run};
 use fields::{Displacements, Elements};
 use request::Request;
 use solution::{Description, Found, Solution};
@@ -87,13 +89,25 @@ pub fn check_memory(shape: &[usize], settings: &Settings, extras: footprint::Ext
     ensure_memory(shape, settings, |layout| footprint::host_bytes(layout, settings, extras))
 }
 
+/// For this rank's part of a grid with these `laws`. It finds [`footprint::Extras::solid`] itself.
+fn check_own_memory(
+    grid: &Grid,
+    (cell, laws): (&Description, &[Law]),
+    settings: &Settings,
+    extras: footprint::Extras,
+) -> Result<u64> {
+    let solid = footprint::sparse_solid(laws.iter().zip(cell.phases.iter().map(|part| part.fraction)), settings);
+    let solid = solid.filter(|_| !grid.ranks().is_shared());
+    check_memory(&sharing::part_shape(grid), settings, footprint::Extras { solid, ..extras })
+}
+
 fn ensure_memory(shape: &[usize], settings: &Settings, bytes: impl FnOnce(&Layout) -> u64) -> Result<u64> {
     let (layout, job) =
-        (arrange(settings.physics, shape, settings.boundary).1, format!("a solve on {}", describe_shape(shape)));
+        (arrange(settings.physics, shape, settings.boundary, false).1, format!("a solve on {}", describe_shape(shape)));
     if layout.nodes() as u64 >= u64::from(u32::MAX) {
         return Err(Fault::TooLarge(message!(
             ["{job} is past the limit of 2^32 nodes, or about 1625³"],
-            ["use ", Opt::Crop, " or ", Opt::Downsample]
+            ["use ", Opt::Crop, " or ", Opt::Downsample, ", or share it among more ranks"]
         )));
     }
     let bytes = bytes(&layout);
@@ -112,19 +126,16 @@ pub fn solve_grid(
     let (mut cell, laws) = describe(grid.dimension(), parts, request.settings)?;
     (cell.shape, cell.spacing) = (grid.shape().to_vec(), grid.spacing().to_vec());
     let settings = request.settings;
-    let solid = footprint::sparse_solid(laws.iter().zip(cell.phases.iter().map(|part| part.fraction)), settings);
-    let extras = footprint::Extras { fields: request.keep_displacements, expansion: cell.has_heat(), solid };
-    check_memory(grid.shape(), settings, extras)?;
-    let unknowns = grid.indices().len() * cell.space.unknowns() * cell.space.voigt_components().len();
-    let (mesh, mut ready) = (Mesh::new(grid, &laws, settings.boundary), Ok(()));
-    // The coarse nodes are found while a device opens.
-    let device = rayon::in_place_scope(|scope| {
-        if settings.preconditioner == Preconditioner::Multigrid {
-            scope.spawn(|_| ready = memo.coarse_nodes(&mesh, settings.boundary != Boundary::Periodic).map(drop));
-        }
-        choose_device(request, cell.space, unknowns, &mut warnings)
-    })?;
-    ready?;
+    check_own_memory(
+        grid,
+        (&cell, &laws),
+        settings,
+        footprint::Extras { fields: request.keep_displacements, expansion: cell.has_heat(), solid: None },
+    )?;
+    let unknowns = grid.voxels() * cell.space.unknowns() * cell.space.voigt_components().len();
+    let mesh = own_mesh(grid, &laws, settings.boundary)?;
+    let device =
+        device_for(&VoxelCell(&mesh, memo), settings.boundary != Boundary::Periodic, unknowns, request, &mut warnings)?;
     let heat = cell.has_heat();
     let (found, cases) = run(&VoxelCell(&mesh, memo), heat, device, request, &mut warnings)?;
     let solution = conclude(cell, found, outside, warnings)?;

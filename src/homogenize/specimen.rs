@@ -4,14 +4,14 @@ use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use super::dispatch::{Discretization, VoxelCell, choose_device, falling_back};
+use super::dispatch::{VoxelCell, device_for, solve_falling_back};
 use super::failure::{effective_strains, quantile};
 use super::fields::{Displacements, Elements, Fields, Kept, Loading};
 use super::islands::{drop_islands, island_warning};
 use super::request::Request;
 use super::solution::{Description, SCHEMA};
-use super::{assign, check_memory, contrast, describe, locking};
-use crate::backend::footprint::{Extras, sparse_solid};
+use super::{assign, check_own_memory, contrast, describe, locking};
+use crate::backend::footprint::Extras;
 use crate::fem::boundary::{Dirichlet, Load, LoadGroup};
 use crate::fem::mesh::Mesh;
 use crate::model::grid::Grid;
@@ -21,6 +21,7 @@ use crate::model::material::{Phase, Phases};
 use crate::model::settings::{Backend, Boundary, Physics, Settings};
 use crate::model::source::Imported;
 use crate::multigrid::voxels::Memo;
+use crate::multigrid::voxels::partition::own_mesh;
 use crate::support::buffer::Buffer;
 use crate::support::choice::choice;
 use crate::support::error::{Result, bad_input, require};
@@ -247,22 +248,20 @@ impl Specimen {
         let (settings, (parts, mut warnings)) = (request.settings, assign(grid, phases, Physics::Elasticity)?);
         let (mut cell, laws) = describe(grid.dimension(), parts, settings)?;
         (cell.shape, cell.spacing) = (grid.shape().to_vec(), grid.spacing().to_vec());
-        let solid = sparse_solid(laws.iter().zip(cell.phases.iter().map(|part| part.fraction)), settings);
-        check_memory(
-            grid.shape(),
+        check_own_memory(
+            grid,
+            (&cell, &laws),
             &Settings { boundary: Boundary::Affine, ..settings.clone() },
-            Extras { solid, ..Extras::default() },
+            Extras::default(),
         )?;
-        let mut mesh = Mesh::new(grid, &laws, Boundary::Affine);
+        let mut mesh = own_mesh(grid, &laws, Boundary::Affine)?;
         let (islands, own) = (drop_islands(grid, &mut mesh, axis)?, mesh.axes[axis]);
         let dirichlet = self.ends.dirichlet(own);
         let (group, memo) =
             (LoadGroup { dirichlet, components: vec![axis], loads: vec![Load::Strain(own, own)] }, Memo::default());
-        let mut device = choose_device(request, cell.space, grid.indices().len() * grid.dimension(), &mut warnings)?;
-        let request = Request { keep_displacements: true, ..request };
-        let mut outcome = falling_back(&mut device, settings, &mut warnings, |device| {
-            VoxelCell(&mesh, &memo).solve(&group, device, request)
-        })?;
+        let (voxels, request) = (VoxelCell(&mesh, &memo), Request { keep_displacements: true, ..request });
+        let mut device = device_for(&voxels, true, grid.voxels() * grid.dimension(), request, &mut warnings)?;
+        let mut outcome = solve_falling_back((&voxels, &group), &mut device, request, &mut warnings)?;
         require!(
             outcome.unloaded.is_empty(),
             [format!("the solid carries no load along {}: it only hinges from one platen to the other", AXES[axis])],
@@ -297,11 +296,17 @@ impl Specimen {
             axis,
             self.energy == Energy::Centre,
         );
-        let critical = quantile(strains, 1.0 - self.critical_volume);
+        let critical = quantile(&strains, 1.0 - self.critical_volume, loaded.mesh.ranks());
+        drop(strains);
         let Loaded { mesh, mut cell, stress, displacement, islands, facts, warnings: own } = loaded;
         let (converged, single) = (facts["converged"] == true, |stress: f64| DMatrix::from_element(1, 1, stress));
         let again = |request: Request| Ok(single(self.load(grid, phases, axis, request)?.stress));
-        warnings.extend(own.into_iter().chain(locking::warning((&cell, &single(stress)), converged, request, again)?));
+        warnings.extend(own.into_iter().chain(locking::warning(
+            (&cell, &single(stress)),
+            converged,
+            (request, mesh.ranks()),
+            again,
+        )?));
         warnings.extend(doubts(&mesh, islands, &facts, request.settings));
 
         let scales = Scales::of_sample(&mut cell, imported, grid);
@@ -386,10 +391,11 @@ impl SpecimenResult {
             kept.ok_or_else(|| bad_input!(["this result has no fields"], ["test with ", Opt::Fields.is(true)]))?;
         let size = self.cell.space.names().len();
         let mut fields = kept.fields(&DMatrix::identity(size, size), &self.loading)?;
-        let sums = fields.stress.chunks(size).fold(DVector::zeros(size), |mut sums: DVector<f64>, own| {
+        let mut sums = fields.stress.chunks(size).fold(DVector::zeros(size), |mut sums: DVector<f64>, own| {
             sums.iter_mut().zip(own).for_each(|(sum, &value)| *sum += f64::from(value));
             sums
         });
+        kept.ranks().add_up(sums.as_mut_slice());
         fields.mean_stress = sums.iter().map(|sum| sum / self.cell.sample_voxels()).collect();
         fields.mean_strain.iter_mut().filter(|strain| strain.abs() < 1e-14).for_each(|strain| *strain = f64::NAN);
         Ok(fields)

@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{BufWriter, Write};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use crate::model::grid::Grid;
@@ -106,31 +107,61 @@ pub fn write_npy(file: &mut dyn Write, shape: &[usize], array: &Array) -> std::i
     file.write_all(array.bytes)
 }
 
-/// Arrays on the points and on the cells of a grid.
-pub fn write_vti(file: &mut dyn Write, grid: &Grid, points: &[Array], cells: &[Array]) -> std::io::Result<()> {
-    let [nx, ny, nz] = [0, 1, 2].map(|axis| grid.shape().get(axis).copied().unwrap_or(0));
+/// The points of some voxels of a grid, as VTK counts them.
+fn extent(grid: &Grid, voxels: &[Range<usize>; 3]) -> String {
+    let ends = |axis: usize| if axis < grid.dimension() { voxels[axis].clone() } else { 0..0 };
+    [0, 1, 2].map(ends).map(|Range { start, end }| format!("{start} {end}")).join(" ")
+}
+
+fn geometry(grid: &Grid) -> String {
     let [dx, dy, dz] = [0, 1, 2].map(|axis| grid.spacing().get(axis).copied().unwrap_or(1.0));
-    let extent = format!("0 {nx} 0 {ny} 0 {nz}");
+    format!("Origin=\"0 0 0\" Spacing=\"{dx} {dy} {dz}\"")
+}
+
+impl Array<'_> {
+    fn attributes(&self) -> String {
+        let Self { name, kind: (_, kind), components, .. } = self;
+        let names = components.iter().enumerate().map(|(index, name)| format!(" ComponentName{index}=\"{name}\""));
+        format!(
+            "type=\"{kind}\" Name=\"{name}\" NumberOfComponents=\"{}\"{}",
+            components.len().max(1),
+            String::from_iter(names)
+        )
+    }
+}
+
+/// The index of a shared grid's pieces, which have these arrays. `piece` names each rank's file.
+pub fn write_pvti(
+    file: &mut dyn Write,
+    grid: &Grid,
+    [points, cells]: [&[Array]; 2],
+    piece: impl Fn(usize) -> String,
+) -> std::io::Result<()> {
+    let (mut voxels, share) = (grid.extent().map(|size| 0..size), grid.share());
+    writeln!(file, "<VTKFile type=\"PImageData\" version=\"1.0\" byte_order=\"LittleEndian\" header_type=\"UInt64\">")?;
+    writeln!(file, "<PImageData WholeExtent=\"{}\" GhostLevel=\"0\" {}>", extent(grid, &voxels), geometry(grid))?;
+    for (section, arrays) in [("PPointData", points), ("PCellData", cells)] {
+        let arrays = arrays.iter().map(|array| format!("<PDataArray {}/>\n", array.attributes()));
+        writeln!(file, "<{section}>\n{}</{section}>", String::from_iter(arrays))?;
+    }
+    for rank in 0..share.ranks.count() {
+        voxels[grid.dimension() - 1] = share.of(rank);
+        writeln!(file, "<Piece Extent=\"{}\" Source=\"{}\"/>", extent(grid, &voxels), piece(rank))?;
+    }
+    writeln!(file, "</PImageData>\n</VTKFile>")
+}
+
+/// Arrays on the points and on the cells of a grid, or of this rank's piece of one.
+pub fn write_vti(file: &mut dyn Write, grid: &Grid, points: &[Array], cells: &[Array]) -> std::io::Result<()> {
+    let (extent, geometry) = (extent(grid, &grid.held()), geometry(grid));
     writeln!(file, "<VTKFile type=\"ImageData\" version=\"1.0\" byte_order=\"LittleEndian\" header_type=\"UInt64\">")?;
-    writeln!(
-        file,
-        "<ImageData WholeExtent=\"{extent}\" Origin=\"0 0 0\" Spacing=\"{dx} {dy} {dz}\"><Piece Extent=\"{extent}\">"
-    )?;
+    writeln!(file, "<ImageData WholeExtent=\"{extent}\" {geometry}><Piece Extent=\"{extent}\">")?;
     let mut offset = 0;
     for (section, arrays) in [("PointData", points), ("CellData", cells)] {
         writeln!(file, "<{section}>")?;
-        for Array { name, kind: (_, kind), components, bytes } in arrays {
-            write!(
-                file,
-                "<DataArray type=\"{kind}\" Name=\"{name}\" NumberOfComponents=\"{}\"",
-                components.len().max(1)
-            )?;
-            components
-                .iter()
-                .enumerate()
-                .try_for_each(|(index, name)| write!(file, " ComponentName{index}=\"{name}\""))?;
-            writeln!(file, " format=\"appended\" offset=\"{offset}\"/>")?;
-            offset += 8 + bytes.len();
+        for array in arrays {
+            writeln!(file, "<DataArray {} format=\"appended\" offset=\"{offset}\"/>", array.attributes())?;
+            offset += 8 + array.bytes.len();
         }
         writeln!(file, "</{section}>")?;
     }

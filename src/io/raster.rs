@@ -48,6 +48,15 @@ pub struct Raster {
     /// The rows at the bottom that the file calls a microscope's data bar.
     pub data_bar: Option<usize>,
     pub warnings: Vec<Message>,
+    /// If it is only one rank's part of the file's volume.
+    pub part: Option<Slices>,
+}
+
+/// Some of a volume's slices, and the number of all.
+#[derive(Debug, Clone)]
+pub struct Slices {
+    pub own: std::ops::Range<usize>,
+    pub whole: usize,
 }
 
 /// The bytes that an array takes, if it is within the limits and the free memory. Call this before allocating.
@@ -88,6 +97,7 @@ impl Raster {
             phases,
             data_bar,
             warnings,
+            part: None,
         })
     }
 
@@ -176,6 +186,15 @@ impl Raster {
     pub fn in_unit(mut self, unit: &str) -> Self {
         self.length = self.spacing.and(Length::parse(unit));
         self
+    }
+
+    pub fn with_part(self, part: Option<Slices>) -> Self {
+        Self { part, ..self }
+    }
+
+    /// That of the volume which it may be a part of.
+    pub fn whole_shape(&self) -> [usize; 3] {
+        [self.shape[0], self.shape[1], self.part.as_ref().map_or(self.shape[2], |part| part.whole)]
     }
 
     pub fn with_palette(mut self, palette: Vec<[u8; 3]>) -> Self {

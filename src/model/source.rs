@@ -5,6 +5,7 @@ use super::grid::{Grid, Label};
 use super::length::Length;
 use super::material::Phases;
 use crate::support::message::Message;
+use crate::support::ranks::Ranks;
 
 #[derive(Debug, Clone)]
 pub enum Source {
@@ -34,6 +35,8 @@ pub struct Imported {
     pub length: Option<Length>,
     pub steps: Vec<Step>,
     pub warnings: Vec<Message>,
+    /// Those that share its voxels.
+    pub ranks: Ranks,
 }
 
 impl From<Source> for Imported {
@@ -48,6 +51,7 @@ impl From<Source> for Imported {
             outside: None,
             steps: Vec::new(),
             warnings: Vec::new(),
+            ranks: Ranks::default(),
         }
     }
 }

@@ -1,5 +1,7 @@
 //! The multilinear basis of the first coarse level: a function at each vertex of a coarse grid.
 
+use std::ops::Range;
+
 use super::parameters::SPLITTING;
 use crate::fem::layout::Layout;
 use crate::support::ring::wrap;
@@ -16,6 +18,11 @@ pub struct BasisAxis {
     /// The node under each peak, then `nodes`.
     pub peaks: Vec<usize>,
     pub weights: Vec<[f32; WINDOW]>,
+    /// Those whose peaks are no ghosts.
+    pub own: Range<usize>,
+    /// The number of the first in the whole cell, and how many that has.
+    first: usize,
+    whole: usize,
 }
 
 impl BasisAxis {
@@ -26,7 +33,25 @@ impl BasisAxis {
         let cells = span.div_ceil(stride);
         let mut peaks: Vec<usize> = (0..=cells).map(|cell| cell * span / cells).collect();
         peaks.extend(bounded.then_some(nodes));
-        let mut axis = Self { nodes, peaks, weights: Vec::new() };
+        Self::with_peaks(peaks)
+    }
+
+    /// Those of one rank's layers, whose first ghost lies under a peak.
+    fn of_part(&self, layout: &Layout) -> Self {
+        let number = |layer: usize| self.peaks.binary_search(&layout.in_whole(2, layer));
+        let peaks = Vec::from_iter((0..=layout.layers).filter(|&layer| number(layer).is_ok()));
+        let [start, end] = [layout.own().start, layout.own().end].map(|end| peaks.partition_point(|&peak| peak < end));
+        Self { own: start..end, first: number(0).unwrap_or(0), whole: self.len(), ..Self::with_peaks(peaks) }
+    }
+
+    /// A basis function's number in the whole cell.
+    pub fn in_whole(&self, vertex: usize) -> usize {
+        wrap((self.first + vertex) as isize, self.whole)
+    }
+
+    fn with_peaks(peaks: Vec<usize>) -> Self {
+        let whole = peaks.len() - 1;
+        let mut axis = Self { nodes: peaks[whole], peaks, weights: Vec::new(), own: 0..whole, first: 0, whole };
         axis.weights = (0..axis.len())
             .map(|vertex| {
                 let (below, above) = axis.reach(vertex);
@@ -76,10 +101,11 @@ impl CoarseBasis {
             strides[layout.coordinate(axis)] >>=
                 SPLITTING.long_sides.iter().filter(|&&aspect| *side >= aspect * shortest).count();
         }
-        Self {
-            axes: [0, 1, 2].map(|at| BasisAxis::new(layout.extent()[at], strides[at], bounded)),
-            window_rows: if layout.dimension == 3 { WINDOW } else { 1 },
+        let mut axes = [0, 1, 2].map(|at| BasisAxis::new(layout.whole().extent()[at], strides[at], bounded));
+        if layout.part.is_some() {
+            axes[2] = axes[2].of_part(layout);
         }
+        Self { axes, window_rows: if layout.dimension == 3 { WINDOW } else { 1 } }
     }
 
     pub fn len(&self) -> usize {
@@ -99,7 +125,8 @@ impl CoarseBasis {
     /// Whether a basis function is the first or the last along an axis, or next to one of those.
     pub fn is_near_boundary(&self, vertex: [usize; 3]) -> bool {
         (0..3).any(|axis| {
-            (axis != 1 || self.window_rows > 1) && (vertex[axis] <= 1 || vertex[axis] + 2 >= self.axes[axis].len())
+            let (at, count) = (self.axes[axis].in_whole(vertex[axis]), self.axes[axis].whole);
+            (axis != 1 || self.window_rows > 1) && (at <= 1 || at + 2 >= count)
         })
     }
 

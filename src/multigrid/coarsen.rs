@@ -14,8 +14,10 @@ use rayon::prelude::*;
 use super::aggregate::{Aggregates, aggregate};
 use super::factor::inverse_factor;
 use super::parameters::COARSENING;
+use super::shared_rows::exchanged;
 use super::sparse::{RowSum, RowWriter, Size, Sparse};
 use crate::physics::{Pointwise, Space};
+use crate::support::ranks::halo::{Halo, Way};
 use crate::support::timing::stage;
 
 pub type Block<const R: usize, const C: usize> = SMatrix<f64, R, C>;
@@ -33,6 +35,8 @@ pub struct Bodies<T, const B: usize> {
     pub period: [f64; 3],
     /// The grain that each node lies in.
     pub grains: Vec<u32>,
+    /// A ghost has all of these, but no row in the matrix.
+    pub halo: Halo,
 }
 
 /// The Frobenius norm of the part of a block that links translations.
@@ -87,51 +91,72 @@ impl<T: Pod + Default + Send + Sync + Into<f64>, const B: usize> Bodies<T, B> {
         );
         let strength_threshold =
             if is_first { COARSENING.first_strength_threshold } else { COARSENING.strength_threshold[dimension - 2] };
-        aggregate(&couplings, &self.grains, strength_threshold, dimension == 3)
+        aggregate((&couplings, &self.halo), &self.grains, strength_threshold, dimension == 3)
     }
 
     /// Returns the prolongation and the next level. `relax` is `omega inv(D)`.
     pub fn coarsen<P: Pointwise, const M: usize>(
         &self,
-        aggregates: Aggregates,
+        mut aggregates: Aggregates,
         relax: &[Block<B, B>],
     ) -> (Sparse<f64>, Bodies<f64, M>) {
-        let (nodes, centres) = (self.matrix.shape.rows, self.aggregate_centres(&aggregates));
-        let mut gross = vec![SVector::<f64, M>::zeros(); centres.len()];
+        let (members, nodes) = (aggregates.numbering.halo(), self.matrix.shape.rows);
+        let mut centres = self.aggregate_centres(&aggregates, &members);
+        let (mut gross, mut grains) = (vec![SVector::<f64, M>::zeros(); centres.len()], vec![0; centres.len()]);
         let mut arms = vec![[0.0; 3]; nodes];
-        for (node, aggregate) in aggregates.of_node.iter().enumerate() {
-            if let Some(aggregate) = aggregate.map(|index| index as usize) {
-                arms[node] = self.offset(centres[aggregate], self.centres[node]);
+        for (node, aggregate) in aggregates.of(0..nodes) {
+            arms[node] = self.offset(centres[aggregate], self.centres[node]);
+            if self.halo.own.contains(&node) {
                 gross[aggregate] +=
                     P::near_nullspace::<B, M>(arms[node]).map(|entry| entry * entry).tr_mul(&self.gross[node]);
             }
         }
+        aggregates
+            .of(aggregates.roots.iter().copied())
+            .for_each(|(root, aggregate)| grains[aggregate] = self.grains[root]);
+        members.add_up(&mut gross, 1);
+        members.add_up(&mut grains, 1);
         let prolongation = stage("interpolation", || self.prolongation::<P, M>(&aggregates, &centres, &arms, relax));
-        let matrix = Arc::new(stage("Galerkin products", || self.galerkin_product::<M>(&prolongation)));
-        let diagonal = (0..centres.len())
-            .map(|node| matrix.find(node, node).map_or_else(Block::zeros, Block::<M, M>::from_column_slice))
-            .collect();
-        let grains = aggregates.roots.iter().map(|&root| self.grains[root]).collect();
-        (prolongation, Bodies { space: self.space, matrix, diagonal, gross, centres, period: self.period, grains })
+        let numbering = &mut aggregates.numbering;
+        let mut prolongation = exchanged::<B, M>(prolongation, (&self.halo, Way::ToGhosts), numbering);
+        let matrix = stage("Galerkin products", || self.galerkin_product::<M>(&prolongation));
+        let matrix = Arc::new(exchanged::<M, M>(matrix, (&numbering.halo(), Way::ToOwners), numbering));
+        let (halo, count) = (numbering.halo(), numbering.len());
+        let own_block = |node| matrix.find(node, node).map_or_else(Block::zeros, Block::<M, M>::from_column_slice);
+        let mut diagonal = Vec::from_iter((0..count).map(own_block));
+        prolongation.shape.columns = count;
+        gross.resize(count, SVector::zeros());
+        centres.resize(count, [0.0; 3]);
+        grains.resize(count, 0);
+        halo.fill(&mut diagonal, 1);
+        halo.fill(&mut gross, 1);
+        halo.fill(centres.as_flattened_mut(), 3);
+        halo.fill(&mut grains, 1);
+        (
+            prolongation,
+            Bodies { space: self.space, matrix, diagonal, gross, centres, period: self.period, grains, halo },
+        )
     }
 
     /// Each aggregate's centre of stiffness `sum D_i x_i / sum D_i`, about which rotation and translation are least
     /// coupled.
-    fn aggregate_centres(&self, aggregates: &Aggregates) -> Vec<[f64; 3]> {
-        let mut moments = vec![([0.0; 3], f64::MIN_POSITIVE); aggregates.roots.len()];
-        for (node, aggregate) in aggregates.of_node.iter().enumerate() {
-            if let Some(aggregate) = aggregate.map(|index| index as usize) {
-                let arm = self.offset(self.centres[aggregates.roots[aggregate]], self.centres[node]);
-                let weight = self.diagonal[node][(0, 0)].abs();
-                let (moment, total) = &mut moments[aggregate];
-                *moment = std::array::from_fn(|axis| moment[axis] + weight * arm[axis]);
-                *total += weight;
-            }
+    fn aggregate_centres(&self, aggregates: &Aggregates, members: &Halo) -> Vec<[f64; 3]> {
+        let count = aggregates.numbering.len();
+        // A moment about the root is followed by its weight.
+        let (mut roots, mut moments) = (vec![[0.0; 3]; count], vec![[0.0, 0.0, 0.0, f64::MIN_POSITIVE]; count]);
+        aggregates
+            .of(aggregates.roots.iter().copied())
+            .for_each(|(root, aggregate)| roots[aggregate] = self.centres[root]);
+        members.add_up(roots.as_flattened_mut(), 3);
+        for (node, aggregate) in aggregates.of(self.halo.own.clone()) {
+            let ([x, y, z], weight) =
+                (self.offset(roots[aggregate], self.centres[node]), self.diagonal[node][(0, 0)].abs());
+            moments[aggregate].iter_mut().zip([x, y, z, 1.0]).for_each(|(sum, arm)| *sum += weight * arm);
         }
-        let centre = |(&root, (moment, total)): (&usize, ([f64; 3], f64))| {
-            std::array::from_fn(|axis| self.centres[root][axis] + moment[axis] / total)
-        };
-        aggregates.roots.iter().zip(moments).map(centre).collect()
+        members.add_up(moments.as_flattened_mut(), 4);
+        let centre =
+            |(root, moment): ([f64; 3], [f64; 4])| std::array::from_fn(|axis| root[axis] + moment[axis] / moment[3]);
+        roots.into_iter().zip(moments).map(centre).collect()
     }
 
     /// `P = (I - omega inv(D) A) T`, where the tentative prolongation `T` is each aggregate's near-nullspace. A block
@@ -146,7 +171,8 @@ impl<T: Pod + Default + Send + Sync + Into<f64>, const B: usize> Bodies<T, B> {
         let (dimension, components) = (self.space.dimension, self.space.unknowns());
         let (negligible, level) = (COARSENING.negligible_weight[dimension - 2], Level::new());
         let write_row = |forces: &mut RowSum<Block<B, M>>, row: usize, out: &mut RowWriter<f64>| {
-            let Some(home) = aggregates.of_node[row].map(|index| index as usize) else { return };
+            let Some(home) = aggregates.of_node[row].filter(|_| self.halo.own.contains(&row)) else { return };
+            let home = home as usize;
             dispatch!(level, _ => for (column, block) in self.entries(row) {
                 if let Some(aggregate) = aggregates.of_node[column] {
                     forces.add(aggregate as usize, times(&block, &P::near_nullspace::<B, M>(arms[column])));
@@ -191,17 +217,20 @@ impl<T: Pod + Default + Send + Sync + Into<f64>, const B: usize> Bodies<T, B> {
             };
         let product = Sparse::build((M, M), (coarse, coarse), || (RowSum::new(nodes), RowSum::new(coarse)), write_row);
         drop(places);
-        Sparse::build(
-            (M, M),
-            (coarse, coarse),
-            || (),
-            |(), row, out| {
-                for (column, block) in product.entries::<M, M>(row) {
-                    let mirrored = product.find(column, row).map_or(block, Block::<M, M>::from_row_slice);
-                    out.push(column, ((block + mirrored) * 0.5).as_slice());
-                }
-            },
-        )
+        // One rank's share of the product has blocks that lack a mirror image.
+        let lone = self.halo.is_shared().then(|| product.places_by_column());
+        let write_row = |(): &mut (), row: usize, out: &mut RowWriter<f64>| {
+            for (column, block) in product.entries::<M, M>(row) {
+                let absent = || if lone.is_some() { Block::zeros() } else { block };
+                let mirrored = product.find(column, row).map_or_else(absent, Block::<M, M>::from_row_slice);
+                out.push(column, ((block + mirrored) * 0.5).as_slice());
+            }
+            let images = lone.iter().flat_map(|places| product.column::<M, M>(places.row(row)));
+            for (column, block) in images.filter(|&(column, _)| product.find(row, column).is_none()) {
+                out.push(column, (block.transpose() * 0.5).as_slice());
+            }
+        };
+        Sparse::build((M, M), (coarse, coarse), || (), write_row)
     }
 }
 

@@ -4,6 +4,7 @@ use super::hierarchy::Fit;
 use super::hierarchy::Hierarchy;
 use super::matrix::Matrix;
 use super::parameters::SMOOTHER;
+use crate::support::ranks::halo::Way;
 
 /// One of the three vectors of a coarse level.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -48,6 +49,8 @@ pub enum Operation {
     Correct,
     /// `inv(A) v`, on a level that is factored.
     Solve,
+    /// Passes `v` between the ranks, in place.
+    Exchange(Way),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -67,7 +70,7 @@ impl Step {
     pub fn matrix<'a>(&self, hierarchy: &'a Hierarchy) -> Option<&'a Matrix> {
         let finer = hierarchy.levels.get(self.input.level.min(self.output.level))?;
         match self.operation {
-            Operation::Scale(_) | Operation::Solve => None,
+            Operation::Scale(_) | Operation::Solve | Operation::Exchange(_) => None,
             Operation::Relax(_) | Operation::Residual => finer.smoother.as_ref().map(|smoother| &smoother.operator),
             Operation::Restrict => Some(&finer.restriction),
             Operation::Prolong | Operation::Correct => Some(&finer.prolongation),
@@ -89,6 +92,9 @@ impl Cycle {
     pub fn new(hierarchy: &Hierarchy, degree_factor: usize) -> Self {
         let mut steps = Vec::new();
         let result = visit(hierarchy, degree_factor, 0, None, &mut steps);
+        if !hierarchy.halos.is_empty() {
+            steps.push(Step { operation: Operation::Exchange(Way::ToGhosts), input: result, output: result });
+        }
         Self { weights: smoother_weights(degree(hierarchy, None) * degree_factor), steps, result }
     }
 }
@@ -128,15 +134,27 @@ fn visit(
     guess: Option<Vector>,
     steps: &mut Vec<Step>,
 ) -> Vector {
-    let push = |steps: &mut Vec<Step>, operation, input, output| {
+    let push = |steps: &mut Vec<Step>, operation, input: Vector, output| {
+        let exchange = |way, vector| {
+            (level + 1 < hierarchy.halos.len()).then_some(Step {
+                operation: Operation::Exchange(way),
+                input: vector,
+                output: vector,
+            })
+        };
+        let reads_ghosts = matches!(operation, Operation::Relax(_) | Operation::Residual | Operation::Correct);
+        steps.extend(exchange(Way::ToGhosts, input).filter(|_| reads_ghosts));
         steps.push(Step { operation, input, output });
+        steps.extend(exchange(Way::ToOwners, output).filter(|_| operation == Operation::Restrict));
         output
     };
     let (load, below, first) = (Vector::load(level), Vector::load(level + 1), Vector { level, role: 1 });
     if hierarchy.factored.is_some() {
         return push(steps, Operation::Solve, load, first);
     }
-    if hierarchy.levels[level].smoother.is_none() {
+    // The first rank has taken the level.
+    let Some(own) = hierarchy.levels.get(level) else { return first };
+    if own.smoother.is_none() {
         push(steps, Operation::Restrict, load, below);
         return push(steps, Operation::Prolong, below, first);
     }
@@ -151,7 +169,7 @@ fn visit(
     let residual = push(steps, Operation::Residual, solution, solution.spare());
     push(steps, Operation::Restrict, residual, below);
     let mut correction = visit(hierarchy, degree_factor, level + 1, None, steps);
-    if hierarchy.levels[level + 1].smoother.is_some() && degree_factor > 1 && level < 2 {
+    if hierarchy.levels.get(level + 1).is_some_and(|next| next.smoother.is_some()) && degree_factor > 1 && level < 2 {
         correction = visit(hierarchy, degree_factor, level + 1, Some(correction), steps);
     }
     push(steps, Operation::Correct, correction, solution);

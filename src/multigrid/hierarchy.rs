@@ -6,11 +6,15 @@ use super::factored::FactoredLevel;
 use super::matrix::{Matrix, Transposed};
 use super::sparse::Sparse;
 use crate::physics::Space;
+use crate::support::ranks::halo::Halo;
 
 pub struct Hierarchy {
     pub space: Space,
     /// The last level is the space of the direct solver's factors, where the operator is the identity.
     pub levels: Vec<CoarseLevel>,
+    /// Of each level that ranks share, and last of one that lies wholly on the first rank. The others have no level from
+    /// there on. Empty for a process that is alone.
+    pub halos: Vec<Halo>,
     /// The only level, where there are no `levels`.
     pub factored: Option<FactoredLevel>,
     pub fit: Fit,
@@ -42,6 +46,10 @@ pub struct Smoother {
 }
 
 impl Hierarchy {
+    pub fn unknowns_per_node(&self, level: usize) -> usize {
+        level.checked_sub(1).map_or(self.space.unknowns(), |finer| self.levels[finer].restriction.block().rows)
+    }
+
     /// The length of a vector on each level, the direct solver's included.
     pub fn sizes(&self) -> Vec<usize> {
         let mut sizes: Vec<usize> = self.levels.iter().map(|level| level.prolongation.unknowns()).collect();

@@ -21,6 +21,7 @@ pub mod matrix;
 mod parameters;
 mod pins;
 pub mod product;
+mod shared_rows;
 pub mod sparse;
 mod sparsify;
 mod spectrum;

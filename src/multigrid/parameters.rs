@@ -59,6 +59,9 @@ pub struct Coarsening {
     /// A level is solved directly once it has no more unknowns and no more nodes than these.
     pub direct_unknowns: usize,
     pub direct_nodes: usize,
+    /// The first of several ranks takes a whole level that has no more nodes than this, or over `stalled` of the last one's.
+    pub gathered_nodes: usize,
+    pub stalled: f64,
     /// A pivot counts as zero below this share of its diagonal entry, or `cancelled` of the terms that cancelled there.
     pub dependent: f64,
     pub cancelled: f64,
@@ -85,6 +88,8 @@ pub const COARSENING: Coarsening = Coarsening {
     negligible_weight: [0.05, 0.2],
     direct_unknowns: 300,
     direct_nodes: 150,
+    gathered_nodes: 500,
+    stalled: 0.8,
     dependent: 1e-7,
     cancelled: 1e-12,
     small_body: [12, 16],

@@ -224,7 +224,12 @@ impl<T: Pod + Default + Send + Sync> Sparse<T> {
 
     /// The rows of each part that the blocks of a symmetric matrix join.
     pub fn connected_parts(&self) -> Vec<Vec<usize>> {
-        let mut seen = vec![false; self.shape.rows];
+        self.connected_parts_within(0..self.shape.rows)
+    }
+
+    /// The same, without any other rows and columns than these.
+    pub fn connected_parts_within(&self, rows: Range<usize>) -> Vec<Vec<usize>> {
+        let mut seen = Vec::from_iter((0..self.shape.rows).map(|row| !rows.contains(&row)));
         let mut is_new = |row: usize| !std::mem::replace(&mut seen[row], true);
         let grow = |seed: usize| {
             let (mut part, mut done) = (is_new(seed).then(|| vec![seed])?, 0);
@@ -234,7 +239,7 @@ impl<T: Pod + Default + Send + Sync> Sparse<T> {
             }
             Some(part)
         };
-        (0..self.shape.rows).filter_map(grow).collect()
+        rows.filter_map(grow).collect()
     }
 
     pub fn transposed(&self) -> Self {

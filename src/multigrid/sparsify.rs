@@ -31,7 +31,7 @@ fn sparsified<const C: usize>(whole: &Chunk<f32>, first: usize, limits: &[f32]) 
             }
         }
         // On the diagonal, what was left out keeps translations nearly free of force.
-        for (i, j) in (0..C * C).map(|at| (at / C, at % C)) {
+        for (i, j) in (0..C * C).map(|at| (at / C, at % C)).take_while(|_| ends[0] < ends[1]) {
             kept[diagonal][j][i] += 0.5 * (lumped[j][i] + lumped[i][j]);
         }
         starts.push(columns.len() as u32);

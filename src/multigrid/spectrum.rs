@@ -8,19 +8,21 @@ use super::helper::Helper;
 use super::lanczos::{EXHAUSTED, Task};
 use super::matrix::Matrix;
 use super::parameters::SMOOTHER;
+use crate::support::ranks::halo::Halo;
 use crate::support::timing::stage;
 
 /// An upper estimate for `diag(scale)` times a level's operator, and the result of some aggregation that does not need
 /// it.
 pub fn largest_eigenvalue<T: Send>(
     helper: &mut dyn Helper,
-    (level, operator): (usize, &Matrix),
+    (level, operator, halo): (usize, &Matrix, &Halo),
     scale: &[f32],
     aggregate: impl Fn() -> T + Sync,
 ) -> (f64, T) {
-    let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
-    let start: Vec<f32> = scale.iter().map(|_| random.random_range(-1.0..1.0)).collect();
-    let (task, mut done) = (Task { level, operator, scale, start: &start, steps: SMOOTHER.lanczos_steps }, None);
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(halo.ranks.rank() as u64);
+    let (mut start, size) = (vec![0.0; scale.len()], operator.block().rows);
+    start[halo.own.start * size..halo.own.end * size].fill_with(|| random.random_range(-1.0..1.0));
+    let (task, mut done) = (Task { level, operator, halo, scale, start: &start, steps: SMOOTHER.lanczos_steps }, None);
     let steps = stage("eigenvalues", || {
         helper.lanczos(&task, &mut || done = Some(aggregate())).unwrap_or_else(|| task.on_host())
     });
@@ -47,7 +49,8 @@ mod tests {
         let estimate = |lone: usize| {
             let block = |row: usize| [if row == lone { LONE } else { row as f32 / SIZE as f32 }, 0.0, 0.0, 0.5];
             let matrix = Sparse::build((2, 2), (SIZE, SIZE), || (), |(), row, out| out.push(row, &block(row)));
-            largest_eigenvalue(&mut (), (0, &matrix.into()), &[1.0; 2 * SIZE], || ()).0 / f64::from(LONE)
+            largest_eigenvalue(&mut (), (0, &matrix.into(), &Halo::whole_of(SIZE)), &[1.0; 2 * SIZE], || ()).0
+                / f64::from(LONE)
         };
         let shares: Vec<f64> = (0..200).map(estimate).collect();
         assert!(shares.iter().filter(|&&share| share < 1.0).count() <= 2, "{shares:?}");

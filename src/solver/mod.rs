@@ -24,6 +24,6 @@ mod tuning;
 pub use accuracy::assess;
 pub use corrections::{Correction, Corrector};
 pub use kernels::{Kernels, Measured, Products, Purpose, Real};
-pub use problem::{Control, Problem, Progress, Scales, Watcher};
+pub use problem::{Control, Owned, Problem, Progress, Scales, Watcher};
 pub use rounds::{Outcome, solve_group};
 pub use store::SHORT_FROM;

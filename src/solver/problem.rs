@@ -1,8 +1,11 @@
 //! What the solver asks of a discretization, and what its caller asks of it.
 
+use std::ops::Range;
+
 use super::parameters::{Negligible, PARAMETERS};
 use crate::fem::boundary::Load;
 use crate::model::settings::Settings;
+use crate::support::ranks::Ranks;
 
 /// The sizes by which the solver judges its errors. The stiffest modulus is of order one.
 #[derive(Debug, Clone, Copy)]
@@ -29,9 +32,21 @@ impl Scales {
     }
 }
 
+/// The part of a vector that counts in this rank's sums.
+pub struct Owned {
+    pub ranks: Ranks,
+    pub values: Range<usize>,
+    /// The values of all ranks.
+    pub whole: usize,
+}
+
 /// A discretized cell, measured on the host whichever backend iterates.
 pub trait Problem: Sync {
     fn scales(&self) -> Scales;
+    /// By default a vector is whole. A rank's has ghosts, of which those next to its own values go with a solution.
+    fn owned(&self) -> Owned {
+        Owned { ranks: Ranks::default(), values: 0..self.scales().len, whole: self.scales().len }
+    }
     /// The energy per element of a load at `u = 0`: the Voigt bound.
     fn unrelaxed_energy(&self, load: Load) -> f64;
     /// Writes the residual `r = f - K u` under `loads[case]`, and returns the work of the element forces on what each

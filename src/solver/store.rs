@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::kernels::{Measured, Real};
 
-use super::problem::{Problem, Scales};
+use super::problem::{Owned, Problem, Scales};
 use crate::fem::boundary::Load;
 use crate::support::buffer::Buffer;
 use crate::support::spill::Spilled;
@@ -39,10 +39,13 @@ enum Field {
     Double(Buffer<f64>),
 }
 
-fn dot<A: Copy + Into<f64> + Sync, B: Copy + Into<f64> + Sync>(a: &[A], b: &[B]) -> f64 {
-    let run_sum = |(a, b): (&[A], &[B])| crate::support::buffer::dot(a, b);
-    // Collected first, so that the order of the sum does not depend on the threads.
-    a.par_chunks(RUN).zip(b.par_chunks(RUN)).map(run_sum).collect::<Vec<f64>>().iter().sum()
+impl Owned {
+    fn dot<A: Copy + Into<f64> + Sync, B: Copy + Into<f64> + Sync>(&self, a: &[A], b: &[B]) -> f64 {
+        let run_sum = |(a, b): (&[A], &[B])| crate::support::buffer::dot(a, b);
+        let runs = a[self.values.clone()].par_chunks(RUN).zip(b[self.values.clone()].par_chunks(RUN));
+        // Collected first, so that the order of the sum does not depend on the threads.
+        self.ranks.sum(runs.map(run_sum).collect::<Vec<f64>>().iter().sum())
+    }
 }
 
 fn combine<A: Send, B: Copy + Sync>(target: &mut [A], source: &[B], update: impl Fn(&mut A, B) + Sync) {
@@ -52,27 +55,28 @@ fn combine<A: Send, B: Copy + Sync>(target: &mut [A], source: &[B], update: impl
 }
 
 impl Field {
-    fn keep(displacement: &[f32], exact: bool) -> Self {
-        if exact || displacement.len() < SHORT_FROM {
+    /// Every rank rounds alike, so that ghosts stay equal to their owners.
+    fn keep(displacement: &[f32], exact: bool, owned: &Owned) -> Self {
+        if exact || owned.whole < SHORT_FROM {
             let mut values = Buffer::zeroed(displacement.len());
             values.copy_from_slice(displacement);
             return Self::Single(values);
         }
         let largest_bits = |run: &[f32]| run.iter().map(|value| value.abs().to_bits()).max().unwrap_or(0);
         let largest = f32::from_bits(displacement.par_chunks(RUN).map(largest_bits).max().unwrap_or(0));
-        let step = largest.max(1e-20) / f32::from(i16::MAX - 1);
+        let step = (owned.ranks.max(largest.into()) as f32).max(1e-20) / f32::from(i16::MAX - 1);
         let mut values = Buffer::zeroed(displacement.len());
         combine(&mut values, displacement, |short, value| *short = (value / step + 0.5_f32.copysign(value)) as i16);
         Self::Short { step, values: Spilled::new(values) }
     }
 
-    fn dot<R: Real>(&self, other: &[R]) -> f64 {
+    fn dot<R: Real>(&self, other: &[R], owned: &Owned) -> f64 {
         match self {
             Self::Zero => 0.0,
             Self::Away => unreachable!("solutions are fetched before the host measures one"),
-            Self::Short { step, values } => f64::from(*step) * values.read(|values| dot(values, other)),
-            Self::Single(values) => dot(values, other),
-            Self::Double(values) => dot(values, other),
+            Self::Short { step, values } => f64::from(*step) * values.read(|values| owned.dot(values, other)),
+            Self::Single(values) => owned.dot(values, other),
+            Self::Double(values) => owned.dot(values, other),
         }
     }
 
@@ -91,6 +95,7 @@ impl Field {
 pub struct SolutionStore<'a> {
     problem: &'a dyn Problem,
     scales: Scales,
+    owned: Owned,
     loads: &'a [Load],
     /// The displacements are wanted for their own sake.
     exact: bool,
@@ -105,6 +110,7 @@ impl<'a> SolutionStore<'a> {
         Self {
             problem,
             scales: problem.scales(),
+            owned: problem.owned(),
             loads,
             exact,
             fields: loads.iter().map(|_| Field::Zero).collect(),
@@ -158,23 +164,23 @@ impl<'a> SolutionStore<'a> {
                 let mut exact = Buffer::zeroed(solution.len());
                 combine(&mut displacement, solution, |sum, correction| *sum += correction.into());
                 let stress = self.problem.double(self.loads, case, &displacement, &mut exact);
-                self.update(case, stress, dot(&displacement, &exact), &exact, scope);
+                self.update(case, stress, self.owned.dot(&displacement, &exact), &exact, scope);
                 Field::Double(exact).copy_to(residual);
                 self.fields[case] = Field::Double(displacement);
             }
             outdated => {
                 drop(outdated);
                 let stress = self.single(case, solution, residual);
-                self.update(case, stress, dot(solution, residual), residual, scope);
+                self.update(case, stress, self.owned.dot(solution, residual), residual, scope);
                 if scope == Scope::Whole {
-                    self.fields[case] = Field::keep(bytemuck::cast_slice(solution), self.exact);
+                    self.fields[case] = Field::keep(bytemuck::cast_slice(solution), self.exact, &self.owned);
                 }
             }
         }
     }
 
     pub fn mean_square<R: Real>(&self, solution: &[R]) -> f64 {
-        dot(solution, solution) / self.scales.volume
+        self.owned.dot(solution, solution) / self.scales.volume
     }
 
     /// Whether a case has no displacement yet.
@@ -188,7 +194,7 @@ impl<'a> SolutionStore<'a> {
 
     /// Takes a solution that was left with the backend.
     pub fn fetch<R: Real>(&mut self, case: usize, solution: &[R]) {
-        self.fields[case] = Field::keep(bytemuck::cast_slice(solution), self.exact);
+        self.fields[case] = Field::keep(bytemuck::cast_slice(solution), self.exact, &self.owned);
     }
 
     /// Takes what a backend measured of the solution in `rhs`. For the whole row, each case has the right-hand side of
@@ -213,7 +219,7 @@ impl<'a> SolutionStore<'a> {
         for (other, stress) in
             stress.into_iter().enumerate().filter(|&(other, _)| scope == Scope::Whole || other == case)
         {
-            let work = if other == case { own_work } else { self.fields[other].dot(residual) };
+            let work = if other == case { own_work } else { self.fields[other].dot(residual, &self.owned) };
             let entry = (stress - work) / self.scales.volume;
             (self.stiffness[(case, other)], self.stiffness[(other, case)]) = (entry, entry);
         }

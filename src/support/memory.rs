@@ -1,11 +1,16 @@
 //! What the machine can hold, and how to say it.
 
+use std::sync::atomic::{AtomicU64, Ordering};
+
 use crate::support::error::{Fault, Result};
 use crate::support::message::{Phrase, message};
 use crate::support::quota;
 
 /// Jobs below this size start without asking the system.
 const ALWAYS_FITS: u64 = 128 << 20;
+
+/// The processes of this job that share the machine's memory.
+pub static RANKS_HERE: AtomicU64 = AtomicU64::new(1);
 
 /// Bytes that this process can still allocate, where the system tells.
 pub fn available() -> Option<u64> {
@@ -14,12 +19,13 @@ pub fn available() -> Option<u64> {
     let machine = system.available_memory() + system.free_swap();
     // A container's free memory counts its page cache as used, so its total is the better limit.
     let container = system.cgroup_limits().map_or(u64::MAX, |limits| limits.total_memory);
-    (machine > 0).then_some(machine.min(container)).into_iter().chain(quota::room()).min()
+    let ranks = RANKS_HERE.load(Ordering::Relaxed);
+    (machine > 0).then_some(machine.min(container) / ranks).into_iter().chain(quota::room(ranks)).min()
 }
 
 /// The most that the process was expected to hold.
 #[cfg(test)]
-pub static FORESEEN: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(0);
+pub static FORESEEN: AtomicU64 = AtomicU64::new(0);
 
 /// A figure of this process on Linux, in bytes.
 #[cfg(test)]
@@ -31,7 +37,7 @@ pub fn status(name: &str) -> u64 {
 /// Fails if `job` needs more bytes than are free; `fix` is the remedy.
 pub fn ensure(bytes: u64, job: &str, fix: impl Into<Phrase>) -> Result<()> {
     #[cfg(test)]
-    FORESEEN.fetch_max(bytes + status("RssAnon:"), std::sync::atomic::Ordering::Relaxed);
+    FORESEEN.fetch_max(bytes + status("RssAnon:"), Ordering::Relaxed);
     match (bytes > ALWAYS_FITS || (bytes > ALWAYS_FITS / 32 && quota::is_limited())).then(available).flatten() {
         Some(free) if bytes > free => Err(Fault::TooLarge(message!(
             [format!("{job} needs about {} of memory and {} is free", readable(bytes), readable(free))],

@@ -12,6 +12,7 @@ pub mod message;
 pub mod option;
 pub mod queue;
 mod quota;
+pub mod ranks;
 pub mod ring;
 pub mod sets;
 pub mod spill;

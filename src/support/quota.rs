@@ -54,15 +54,15 @@ fn process_room(root: &Path) -> Option<u64> {
     RESOURCES.into_iter().filter_map(room).min()
 }
 
-/// The bytes that the tightest limit leaves.
-pub fn room() -> Option<u64> {
-    [group_room, process_room].into_iter().filter_map(|room| room(Path::new("/"))).min()
+/// The bytes that the tightest limit leaves to each of so many processes in one group.
+pub fn room(processes: u64) -> Option<u64> {
+    group_room(Path::new("/")).map(|room| room / processes).into_iter().chain(process_room(Path::new("/"))).min()
 }
 
 /// Whether even small jobs may not fit.
 pub fn is_limited() -> bool {
     static TIGHT: LazyLock<bool> =
-        LazyLock::new(|| process_room(Path::new("/")).is_some() || room().is_some_and(|room| room < 1 << 30));
+        LazyLock::new(|| process_room(Path::new("/")).is_some() || room(1).is_some_and(|room| room < 1 << 30));
     *TIGHT
 }
 

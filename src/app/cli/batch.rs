@@ -35,6 +35,10 @@ pub struct Arguments {
 }
 
 impl Arguments {
+    pub fn is_shard(&self) -> bool {
+        self.sharing.shard.is_some()
+    }
+
     pub fn run(&self, observer: &dyn Observer) -> Result<Printed> {
         let study = Study::read(&self.study, self.relative_to.as_deref())?;
         let answer = match self.out.as_deref().filter(|_| !self.dry_run) {

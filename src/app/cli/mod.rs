@@ -4,6 +4,7 @@ mod batch;
 mod deform;
 mod fit;
 mod inspect;
+pub mod launcher;
 mod machine;
 mod options;
 mod particles;
@@ -15,7 +16,9 @@ mod specimen;
 mod paper;
 pub mod terminal;
 
-use crate::support::error::Result;
+use crate::support::error::{Result, require};
+use crate::support::option::Opt;
+use crate::support::ranks::Ranks;
 use crate::{Answer, Fault, Observer};
 
 #[derive(clap::Subcommand)]
@@ -71,11 +74,25 @@ impl Printed {
 }
 
 impl Command {
-    pub fn run(&self, observer: &dyn Observer) -> Result<Printed> {
+    /// Whether it would do the same long work in every process of a launcher such as `mpirun`.
+    pub fn solves(&self) -> bool {
         match self {
-            Self::Solve(command) => command.run(observer),
+            Self::Info(_) | Self::Convert(_) | Self::Generate(_) | Self::Estimate(_) | Self::Devices(_) => false,
+            Self::Batch(command) => !command.is_shard(),
+            _ => true,
+        }
+    }
+
+    pub fn run(&self, observer: &dyn Observer, ranks: &Ranks) -> Result<Printed> {
+        require!(
+            !ranks.is_shared() || matches!(self, Self::Solve(_) | Self::Specimen(_)),
+            ["ranks can share only 'moduli solve' and 'moduli specimen'"],
+            ["run this without mpirun, or give each process of a study its ", Opt::Shard]
+        );
+        match self {
+            Self::Solve(command) => command.run(observer, ranks),
             Self::Fit(command) => command.run(observer),
-            Self::Specimen(command) => command.run(observer),
+            Self::Specimen(command) => command.run(observer, ranks),
             Self::Deform(command) => command.run(observer),
             Self::Info(command) => command.run(observer),
             Self::Convert(command) => command.run(observer),

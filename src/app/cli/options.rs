@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 
 use crate::io::{phase_file, spectrum};
 use crate::support::error::Result;
+use crate::support::ranks::Ranks;
 use crate::{
     Cell, GrainOptions, Import, Interfaces, Job, Meshing, Observer, Phases, Report, Resolution, Settings, Solution,
 };
@@ -49,8 +50,12 @@ pub struct Input {
 impl Input {
     /// The cell and its phases, as a job with the default settings.
     pub fn read(&self) -> Result<Job> {
+        self.read_shared(&Ranks::default())
+    }
+
+    pub fn read_shared(&self, ranks: &Ranks) -> Result<Job> {
         let phases = self.phases.read()?;
-        let mut job = Job::new(Cell::import(&self.path, &self.import, &phases)?, phases);
+        let mut job = Job::new(Cell::import_shared(&self.path, &self.import, &phases, ranks)?, phases);
         job.resolution.refine = self.import.refine;
         Ok(job)
     }

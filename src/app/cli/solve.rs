@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use super::Printed;
 use super::options::{Elements, Input, Named};
 use crate::app::report::contents::Contents;
-use crate::support::error::Result;
+use crate::support::error::{Result, require};
+use crate::support::option::Opt;
+use crate::support::ranks::Ranks;
 use crate::{Answer, Goal, GrainOptions, Job, Observer, Report, Settings, SizeStudy, describe_solution};
 
 /// Find the effective stiffness or conductivity of an image, a volume or a particle list
@@ -49,9 +51,14 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    pub fn run(&self, observer: &dyn Observer) -> Result<Printed> {
+    pub fn run(&self, observer: &dyn Observer, ranks: &Ranks) -> Result<Printed> {
         self.settings.check()?;
-        let mut job = self.elements.apply(self.input.read()?, &self.grains, &self.named, &self.settings);
+        require!(
+            !self.cell_size || !ranks.is_shared(),
+            ["ranks cannot share ", Opt::CellSize],
+            ["run it without mpirun"]
+        );
+        let mut job = self.elements.apply(self.input.read_shared(ranks)?, &self.grains, &self.named, &self.settings);
         (job.resolution.grid, job.keep_fields) = (self.grid.iter().copied().max(), self.out.is_some());
         let mut report = Report { loads: self.load.clone(), ..self.input.report(observer) };
         let name = report.subject.clone().unwrap_or_default();
@@ -62,7 +69,7 @@ impl Arguments {
             job.check()?;
             let asides = [("resolution", self.grid.len() > 1), ("size", self.cell_size)];
             let asides = Vec::from_iter(asides.into_iter().filter_map(|(name, is_shown)| is_shown.then_some(name)));
-            report.claim(folder, &Contents { asides, ..Contents::of_job(&job)? })?;
+            ranks.on_first(|| report.claim(folder, &Contents { asides, ..Contents::of_job(&job)? }))?;
         }
         let mut solution =
             if self.grid.len() > 1 { job.solve_on_grids(&self.grid, observer) } else { job.solve_with(observer) }?;

@@ -7,6 +7,7 @@ use serde_json::json;
 use super::Printed;
 use super::options::Input;
 use crate::support::error::Result;
+use crate::support::ranks::Ranks;
 use crate::{Answer, Backend, Element, Observer, Plane, Preconditioner, Settings, Specimen, describe_specimen};
 
 /// Compress or pull a sample between platens, with free sides: its force, stiffness and failure load
@@ -62,15 +63,15 @@ struct Solving {
 }
 
 impl Arguments {
-    pub fn run(&self, observer: &dyn Observer) -> Result<Printed> {
+    pub fn run(&self, observer: &dyn Observer, ranks: &Ranks) -> Result<Printed> {
         let Solving { backend, preconditioner, tolerance, max_iterations, element, plane, device } = self.solving;
-        let (mut job, report) = (self.input.read()?, self.input.report(observer));
+        let (mut job, report) = (self.input.read_shared(ranks)?, self.input.report(observer));
         job.settings =
             Settings { backend, preconditioner, tolerance, max_iterations, element, plane, device, ..job.settings };
         (job.resolution.grid, job.keep_fields) = (self.grid, self.out.is_some());
         if let Some(folder) = &self.out {
             self.specimen.check(job.cell.dimension(), &job.phases, &job.settings).and_then(|_| job.check())?;
-            report.claim_for_specimen(folder, job.space(), true)?;
+            ranks.on_first(|| report.claim_for_specimen(folder, job.space(), Some(ranks.count())))?;
         }
         let mut result = job.test_specimen(&self.specimen, observer)?;
         let input =

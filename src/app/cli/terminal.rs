@@ -29,18 +29,19 @@ pub fn as_flag(term: &Term) -> String {
 #[derive(Default)]
 pub struct Terminal {
     line: String,
+    is_silent: bool,
     bar: Mutex<Option<ProgressBar>>,
 }
 
 impl Terminal {
-    pub fn new(line: String) -> Self {
-        Self { line, ..Self::default() }
+    pub fn new(line: String, speaks: bool) -> Self {
+        Self { line, is_silent: !speaks, ..Self::default() }
     }
 
     fn bar(&self, template: &str) -> ProgressBar {
         let start = || {
             let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner());
-            let bar = ProgressBar::no_length().with_style(style);
+            let bar = if self.is_silent { ProgressBar::hidden() } else { ProgressBar::no_length().with_style(style) };
             if !bar.is_hidden() {
                 bar.enable_steady_tick(Duration::from_millis(200));
             }
@@ -65,7 +66,9 @@ impl Observer for Terminal {
 
     fn tell(&self, message: &str) {
         self.clear();
-        let _ = writeln!(std::io::stderr(), "{message}");
+        if !self.is_silent {
+            let _ = writeln!(std::io::stderr(), "{message}");
+        }
     }
 
     fn show(&self, status: &str) {

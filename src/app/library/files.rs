@@ -49,6 +49,17 @@ impl Cell {
         Ok(import.read(path.as_ref(), phases)?.into())
     }
 
+    /// The same for this rank's part of it, in a job that all `ranks` run.
+    #[cfg(any(test, feature = "cli"))]
+    pub(crate) fn import_shared(
+        path: &Path,
+        import: &Import,
+        phases: &Phases,
+        ranks: &crate::support::ranks::Ranks,
+    ) -> Result<Self> {
+        Ok(import.read_shared(path, phases, ranks)?.into())
+    }
+
     /// The same for an array in memory. `bytes` are little-endian numbers of a `dtype` such as `"u16"` or `"f32"`, and
     /// `shape` is in their order, with x last.
     pub fn import_array(

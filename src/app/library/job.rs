@@ -215,7 +215,8 @@ impl Job {
         let unknowns = |columns: usize| {
             columns.saturating_pow(space.dimension as u32).saturating_mul(space.unknowns() * space.names().len())
         };
-        let opening = open_early(&self.settings, voxels.map(|columns| (space.dimension, unknowns(columns))));
+        let size = voxels.map(|columns| (space.dimension, unknowns(columns)));
+        let opening = (!self.cell.0.ranks.is_shared()).then(|| open_early(&self.settings, size));
         Ok((self.mesh()?, opening))
     }
 

@@ -1,9 +1,11 @@
 //! The cell and its fields: their pictures, statistics and files.
 
+use std::io::Write;
 use std::path::Path;
 
 use serde_json::{Map, Value, json};
 
+use super::contents::piece_name;
 use super::figure::painting::View;
 use super::page::Page;
 use super::page::slicer::Slicer;
@@ -12,7 +14,7 @@ use crate::homogenize::fields::statistics::{self, PhaseStatistics};
 use crate::homogenize::fields::{Fields, Kept, Loading};
 use crate::homogenize::solution::Description;
 use crate::io::out_folder::save_with;
-use crate::io::output::{Array, FLOAT, label_bytes, write_npy, write_vti};
+use crate::io::output::{Array, FLOAT, label_bytes, write_npy, write_pvti, write_vti};
 use crate::model::grid::Grid;
 use crate::model::material::voigt::AXES;
 use crate::support::error::Result;
@@ -46,8 +48,14 @@ fn save_fields(folder: &Path, name: &str, grid: &Grid, fields: &Fields) -> Resul
     ];
     on_voxels
         .extend((!fields.plastic_strain.is_empty()).then(|| floats("plastic_strain", &[], &fields.plastic_strain)));
+    let ranks = grid.ranks();
     let nodes: Vec<usize> = grid.shape().iter().map(|size| size + 1).collect();
-    for (shape, array) in on_voxels.iter().map(|array| (grid.shape(), array)).chain([(&nodes[..], &on_nodes[0])]) {
+    for (shape, array) in on_voxels
+        .iter()
+        .map(|array| (grid.shape(), array))
+        .chain([(&nodes[..], &on_nodes[0])])
+        .filter(|_| !ranks.is_shared())
+    {
         save_with(&folder.join(name).join(array.name).with_extension("npy"), |file| write_npy(file, shape, array))?;
     }
     let tensors =
@@ -57,7 +65,25 @@ fn save_fields(folder: &Path, name: &str, grid: &Grid, fields: &Fields) -> Resul
     }
     let (kind, bytes) = label_bytes(grid, 1);
     on_voxels.push(Array { name: "label", kind, components: &[], bytes: &bytes });
-    save_with(&folder.join(format!("{name}.vti")), |file| write_vti(file, grid, &on_nodes, &on_voxels))
+    if ranks.is_shared() && ranks.rank() == 0 {
+        let index =
+            |file: &mut dyn Write| write_pvti(file, grid, [&on_nodes, &on_voxels], |rank| piece_name(name, rank));
+        save_with(&folder.join(format!("{name}.pvti")), index)?;
+    }
+    let own = if ranks.is_shared() { piece_name(name, ranks.rank()) } else { format!("{name}.vti") };
+    save_with(&folder.join(own), |file| write_vti(file, grid, &on_nodes, &on_voxels))
+}
+
+/// Of a cell that ranks share, each writes its piece.
+pub fn write_pieces(
+    folder: &Path,
+    kept: &Kept,
+    loadings: &[Loading],
+    fields_of: &dyn Fn(&Loading) -> Result<Fields>,
+) -> Result<()> {
+    let (grid, ranks) = (kept.grid(), kept.ranks());
+    let save = |loading: &Loading| save_fields(&folder.join("fields"), &loading.name, grid, &fields_of(loading)?);
+    loadings.iter().try_for_each(|loading| ranks.agree(save(loading)))
 }
 
 fn statistics_rows(cell: &Description, statistics: &[PhaseStatistics]) -> Rows {
@@ -105,6 +131,15 @@ pub fn write(
     fields_of: &dyn Fn(&Loading) -> Result<Fields>,
 ) -> Result<Map<String, Value>> {
     let (space, grid) = (cell.space, kept.grid());
+    if grid.ranks().is_shared() {
+        let files = Vec::from_iter(loadings.iter().map(|loading| format!("fields/{}.pvti", loading.name))).join(", ");
+        page.heading("The fields");
+        page.paragraph(&format!(
+            "{} ranks shared the cell, so this page has no pictures of it. ParaView opens {files}.",
+            grid.ranks().count()
+        ));
+        return Ok(Map::new());
+    }
     let view = View { grid, surfaces: kept.displacements.surfaces(), cell };
     let (phases, mut slicer) = (view.phases(), Slicer::new(view));
     page.heading("The cell");

@@ -22,6 +22,8 @@ pub struct Contents<'a> {
     pub tables: Vec<&'a Provenance>,
     pub has_films: bool,
     pub has_fields: bool,
+    /// How many write those.
+    pub ranks: usize,
     pub has_grains: bool,
     pub has_sensitivities: bool,
     /// Whether a phase is nearly incompressible.
@@ -48,8 +50,19 @@ pub fn figure_names(name: &str) -> [PathBuf; 2] {
     ["png", "svg"].map(|kind| format!("{name}.{kind}").into())
 }
 
-/// The pictures of a cell, and the files of its fields.
-pub fn field_names(space: Space, loadings: &[Loading]) -> Vec<PathBuf> {
+/// One rank's file of a loading's fields, from the folder of all fields.
+pub fn piece_name(loading: &str, rank: usize) -> String {
+    format!("{loading}/piece-{rank}.vti")
+}
+
+/// The pictures of a cell, and the files of its fields. Several `ranks` write only pieces, and their index.
+pub fn field_names(space: Space, loadings: &[Loading], ranks: usize) -> Vec<PathBuf> {
+    if ranks > 1 {
+        let files = |Loading { name, .. }: &Loading| {
+            Vec::from_iter((0..ranks).map(|rank| piece_name(name, rank)).chain([format!("{name}.pvti")]))
+        };
+        return loadings.iter().flat_map(files).map(|file| PathBuf::from("fields").join(file)).collect();
+    }
     let arrays = space.words().fields;
     let mut names =
         Vec::from_iter(["cell", "cell-3d"][..space.dimension - 1].iter().flat_map(|name| figure_names(name)));
@@ -77,6 +90,7 @@ impl<'a> Contents<'a> {
             tables: tables(job.phases.iter()),
             has_films: job.resolution.grains.has_several_films(),
             has_fields: job.keep_fields && frequencies == 0 && job.resolution.mesh != Some(Meshing::Conforming),
+            ranks: job.cell.0.ranks.count(),
             has_grains: job.resolution.grains.grains.is_some(),
             has_sensitivities: job.settings.sensitivities,
             has_rubber: job.phases.iter().any(is_rubber),
@@ -91,6 +105,7 @@ impl<'a> Contents<'a> {
             tables: tables(solution.cell.phases.iter().map(|part| &part.phase)),
             has_films: solution.extras.contains_key("films"),
             has_fields: solution.kept.is_some(),
+            ranks: solution.kept.as_ref().map_or(1, |kept| kept.ranks().count()),
             has_grains: solution.extras.contains_key("grains"),
             has_sensitivities: solution.cell.settings.sensitivities,
             has_rubber: solution.cell.phases.iter().any(|part| is_rubber(&part.phase)),
@@ -121,7 +136,7 @@ impl<'a> Contents<'a> {
             files.extend(own_files.iter().map(ToString::to_string));
             figures.extend(own_figures.iter().map(ToString::to_string));
         }
-        let fields = field_names(self.space, loadings).into_iter().filter(|_| self.has_fields);
+        let fields = field_names(self.space, loadings, self.ranks).into_iter().filter(|_| self.has_fields);
         files
             .into_iter()
             .map(PathBuf::from)

@@ -239,7 +239,7 @@ impl Report {
         let loadings = Vec::from_iter(steps.iter().map(|&step| loading(step, space)));
         let mut names = Vec::from(["result.json", "report.html", "curve.csv", "material.inp"].map(PathBuf::from));
         names.extend(
-            ["curve", "plastic-strain"].into_iter().flat_map(figure_names).chain(field_names(space, &loadings)),
+            ["curve", "plastic-strain"].into_iter().flat_map(figure_names).chain(field_names(space, &loadings, 1)),
         );
         for Loading { name, .. } in &loadings {
             names.extend(

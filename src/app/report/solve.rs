@@ -130,6 +130,14 @@ impl Report {
         if !self.loads.is_empty() {
             solution.kept()?;
         }
+        let Some(kept) = solution.kept.clone().filter(|kept| kept.ranks().is_shared()) else {
+            return self.write_page(folder, solution, &loadings);
+        };
+        kept.ranks().on_first(|| self.write_page(folder, solution, &loadings))?;
+        cell::write_pieces(folder, &kept, &loadings, &|loading| kept.fields(&solution.matrix(), loading))
+    }
+
+    fn write_page(&self, folder: &Path, solution: &mut Solution, loadings: &[Loading]) -> Result<()> {
         self.claim(folder, &Contents::of_solution(solution))?;
         let save_result =
             |solution: &Solution| save(&folder.join("result.json"), format!("{:#}\n", Value::Object(solution.json())));
@@ -155,7 +163,7 @@ impl Report {
         self.asides.iter().try_for_each(|aside| aside.show(folder, &mut page))?;
         if let Some(kept) = &solution.kept {
             let fields = |loading: &Loading| kept.fields(&solution.matrix(), loading);
-            let summaries = cell::write(folder, &mut page, (&solution.cell, kept), &loadings, &fields)?;
+            let summaries = cell::write(folder, &mut page, (&solution.cell, kept), loadings, &fields)?;
             solution.add("fields", summaries);
             save_result(solution)?;
         }

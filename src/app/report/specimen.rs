@@ -92,15 +92,25 @@ pub fn describe_specimen(result: &SpecimenResult) -> String {
 }
 
 impl Report {
-    pub(crate) fn claim_for_specimen(&self, folder: &Path, space: Space, has_fields: bool) -> Result<()> {
-        let fields = field_names(space, &[Loading::parse("test", "exx=1", space)?]).into_iter().filter(|_| has_fields);
+    /// `writers` are the ranks that write fields, if there are any.
+    pub(crate) fn claim_for_specimen(&self, folder: &Path, space: Space, writers: Option<usize>) -> Result<()> {
+        let loadings = [Loading::parse("test", "exx=1", space)?];
+        let fields = writers.into_iter().flat_map(|ranks| field_names(space, &loadings, ranks));
         claim(folder, ["result.json", "report.html"].map(PathBuf::from).into_iter().chain(fields), &self.inputs)
     }
 
     /// As [`Report::write`], for a specimen. It takes no `loads`: the fields are the test's.
     pub fn write_specimen(&self, folder: impl AsRef<Path>, result: &SpecimenResult) -> Result<()> {
-        let (folder, mut facts) = (folder.as_ref(), json!(result.json));
-        self.claim_for_specimen(folder, result.cell.space, result.kept.is_some())?;
+        let Some(kept) = result.kept.as_ref().filter(|kept| kept.ranks().is_shared()) else {
+            return self.write_specimen_page(folder.as_ref(), result);
+        };
+        kept.ranks().on_first(|| self.write_specimen_page(folder.as_ref(), result))?;
+        cell::write_pieces(folder.as_ref(), kept, std::slice::from_ref(&result.loading), &|_| result.fields())
+    }
+
+    fn write_specimen_page(&self, folder: &Path, result: &SpecimenResult) -> Result<()> {
+        let mut facts = json!(result.json);
+        self.claim_for_specimen(folder, result.cell.space, result.kept.as_ref().map(|kept| kept.ranks().count()))?;
         save(&folder.join("result.json"), format!("{facts:#}\n"))?;
         let subject = self.subject.as_deref().unwrap_or("a sample");
         let mut page = Page::new(&self.title.clone().unwrap_or_else(|| format!("Test of {subject} between platens")));

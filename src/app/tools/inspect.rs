@@ -49,7 +49,7 @@ fn particle_facts(particles: &Particles) -> (Value, String) {
 }
 
 fn grid_facts(grid: &Grid, length: Option<&str>, physics: Physics) -> (Value, String) {
-    let (layout, settings) = (arrange(physics, grid.shape(), Default::default()).1, Settings::default());
+    let (layout, settings) = (arrange(physics, grid.shape(), Default::default(), false).1, Settings::default());
     let (host, device) = (
         footprint::host_bytes(&layout, &settings, Default::default()),
         footprint::device_bytes(&layout, settings.preconditioner),

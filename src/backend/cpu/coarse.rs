@@ -50,6 +50,10 @@ impl Coarse {
     }
 
     pub fn run(&mut self, hierarchy: &Hierarchy, step: &Step) {
+        if let Operation::Exchange(way) = step.operation {
+            let size = self.lanes * hierarchy.unknowns_per_node(step.input.level);
+            return hierarchy.halos[step.input.level].pass(way, &mut [self.vector(step.input)], size);
+        }
         if let Some(level) = &hierarchy.factored {
             let loads = DMatrix::from_row_slice(level.unknowns, self.lanes, self.vector(step.input));
             let solutions = level.solve(loads.cast()).transpose();
@@ -83,8 +87,8 @@ impl Coarse {
                     .zip(products)
                     .zip(&load[start..])
                     .for_each(|((out, product), b)| *out = b - product),
-                Operation::Restrict | Operation::Prolong | Operation::Solve => output.copy_from_slice(products),
                 Operation::Correct => output.iter_mut().zip(products).for_each(|(out, product)| *out += product),
+                _ => output.copy_from_slice(products),
             }
         };
         match step.matrix(hierarchy) {

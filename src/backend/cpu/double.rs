@@ -51,7 +51,9 @@ impl<'a> Double<'a> {
             slab.clone().zip(target.chunks_exact_mut(size)).map(apply).collect::<Vec<_>>()
         };
         let works: Vec<_> = slabs.par_iter().zip(split(residual, layout, &slabs)).flat_map_iter(sweep).collect();
-        (0..self.imposed[0].len()).map(|load| works.iter().map(|work| work[load]).sum()).collect()
+        let mut sums = Vec::from_iter((0..self.imposed[0].len()).map(|load| works.iter().map(|work| work[load]).sum()));
+        self.mesh.ranks().add_up::<f64>(&mut sums);
+        sums
     }
 
     /// Completes the residual of a layer from `carry`, and leaves there what its elements give to the next.

@@ -22,9 +22,10 @@ use rayon::prelude::*;
 use crate::backend::system::{System, slab_bounds};
 use crate::fem::boundary::Load;
 use crate::fem::mesh::Mesh;
-use crate::multigrid::cycle::{Step, Vector};
+use crate::multigrid::cycle::{Operation, Step, Vector};
 use crate::solver::{Kernels, Measured, Products, Purpose, Scales};
 use crate::support::error::Result;
+use crate::support::ranks::halo::Way;
 use coarse::Coarse;
 pub use double::Double;
 pub use embedded::CpuEmbedded;
@@ -58,7 +59,8 @@ impl<'a> Cpu<'a> {
         starts.pop();
         let octants = system.coarse_nodes.as_deref().map(Octants::new);
         // Slabs repeat each other's rims, so there are only as many as the last few load cases need to fill the threads.
-        let slabs = operator::slabs(layout, &starts, rayon::current_num_threads().div_ceil(width.div_ceil(3)));
+        let at_once = if layout.part.is_some() { 1 } else { width.div_ceil(3) };
+        let slabs = operator::slabs(layout, &starts, rayon::current_num_threads().div_ceil(at_once));
         let shared = Shared { system, operator, octants, slabs };
         let right_hand_sides = (0..width).map(|_| RightHandSide::new(&shared)).collect();
         Self { shared, right_hand_sides, coarse: Coarse::new(system.hierarchy.as_ref(), width), selected: Vec::new() }
@@ -67,7 +69,12 @@ impl<'a> Cpu<'a> {
     fn each(&mut self, work: impl Fn(usize, &mut RightHandSide, &Shared, &Coarse) + Sync) {
         let right_hand_sides: Vec<_> =
             self.right_hand_sides.iter_mut().enumerate().filter(|(index, _)| self.selected.contains(index)).collect();
-        right_hand_sides.into_par_iter().for_each(|(index, rhs)| work(index, rhs, &self.shared, &self.coarse));
+        let work = |(index, rhs)| work(index, rhs, &self.shared, &self.coarse);
+        // Ranks make one exchange at a time.
+        match self.shared.system.mesh.ranks().is_shared() {
+            true => right_hand_sides.into_iter().for_each(work),
+            false => right_hand_sides.into_par_iter().for_each(work),
+        }
     }
 }
 
@@ -88,8 +95,14 @@ impl Kernels for Cpu<'_> {
         Ok(())
     }
 
+    fn revise(&mut self, rhs: usize, fill: impl FnOnce(&mut [f32], &mut [f32])) -> Result<()> {
+        self.shared.system.mesh.fill_ghosts(&mut self.right_hand_sides[rhs].x, 1);
+        self.load(rhs, fill)
+    }
+
     fn inspect(&mut self, rhs: usize, look: impl FnOnce(&[f32], &mut [f32])) -> Result<()> {
         let rhs = &mut self.right_hand_sides[rhs];
+        self.shared.system.mesh.fill_ghosts(&mut rhs.x, 1);
         look(&rhs.x, &mut rhs.z);
         Ok(())
     }
@@ -100,10 +113,14 @@ impl Kernels for Cpu<'_> {
             return Ok(None);
         }
         let (operator, vectors) = (self.shared.operator, &mut self.right_hand_sides[rhs]);
+        operator.mesh.fill_ghosts(&mut vectors.x, 1);
         let stresses = operator.residual(loads, case, &vectors.x, &mut vectors.z);
         let RightHandSide { x, z: residual, .. } = &self.right_hand_sides[rhs];
         let pairs: Vec<_> = self.right_hand_sides.iter().map(|other| (&other.x, residual)).chain([(x, x)]).collect();
-        let mut works: Vec<f64> = pairs.into_par_iter().map(|(a, b)| vectors::dot(operator.level, a, b)).collect();
+        let own = || operator.mesh.layout.own_values();
+        let mut works: Vec<f64> =
+            pairs.into_par_iter().map(|(a, b)| vectors::dot(operator.level, &a[own()], &b[own()])).collect();
+        operator.mesh.ranks().add_up(&mut works);
         Ok(works.pop().map(|square| Measured { stresses, square, works }))
     }
 
@@ -123,6 +140,10 @@ impl Kernels for Cpu<'_> {
         self.each(|_, rhs, shared, _| rhs.presmooth_and_restrict(shared, weights));
         for &index in &self.selected {
             self.right_hand_sides[index].hand_down(&self.shared, &mut self.coarse, index);
+        }
+        if let Some(hierarchy) = self.shared.system.hierarchy.as_ref().filter(|own| !own.halos.is_empty()) {
+            let (operation, load) = (Operation::Exchange(Way::ToOwners), Vector::load(0));
+            self.coarse.run(hierarchy, &Step { operation, input: load, output: load });
         }
     }
 

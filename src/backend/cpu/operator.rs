@@ -65,18 +65,20 @@ impl Sink for Store<'_> {
 
 /// The layers that each thread's share of a sweep covers. `grain` holds the layers at which a share may start.
 pub fn slabs(layout: &Layout, grain: &[usize], wanted: usize) -> Vec<Range<usize>> {
-    let count = wanted.min(layout.layers / CPU.slab_layers).min(layout.nodes() / CPU.slab_nodes).clamp(1, grain.len());
-    let start = |slab: usize| grain.get(slab * grain.len() / count).copied().unwrap_or(layout.layers);
+    let count =
+        wanted.min(layout.own().len() / CPU.slab_layers).min(layout.nodes() / CPU.slab_nodes).clamp(1, grain.len());
+    let start = |slab: usize| grain.get(slab * grain.len() / count).copied().unwrap_or(layout.own().end);
     (0..count).map(|slab| start(slab)..start(slab + 1)).collect()
 }
 
 /// A slab for each thread, which may start at any layer.
 pub fn even_slabs(layout: &Layout) -> Vec<Range<usize>> {
-    slabs(layout, &(0..layout.layers).collect::<Vec<_>>(), rayon::current_num_threads())
+    slabs(layout, &Vec::from_iter(layout.own()), rayon::current_num_threads())
 }
 
 /// Cuts a vector into the layers of each slab.
 pub fn split<'v, T>(mut vector: &'v mut [T], layout: &Layout, slabs: &[Range<usize>]) -> Vec<&'v mut [T]> {
+    vector = &mut vector[slabs[0].start * layout.layer_len()..];
     slabs.iter().filter_map(|slab| vector.split_off_mut(..slab.len() * layout.layer_len())).collect()
 }
 
@@ -152,7 +154,9 @@ impl<'a> Operator<'a> {
     /// Writes the residual of a displacement under `loads[case]`, and returns the summed stress that goes with each load.
     pub fn residual(&self, loads: &[Load], case: usize, displacement: &[f32], residual: &mut [f32]) -> Vec<f64> {
         let stress = self.loaded(loads[case].unit_strain(), None, -1.0, displacement, residual);
-        loads.iter().map(|load| load.axes()).map(|(i, j)| stress[i][j]).collect()
+        let mut stresses = Vec::from_iter(loads.iter().map(|load| load.axes()).map(|(i, j)| stress[i][j]));
+        self.mesh.ranks().add_up(&mut stresses);
+        stresses
     }
 
     #[inline(always)]

@@ -10,13 +10,13 @@ use fearless_simd::prelude::*;
 use super::faces::Forces;
 use super::operator::{Carry, Operator, Sink, Store};
 use crate::fem::diagonal::InverseDiagonal;
-use crate::fem::layout::Layout;
+use crate::fem::layout::{HALO, Layout};
 use crate::support::buffer::{Buffer, prefetch};
 use crate::support::ring::wrap;
 use crate::support::unroll::unroll;
 
 /// The most stages in one pass.
-pub const DEPTH: usize = 4;
+pub const DEPTH: usize = HALO;
 
 /// What a stage makes of its input `v`.
 #[derive(Debug, Clone, Copy)]

@@ -197,6 +197,7 @@ impl RightHandSide {
         let passes = stages.len().div_ceil(DEPTH);
         for (pass, stages) in stages.chunks(DEPTH).enumerate() {
             if !matches!(source, Source::Scaled(_)) {
+                shared.system.mesh.fill_ghosts(&mut self.z, stages.len());
                 let copy = |(worker, slab): (&mut Worker, _)| worker.halos[0].copy(&self.z, layout, slab, stages.len());
                 self.workers.par_iter_mut().zip(&shared.slabs).for_each(copy);
             }
@@ -213,6 +214,7 @@ impl RightHandSide {
         let Some(octants) = &shared.octants else { return };
         let stages: Vec<Stage> =
             weights[1..].iter().map(|&weight| Stage::Relax(weight)).chain([Stage::Defect]).collect();
+        shared.system.mesh.fill_ghosts(&mut self.r, stages.len().min(DEPTH));
         self.smooth(shared, Source::Scaled(weights[0]), &stages, Yield::CoarseLoad(octants));
     }
 
@@ -221,15 +223,16 @@ impl RightHandSide {
     pub fn hand_down(&self, shared: &Shared, coarse: &mut Coarse, lane: usize) {
         let Some(octants) = &shared.octants else { return };
         let components = shared.system.mesh.layout.components;
-        // The shares from below come one layer of basis functions later, and the last band's wrap around to the first
-        // layer.
-        let (mut current, mut next) = (0, octants.coarse_nodes.of_layer(0).len() * components);
+        // The shares from below come one layer of basis functions later. The last band's wrap around to the first layer, or
+        // go to ghosts, which are zero.
+        let (coarse_nodes, first) = (octants.coarse_nodes, octants.coarse_nodes.basis.axes[2].own.start);
+        let [mut current, mut next] = [first, first + 1].map(|layer| coarse_nodes.below_layer(layer) * components);
         for share in self.workers.iter().map(|worker| &worker.loads[0]) {
             coarse.load_from(lane, current).zip(share).for_each(|(load, share)| *load = *share);
             current += share.len();
         }
         for share in self.workers.iter().map(|worker| &worker.loads[1]) {
-            let (straight, wrapped) = share.split_at(share.len().min(current - next));
+            let (straight, wrapped) = share.split_at(share.len().min(coarse_nodes.len() * components - next));
             coarse.load_from(lane, next).zip(straight).for_each(|(load, share)| *load += share);
             coarse.load_from(lane, 0).zip(wrapped).for_each(|(load, share)| *load += share);
             next += straight.len();
@@ -244,8 +247,10 @@ impl RightHandSide {
 
     /// Expects `(r, z)` in the workers' dots.
     pub fn line_search(&mut self, shared: &Shared) {
-        let layout = &shared.system.mesh.layout;
-        let rz = self.summed_dots();
+        let (mesh, layout) = (shared.system.mesh, &shared.system.mesh.layout);
+        let rz = mesh.ranks().sum(self.summed_dots());
+        mesh.fill_ghosts(&mut self.z, 1);
+        mesh.fill_ghosts(&mut self.p, 1);
         let beta = self.latest.beta(rz) as f32;
         self.workers.par_iter_mut().zip(&shared.slabs).for_each(|(worker, slab)| {
             worker.halos[0].copy(&self.z, layout, slab, 1);
@@ -256,7 +261,7 @@ impl RightHandSide {
         (&mut self.workers, &shared.slabs, z, p)
             .into_par_iter()
             .for_each(|(worker, slab, z, p)| worker.turn(equation, slab, z, p, beta));
-        self.latest = Products { rz, pq: self.summed_dots() };
+        self.latest = Products { rz, pq: mesh.ranks().sum(self.summed_dots()) };
         self.unread.push(self.latest);
     }
 

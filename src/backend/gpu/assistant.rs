@@ -45,7 +45,7 @@ impl Helper for Assistant<'_> {
     }
 
     fn lanczos(&mut self, task: &Task, meanwhile: &mut (dyn FnMut() + Send)) -> Option<Steps> {
-        if self.failure.is_some() || task.operator.values() <= self.least_values {
+        if self.failure.is_some() || task.halo.is_shared() || task.operator.values() <= self.least_values {
             return None;
         }
         let found = lanczos(&mut self.allocator, &mut self.recorder, task, meanwhile);
@@ -88,8 +88,9 @@ mod tests {
         let start: Vec<f32> =
             (0..2 * NODES).map(|at| if at % 5 == 0 { 0.0 } else { (at as f32).powi(2).sin() }).collect();
         let halved = Matrix::Half(Halved::new(ring.block, ring.shape, ring.chunks.par_iter().cloned()));
+        let halo = &crate::support::ranks::halo::Halo::whole_of(NODES);
         for operator in [&ring.into(), &halved] {
-            let (task, mut calls) = (Task { level: 0, operator, scale: &scale, start: &start, steps: 8 }, 0);
+            let (task, mut calls) = (Task { level: 0, operator, halo, scale: &scale, start: &start, steps: 8 }, 0);
             let mut helper = Assistant::new(Allocator::new(&device, 0), Variant::of(PLANE));
             helper.least_values = 0;
             let (found, exact) = (helper.lanczos(&task, &mut || calls += 1).unwrap().concat(), task.on_host().concat());

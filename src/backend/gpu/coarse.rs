@@ -1,10 +1,12 @@
 //! The coarse levels on the device.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use bytemuck::Zeroable;
 use nalgebra::DMatrix;
 
+use super::exchange::{Courier, spans};
 use super::matrix::Uploaded;
 use super::runtime::allocator::{Allocator, Fitted};
 use super::runtime::recorder::{Pass, Recorder};
@@ -31,6 +33,8 @@ pub struct Coarse<'a> {
     vectors: Vec<Region>,
     unused: Region,
     small: Small<'a>,
+    /// For each of the hierarchy's halos.
+    spans: Vec<Vec<Range<usize>>>,
     /// By the words that describe them.
     prepared: HashMap<Vec<u32>, Vec<Pass>>,
 }
@@ -61,6 +65,7 @@ impl<'a> Coarse<'a> {
             vectors,
             unused: allocator.zeroed(0)?,
             small,
+            spans: hierarchy.halos.iter().map(spans).collect(),
             prepared: HashMap::new(),
         })
     }
@@ -91,10 +96,23 @@ impl<'a> Coarse<'a> {
         if let Some(level) = &self.hierarchy.factored {
             return self.solve_on_host(recorder, level, &steps[0], mappable);
         }
-        while !steps.is_empty() {
-            let taken = match self.small.leading(steps) {
-                0 => self.run_large(recorder, steps),
-                count => {
+        let mut outcome = Ok(());
+        while let Some(&Step { operation, input, .. }) = steps.first() {
+            let taken = match (operation, self.small.leading(steps)) {
+                (Operation::Exchange(way), _) => {
+                    let (hierarchy, level) = (self.hierarchy, input.level);
+                    let sizes = [hierarchy.sizes()[level], hierarchy.unknowns_per_node(level)];
+                    let mut courier = Courier(recorder, mappable);
+                    outcome = outcome.and(courier.pass(
+                        (&hierarchy.halos[level], way),
+                        &self.spans[level],
+                        self.vector(input),
+                        sizes,
+                    ));
+                    1
+                }
+                (_, 0) => self.run_large(recorder, steps),
+                (_, count) => {
                     let run = self.small.run(&steps[..count]);
                     let key = bytemuck::cast_slice(&run.steps[..count]).to_vec();
                     let prepare = || vec![self.small.pass(recorder, run, self.width)];
@@ -105,7 +123,7 @@ impl<'a> Coarse<'a> {
             };
             steps = &steps[taken..];
         }
-        Ok(())
+        outcome
     }
 
     /// Runs the first step, and returns how many that takes care of.

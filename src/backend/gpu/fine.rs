@@ -7,7 +7,7 @@ use super::runtime::recorder::{Job, Pass, Recorder};
 use super::runtime::region::Region;
 use super::runtime::shaders::Kernel;
 use super::runtime::uniforms;
-use crate::fem::layout::Layout;
+use crate::fem::layout::{HALO, Layout};
 use crate::support::ring::wrap;
 
 /// The nodes that a workgroup of `apply.wgsl` owns in one layer, in 2D and in 3D.
@@ -66,6 +66,8 @@ impl Slab {
 pub struct Fine {
     pub layout: Layout,
     pub slabs: Vec<Slab>,
+    /// Other ranks' layers below and above the slabs, which no pass writes.
+    pub ghosts: Option<[Slab; 2]>,
     pub scale_components: usize,
     /// Layers per workgroup of the operator.
     march: usize,
@@ -85,7 +87,7 @@ impl Fine {
         width: usize,
     ) -> Fitted<Self> {
         let scale_layer = Layout { components: scale_components, ..layout }.layer_len();
-        let slab = |layers: Range<usize>| -> Fitted<Slab> {
+        let mut slab = |layers: Range<usize>| -> Fitted<Slab> {
             let field = |_| allocator.zeroed(width * layers.len() * layout.layer_len());
             Ok(Slab {
                 fields: (0..=Field::Odd as usize).map(field).collect::<Fitted<_>>()?,
@@ -93,8 +95,11 @@ impl Fine {
                 layers,
             })
         };
+        let own = layout.own();
+        let ghosts = layout.part.map(|_| Fitted::Ok([slab(own.start - HALO..own.start)?, slab(own.end..own.end + 1)?]));
         let mut fine = Self {
             layout,
+            ghosts: ghosts.transpose()?,
             slabs: slabs.into_iter().map(slab).collect::<Fitted<_>>()?,
             scale_components,
             // A longer march repeats fewer layers, but a small grid needs more workgroups to fill a card.
@@ -143,7 +148,23 @@ impl Fine {
 
     /// The slab at `index`, the one below it and the one above it.
     pub fn around(&self, index: usize) -> [&Slab; 3] {
-        [0, -1, 1].map(|step| &self.slabs[wrap(index as isize + step, self.slabs.len())])
+        [0, -1, 1].map(|step| match (index as isize + step, &self.ghosts) {
+            (-1, Some([below, _])) => below,
+            (at, Some([_, above])) if at as usize == self.slabs.len() => above,
+            (at, _) => &self.slabs[wrap(at, self.slabs.len())],
+        })
+    }
+
+    /// Whether a slab's neighbours lie in other buffers.
+    pub fn is_slabbed(&self) -> bool {
+        self.slabs.len() > 1 || self.ghosts.is_some()
+    }
+
+    /// One layer of a right-hand side's vector, in a slab or a ghost.
+    pub fn layer(&self, field: Field, rhs: usize, layer: usize) -> Option<Region> {
+        let slab = self.slabs.iter().chain(self.ghosts.iter().flatten()).find(|slab| slab.layers.contains(&layer))?;
+        let size = self.layout.layer_len();
+        Some(slab.field(field).part((rhs * slab.layers.len() + layer - slab.layers.start) * size, size))
     }
 
     pub fn grid(&self, index: usize) -> uniforms::Grid {
@@ -151,7 +172,20 @@ impl Fine {
         let [own_layers, layers_below, layers_above] = self.around(index).map(|slab| slab.layers.len() as u32);
         let [columns, rows, layers, pitch] = [columns, rows, layers, pitch].map(|count| count as u32);
         let first_layer = self.slabs[index].layers.start as u32;
-        uniforms::Grid { columns, rows, layers, pitch, first_layer, own_layers, layers_below, layers_above }
+        let (origin, whole_layers) = (self.layout.in_whole(2, 0) as u32, self.layout.whole().layers as u32);
+        uniforms::Grid {
+            columns,
+            rows,
+            layers,
+            pitch,
+            first_layer,
+            own_layers,
+            layers_below,
+            layers_above,
+            origin,
+            whole_layers,
+            unused: [0; 2],
+        }
     }
 
     /// The bytes of one right-hand side's vector in a slab, and of its scale.

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use super::assistant::Assistant;
 use super::coarse::Coarse;
 use super::embedded::Embedded;
+use super::exchange::Courier;
 use super::fine::{Field, Fine, MOST_SWEEPS, MOVE, SCALE, STEP, SUM_PQ, SUM_RZ, Stage, TURN};
 use super::runtime::allocator::Fitted;
 use super::runtime::recorder::{Pass, Recorder, Tally};
@@ -18,10 +19,12 @@ use crate::backend::system::EmbeddedSystem;
 use crate::fem::boundary::Load;
 use crate::fem::layout::Layout;
 use crate::multigrid::Hierarchy;
+use crate::multigrid::basis::STRIDE;
 use crate::multigrid::cycle::{Step, Vector};
 use crate::solver::{Kernels, Measured, Products, Purpose};
 use crate::support::buffer::Buffer;
 use crate::support::error::Result;
+use crate::support::ranks::share::Share;
 use crate::support::timing;
 
 pub struct Gpu<'a> {
@@ -44,12 +47,15 @@ pub struct Gpu<'a> {
     pub(super) deferred: Result<()>,
     /// The host's side of `x` and `r`.
     staging: [Buffer<f32>; 2],
+    /// Where ranks share a voxel grid.
+    share: Option<Share>,
 }
 
 impl<'a> Gpu<'a> {
     pub fn new(staged: Staged, hierarchy: Option<&'a Hierarchy>) -> Fitted<Self> {
-        let Staged { assistant, fine, voxels, transfer, width, .. } = staged;
-        Self::around(assistant, fine, Operator::Voxels(voxels, transfer), hierarchy, width)
+        let Staged { assistant, fine, voxels, transfer, width, mesh, .. } = staged;
+        let share = mesh.layout.part.map(|_| mesh.share.clone());
+        Ok(Self { share, ..Self::around(assistant, fine, Operator::Voxels(voxels, transfer), hierarchy, width)? })
     }
 
     /// Has as many right-hand sides as fit a buffer, up to `cases`.
@@ -97,6 +103,7 @@ impl<'a> Gpu<'a> {
                 .readable(largest_slab.max(2 * JOURNAL * width).max(sums).max(width * factored).min(GPU.batch / 4))?,
             deferred: Ok(()),
             staging: [(); 2].map(|()| Buffer::zeroed(layout.len())),
+            share: None,
         })
     }
 
@@ -120,7 +127,24 @@ impl<'a> Gpu<'a> {
         Ok(2.0 * f64::from(COPIES) * bytes as f64 / start.elapsed().as_secs_f64())
     }
 
+    /// Brings what a pass will read of the other ranks.
+    fn exchange_for(&mut self, work: Work) -> Result<()> {
+        let (Some(share), fine, mut courier) = (&self.share, &self.fine, Courier(&mut self.recorder, &self.mappable))
+        else {
+            return Ok(());
+        };
+        match work {
+            Work::Apply { fields: [input, _], .. } => courier.fill_ghosts(fine, share, input, [1, 1]),
+            Work::Measure(..) => courier.fill_ghosts(fine, share, Field::X, [1, 1]),
+            Work::Restrict(defect) => courier.fill_ghosts(fine, share, defect, [STRIDE - 1, 0]),
+            Work::Reduce { from, .. } => courier.add_up(fine, &share.ranks, fine.partial_count(from)),
+            _ => Ok(()),
+        }
+    }
+
     fn run(&mut self, work: Work) {
+        let exchanged = self.exchange_for(work);
+        self.deferred = std::mem::replace(&mut self.deferred, Ok(())).and(exchanged);
         let Self { recorder, fine, operator, coarse, journal, prepared, width, .. } = self;
         let prepare = || work.passes(recorder, (fine, *width), operator, coarse.as_ref(), journal);
         let passes = prepared.entry(work).or_insert_with(prepare);
@@ -166,7 +190,7 @@ impl<'a> Gpu<'a> {
 
     /// How many sweeps share a dispatch.
     fn most_sweeps(&self) -> usize {
-        if self.is_embedded() || self.fine.slabs.len() > 1 { 1 } else { MOST_SWEEPS[self.fine.layout.dimension - 2] }
+        if self.is_embedded() || self.fine.is_slabbed() { 1 } else { MOST_SWEEPS[self.fine.layout.dimension - 2] }
     }
 
     fn sweep(&mut self, scaled: Option<f32>, weights: &[f32], ends_in_defect: bool, sums: bool) {
@@ -201,7 +225,11 @@ impl<'a> Gpu<'a> {
         self.fine.slabs.iter().try_for_each(|slab| {
             let target = &mut self.staging[0][slab.layers.start * size..slab.layers.end * size];
             self.recorder.read(slab.field(Field::X), rhs * target.len(), &self.mappable, target)
-        })
+        })?;
+        if let Some(share) = &self.share {
+            share.fill(&mut self.staging[0], size, self.fine.layout.own(), 1);
+        }
+        Ok(())
     }
 }
 
@@ -214,7 +242,7 @@ impl Kernels for Gpu<'_> {
 
     fn burst(&self) -> usize {
         // Where each iteration waits for the host anyway, looking at its products costs little.
-        if self.coarse.as_ref().is_some_and(Coarse::is_on_host) { 1 } else { GPU.burst }
+        if self.share.is_some() || self.coarse.as_ref().is_some_and(Coarse::is_on_host) { 1 } else { GPU.burst }
     }
 
     fn load(&mut self, rhs: usize, fill: impl FnOnce(&mut [f32], &mut [f32])) -> Result<()> {
@@ -265,6 +293,7 @@ impl Kernels for Gpu<'_> {
         partials
             .chunks(count)
             .for_each(|partial| sums.iter_mut().zip(partial).for_each(|(sum, &term)| *sum += f64::from(term)));
+        self.share.iter().for_each(|share| share.ranks.add_up(&mut sums));
         let works = sums.split_off(count - self.width);
         let stresses = derivatives.iter().map(|[unknown, axis]| sums[axis * layout.components + unknown]).collect();
         Ok(Some(Measured { stresses, square: sums[sums.len() - 1], works }))
@@ -306,8 +335,9 @@ impl Kernels for Gpu<'_> {
     }
 
     fn coarse(&mut self, steps: &[Step]) {
-        if let Some(coarse) = self.coarse.as_mut().filter(|_| self.deferred.is_ok()) {
-            self.deferred = coarse.run(&mut self.recorder, steps, &self.mappable);
+        if let Some(coarse) = &mut self.coarse {
+            let outcome = coarse.run(&mut self.recorder, steps, &self.mappable);
+            self.deferred = std::mem::replace(&mut self.deferred, Ok(())).and(outcome);
         }
     }
 

@@ -5,6 +5,7 @@ pub mod choice;
 mod chunks;
 mod coarse;
 mod embedded;
+mod exchange;
 mod fine;
 mod kernels;
 mod lanczos;

@@ -46,7 +46,7 @@ pub struct Staged<'a> {
     /// Only under multigrid.
     pub(super) transfer: Option<Transfer>,
     pub(super) width: usize,
-    mesh: &'a Mesh,
+    pub(super) mesh: &'a Mesh,
     dirichlet: Dirichlet,
 }
 
@@ -113,8 +113,7 @@ impl<'a> Staged<'a> {
             weights.components(mesh, dirichlet),
             width,
         )?;
-        let variant =
-            Variant { slabbed: fine.slabs.len() > 1, isotropic: mesh.is_isotropic(), ..Variant::of(mesh.space) };
+        let variant = Variant { slabbed: fine.is_slabbed(), isotropic: mesh.is_isotropic(), ..Variant::of(mesh.space) };
         let voxels = Voxels::new(&mut allocator, (mesh, dirichlet), &fine, width)?;
         let assistant = Assistant::new(allocator, variant);
         let unused = |kernel: &Kernel| *kernel == Kernel::Sweeps && variant.slabbed;
@@ -181,10 +180,12 @@ impl<'a> Staged<'a> {
         let blocks = aside.zeroed(batch * size)?;
         let mut mappables = [aside.readable(batch * size)?, aside.readable(batch * size)?];
         let mut operator = Sparse::without_rows((unknowns, unknowns), coarse_nodes.len());
+        // Ghosts have no rows.
+        operator.extend_to(coarse_nodes.own().start, || (), |(), _, _| {});
         let mut pack = |recorder: &Recorder, (rows, pending): (Range<usize>, Pending)| {
             recorder.receive(pending, |values| compact(&mut operator, (coarse_nodes, &owners), (rows, &starts), values))
         };
-        let (mut made, mut waiting) = (0, None);
+        let (mut made, mut waiting) = (coarse_nodes.own().start, None);
         for index in 0..self.fine.slabs.len() {
             let (uniform, count, _) = transfer.describe(&self.fine, index);
             let slab_end = made + count;
@@ -216,12 +217,13 @@ impl<'a> Staged<'a> {
                 self.assistant.recorder.run(&[pass]);
                 let fresh = blocks.part(0, size * local_starts[rows.len()] as usize);
                 mappables.rotate_left(1);
-                let pending = self.assistant.recorder.request(fresh, &mappables[0])?;
+                let pending = self.assistant.recorder.request(vec![fresh], &mappables[0])?;
                 made = rows.end;
                 waiting.replace((rows, pending)).map_or(Ok(()), |earlier| pack(&self.assistant.recorder, earlier))?;
             }
         }
         waiting.map_or(Ok(()), |last| pack(&self.assistant.recorder, last))?;
+        operator.extend_to(coarse_nodes.len(), || (), |(), _, _| {});
         Ok(Some(operator))
     }
 

@@ -15,7 +15,8 @@ use crate::multigrid::sparse::Size;
 
 pub struct Small<'a> {
     hierarchy: &'a Hierarchy,
-    /// The first of these levels. It is never the first of all, whose vectors the grid's kernels use.
+    /// The first of these levels. It is never the first of all, whose vectors the grid's kernels use, nor
+    /// one that ranks exchange.
     pub first: usize,
     /// Each matrix, and where its pattern and its values start.
     matrices: Vec<(&'a Matrix, [u32; 2])>,
@@ -35,7 +36,7 @@ pub fn encoded(operation: Operation) -> (u32, f32) {
         Operation::Residual => (2, 0.0),
         Operation::Restrict | Operation::Prolong => (3, 0.0),
         Operation::Correct => (4, 0.0),
-        Operation::Solve => unreachable!("the host solves a factored level"),
+        Operation::Solve | Operation::Exchange(_) => unreachable!("that is the host's step"),
     }
 }
 
@@ -45,7 +46,8 @@ impl<'a> Small<'a> {
         let first = levels
             .iter()
             .rposition(|level| level.matrices().any(|matrix| matrix.values() > most))
-            .map_or(1, |at| at + 1);
+            .map_or(1, |at| at + 1)
+            .max(hierarchy.halos.len());
         let (mut matrices, mut scales, mut pattern, mut values) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for level in levels.iter().skip(first) {
             scales.push(values.len() as u32);

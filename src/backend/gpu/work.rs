@@ -77,7 +77,8 @@ impl Work {
                 fine.update(recorder, tasks, f32::from_bits(weight), z, sums)
             }
             (Work::Reduce { from, entry }, ..) => {
-                let count = fine.partial_count(from);
+                // The hosts of several ranks have left one sum.
+                let count = if fine.ghosts.is_some() { 1 } else { fine.partial_count(from) };
                 let uniform = uniforms::Reduce {
                     partials: count as u32,
                     partials_per_rhs: fine.partials_per_rhs as u32,

@@ -291,6 +291,7 @@ impl Kernels for Reference<'_> {
                     Operation::Residual => load[at] - product[at],
                     Operation::Restrict | Operation::Prolong | Operation::Solve => product[at],
                     Operation::Correct => old[at] + product[at],
+                    Operation::Exchange(_) => unreachable!("the reference backend runs on one rank"),
                 };
                 vectors[step.output.index()] = (0..old.len()).map(entry).collect();
             }

@@ -18,6 +18,7 @@ use crate::model::grid::{Grid, Label};
 use crate::physics::Space;
 use crate::support::buffer::Buffer;
 use crate::support::error::Result;
+use crate::support::ranks::Ranks;
 pub use embedded::{Part, Surfaces};
 pub use loading::{Held, Loading};
 pub use voxels::place;
@@ -77,7 +78,15 @@ pub struct Fields {
 impl Kept {
     pub fn new(displacements: Displacements, grid: Option<&Grid>, original: Option<&Grid>) -> Self {
         let picture = original.or(grid).filter(|_| displacements.surfaces().is_some()).cloned();
-        Self { voxels: grid.filter(|_| displacements.surfaces().is_none()).cloned(), picture, displacements }
+        let voxels = match &displacements.elements {
+            Elements::Voxels(mesh) => grid.map(|grid| grid.shared_like(&mesh.share)),
+            Elements::Embedded(_) => None,
+        };
+        Self { voxels, picture, displacements }
+    }
+
+    pub fn ranks(&self) -> Ranks {
+        self.voxels.as_ref().map(Grid::ranks).unwrap_or_default()
     }
 
     /// The grid that the fields lie on.
@@ -137,6 +146,10 @@ impl Displacements {
         for (case, &weight) in self.cases.iter().zip(&mean_strain).filter(|(_, weight)| **weight != 0.0) {
             periodic.iter_mut().zip(case.iter()).for_each(|(sum, &value)| *sum += weight * f64::from(value));
         }
+        if let Elements::Voxels(mesh) = &self.elements {
+            // A smoothed pressure reaches that far.
+            mesh.fill_ghosts(&mut periodic, 2);
+        }
         let mean_stress = (stiffness * &mean_strain * space.response_sign()).iter().copied().collect();
         Ok(self.fields_of(grid, (mean_strain, mean_stress), &periodic, &|_| Vector6::zeros()))
     }
@@ -180,9 +193,9 @@ impl Displacements {
             tensor[b][a] += share;
         }
         let length = grid.spacing()[materials.axes[0]] / materials.spacing[0];
-        let [nx, ny, nz] = grid.extent();
-        let nodes = (0..=if dimension == 3 { nz } else { 0 })
-            .flat_map(|z| (0..=ny).flat_map(move |y| (0..=nx).map(move |x| [x, y, z])));
+        let held = grid.held();
+        let along = |axis: usize| held[axis].start..held[axis].end + usize::from(axis < dimension);
+        let nodes = along(2).flat_map(|z| along(1).flat_map(move |y| along(0).map(move |x| [x, y, z])));
         let values = |at: [usize; 3]| {
             let moved = match &self.elements {
                 Elements::Voxels(mesh) => std::array::from_fn(|axis| {

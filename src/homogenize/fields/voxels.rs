@@ -14,7 +14,7 @@ pub fn place(mesh: &Mesh, at: [usize; 3]) -> [usize; 3] {
     let layout = &mesh.layout;
     let mut place = [0; 3];
     for axis in 0..layout.dimension {
-        place[layout.coordinate(axis)] = at[mesh.axes[axis]] % layout.extent()[layout.coordinate(axis)];
+        place[layout.coordinate(axis)] = layout.in_part(layout.coordinate(axis), at[mesh.axes[axis]]);
     }
     place
 }
@@ -26,6 +26,7 @@ pub fn fill(
     fields: &mut Fields,
 ) {
     let (layout, [nx, ny, _]) = (&mesh.layout, grid.extent());
+    let first = grid.share().own().start * (grid.voxels() / grid.share().whole());
     let (space, components) = (mesh.space, layout.components);
     let (pairs, places) = (space.voigt_components(), space.places());
     let unit_strain =
@@ -39,6 +40,7 @@ pub fn fill(
     let voxels = tensors.zip(fields.von_mises.par_iter_mut().zip(&mut fields.energy_density)).enumerate();
     let scratch = || (imposed.clone(), imposed.clone());
     voxels.for_each_init(scratch, |(local, force), (voxel, ((strains, stresses), (equivalent, energy)))| {
+        let voxel = first + voxel;
         let place = place(mesh, [voxel % nx, voxel / nx % ny, voxel / (nx * ny)]);
         let law = usize::from(mesh.phases[layout.element(place)]);
         if mesh.laws[law].is_void() {

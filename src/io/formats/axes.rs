@@ -230,7 +230,7 @@ mod tests {
     fn read(sizes: &[usize], channel: Option<usize>, frame: Option<usize>) -> Result<([usize; 3], [f64; 2])> {
         let counted = (0..sizes.iter().product::<usize>() as u16).flat_map(u16::to_le_bytes).collect();
         let stored = Raster::new(&folded(sizes), Sample::Unsigned(2), Endian::Little, counted)?;
-        let mut choice = Choice { dataset: None, channel, frame };
+        let mut choice = Choice { channel, frame, ..Choice::default() };
         let volume = unnamed(sizes, false, stored, &mut choice)?;
         choice.settle(volume).map(|volume| (volume.shape, [0, 1].map(|at| volume.value(at).level())))
     }

@@ -1,10 +1,13 @@
 //! Which array, channel and frame of a file the user asks for.
 
-use crate::io::raster::{Endian, Raster};
+use std::ops::Range;
+
+use crate::io::raster::{Endian, Raster, Slices};
 use crate::io::sample::Sample;
 use crate::support::error::{Result, bad_input, require};
 use crate::support::message::message;
 use crate::support::option::Opt;
+use crate::support::ranks::share::even_part;
 
 /// A reader takes what it applies, so what is left has had no effect.
 #[derive(Debug, Clone, Default)]
@@ -12,7 +15,21 @@ pub struct Choice {
     pub dataset: Option<String>,
     pub channel: Option<usize>,
     pub frame: Option<usize>,
+    /// A reader that cannot take this reads all.
+    pub part: Option<Part>,
 }
+
+/// One rank's part of a volume's slices.
+#[derive(Debug, Clone)]
+pub struct Part {
+    pub rank: usize,
+    pub ranks: usize,
+    /// The slices to share out, as far as there are any.
+    pub within: Range<usize>,
+}
+
+/// With fewer slices for each rank, a volume is small, and a part could pass for a picture.
+const FEWEST_SLICES: usize = 4;
 
 fn one_of(wanted: Option<usize>, count: usize, option: Opt, kind: &str) -> Result<usize> {
     let (last, name) = (count.saturating_sub(1), option.key());
@@ -38,6 +55,22 @@ impl Choice {
 
     pub fn frame(&mut self, count: usize) -> Result<usize> {
         one_of(self.frame.take(), count, Opt::Frame, "time frames")
+    }
+
+    /// This rank's part of so many slices, if it has one.
+    pub fn slices(&mut self, whole: usize) -> Option<Slices> {
+        let Part { rank, ranks, within } = self.part.take()?;
+        let count = within.end.min(whole).checked_sub(within.start).filter(|&count| count >= FEWEST_SLICES * ranks)?;
+        let own = even_part(count, rank, ranks);
+        Some(Slices { own: within.start + own.start..within.start + own.end, whole })
+    }
+
+    /// The same for an array of `sizes`, slowest first, if that is plainly `(z, y, x)`.
+    pub fn slices_of_array(&mut self, sizes: &[usize]) -> Option<Slices> {
+        let (space, rest) = sizes.split_at_checked(3)?;
+        let is_plain =
+            space.iter().all(|&size| size > FEWEST_SLICES) && rest.iter().all(|&size| size == 1) && rest.len() < 2;
+        self.slices(sizes[0]).filter(|_| is_plain && self.channel.is_none() && self.frame.is_none())
     }
 
     /// The array that is named, or the only one.

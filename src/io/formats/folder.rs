@@ -127,6 +127,8 @@ pub fn read(folder: &Path, hints: &Hints, choice: &mut Choice) -> Result<Raster>
     let (mut images, mut warnings) = series_in(folder)?;
     keep_chosen(&mut images, choice)?;
     warnings.extend(gap(&images).map(Message::from));
+    let part = choice.slices(images.len());
+    let own = &images[part.as_ref().map_or(0..images.len(), |part| part.own.clone())];
     let (hints, mut slab) = (Hints { choice: std::mem::take(choice), ..hints.clone() }, None);
     let read_slice = |(name, path): &(String, PathBuf)| {
         let slice = read_raster(path, &hints).map_err(|error| error.within(name))?;
@@ -135,7 +137,7 @@ pub fn read(folder: &Path, hints: &Hints, choice: &mut Choice) -> Result<Raster>
         }
         Ok((name.clone(), slice))
     };
-    let mut volume = stack(images.iter().map(read_slice), "keep only those in the folder")?;
+    let mut volume = stack(own.iter().map(read_slice), "keep only those in the folder")?.with_part(part);
     warnings.extend(slab.map(|name| {
         message!(
             "{name} is a volume itself, and the files are joined along z; if they are channels or frames, pass one"

@@ -1,11 +1,13 @@
 //! HDF5, as FANS, h5py and MATLAB store a microstructure.
 
 use std::collections::{HashSet, VecDeque};
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
 use hdf5_reader::{
-    Attribute, Dataset, Datatype, FilesystemExternalLinkResolver, FilterRegistry, Hdf5File, OpenOptions,
+    Attribute, Dataset, Datatype, FilesystemExternalLinkResolver, FilterRegistry, H5Type, Hdf5File, OpenOptions,
+    SliceInfo, SliceInfoElem,
 };
 
 use super::axes::{self, Axes, Role};
@@ -116,6 +118,30 @@ fn sample(kind: &Datatype) -> Result<Sample> {
     }
 }
 
+/// A range along the slowest axis, in the machine's byte order. `None` where the crate cannot read a part.
+fn read_slices(dataset: &Dataset, sample: Sample, slices: &Range<usize>) -> Result<Option<Vec<u8>>> {
+    fn typed<T: H5Type + bytemuck::Pod>(dataset: &Dataset, selection: &SliceInfo) -> Option<Vec<u8>> {
+        Some(bytemuck::cast_slice(dataset.read_slice::<T>(selection).ok()?.as_slice()?).to_vec())
+    }
+    let (mut selection, sizes) = (SliceInfo::all(dataset.ndim()), sizes(dataset));
+    checked_bytes(&[sizes[2], sizes[1], slices.len()], 3 * sample.bytes())?;
+    selection.selections[0] = SliceInfoElem::Slice { start: slices.start as u64, end: slices.end as u64, step: 1 };
+    let read = match sample {
+        Sample::Unsigned(1) => typed::<u8>,
+        Sample::Unsigned(2) => typed::<u16>,
+        Sample::Unsigned(4) => typed::<u32>,
+        Sample::Unsigned(_) => typed::<u64>,
+        Sample::Signed(1) => typed::<i8>,
+        Sample::Signed(2) => typed::<i16>,
+        Sample::Signed(4) => typed::<i32>,
+        Sample::Signed(_) => typed::<i64>,
+        Sample::Float(4) => typed::<f32>,
+        Sample::Float(8) => typed::<f64>,
+        _ => return Ok(None),
+    };
+    Ok(read(dataset, &selection))
+}
+
 pub fn read(path: &Path, choice: &mut Choice) -> Result<Raster> {
     let file = open(path)?;
     let (name, dataset) = match choice.dataset.as_deref().and_then(|name| file.dataset(name).ok()) {
@@ -127,17 +153,28 @@ pub fn read(path: &Path, choice: &mut Choice) -> Result<Raster> {
         }
     };
     let (mut sizes, sample) = (sizes(&dataset), sample(dataset.dtype())?.checked()?);
-    checked_bytes(&axes::folded(&sizes), 2 * sample.bytes())?;
-    let bytes = (dataset.read_native_bytes())
-        .map_err(|cause| bad_input!("cannot read the dataset ({cause}); save it again, with gzip or no compression"))?;
+    let order = dataset.attribute("permute_order").ok().map(|order| order.read_string().unwrap_or("unreadable".into()));
+    let order = order.map(|order| order.trim_end_matches('\0').to_ascii_lowercase());
+    let is_plain = matlab_class(&dataset).is_none() && order.as_deref().is_none_or(|order| order == "zyx");
+    let mut part = choice.slices_of_array(&sizes).filter(|_| is_plain);
+    let bytes = match part.as_ref().map(|part| read_slices(&dataset, sample, &part.own)).transpose()?.flatten() {
+        Some(bytes) => bytes,
+        None => {
+            part = None;
+            checked_bytes(&axes::folded(&sizes), 2 * sample.bytes())?;
+            dataset.read_native_bytes().map_err(|cause| {
+                bad_input!("cannot read the dataset ({cause}); save it again, with gzip or no compression")
+            })?
+        }
+    };
+    part.iter().for_each(|part| sizes[0] = part.own.len());
     let stored = Raster::new(&axes::folded(&sizes), sample, Endian::NATIVE, bytes)?;
     if matlab_class(&dataset).is_some() {
         sizes.reverse();
         return matlab::arrange(&sizes, stored, choice);
     }
-    let order = dataset.attribute("permute_order").ok().map(|order| order.read_string().unwrap_or("unreadable".into()));
-    let volume = match order.map(|order| order.trim_end_matches('\0').to_ascii_lowercase()).as_deref() {
-        None | Some("zyx") => axes::unnamed(&sizes, false, stored, choice)?,
+    let volume = match order.as_deref() {
+        None | Some("zyx") => axes::unnamed(&sizes, false, stored, choice)?.with_part(part),
         Some("xyz") => {
             while sizes.len() > 3 && sizes[0] == 1 {
                 sizes.remove(0);

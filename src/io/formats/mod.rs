@@ -36,7 +36,7 @@ use std::cell::Cell;
 use std::io::Read;
 use std::path::Path;
 
-use super::file::{damaged, load, unreadable};
+use super::file::{damaged, load, map, unreadable};
 use super::packing::{self, Origin, Packing};
 use super::raster::Raster;
 use super::sample::Sample;
@@ -45,7 +45,7 @@ use super::{particle_list, text};
 use crate::support::error::{Fault, Result, bad_input, require};
 use crate::support::option::Opt;
 
-pub use choice::Choice;
+pub use choice::{Choice, Part};
 
 /// The start of a file by which its format is known.
 const SNIFFED: usize = 4096;
@@ -141,7 +141,7 @@ fn read_file(path: &Path, hints: &Hints, choice: &mut Choice) -> Result<Contents
         return Ok(Contents::Particles(Packing::new(solid, Origin::Stated)));
     }
     let raster = match (&hints.size, &start[..]) {
-        (Some(size), _) => raw::read_hinted(load(path)?, size, hints, is_text(&text)),
+        (Some(size), _) => raw::read_hinted(path, size, (hints, choice), is_text(&text)),
         _ if has_extension(path, &["xyzd"]) && !is_text(&text) => {
             return packing::read_xyzd(path).map(Contents::Particles);
         }
@@ -151,9 +151,12 @@ fn read_file(path: &Path, hints: &Hints, choice: &mut Choice) -> Result<Contents
         }
         _ if scanco::matches(&start) => scanco::read(&load(path)?),
         (_, [0x89, b'P', b'N', b'G', ..]) => png::read(&load(path)?, choice),
-        (_, [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..]) => tiff::read(load(path)?, choice),
+        (_, [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..]) => match choice.part {
+            Some(_) => tiff::read(&mut map(path)?, choice),
+            None => tiff::read(&mut load(path)?, choice),
+        },
         (_, [0x93, b'N', b'U', b'M', b'P', b'Y', ..]) => {
-            npy::read(std::io::BufReader::new(std::fs::File::open(path).map_err(unreadable)?), choice)
+            npy::read_file(std::fs::File::open(path).map_err(unreadable)?, choice)
         }
         (_, [b'P', b'K', 3 | 5, 4 | 6, ..]) => archive::read(path, choice),
         (_, [0xff, 0xd8, 0xff, ..]) => picture::read_jpeg(&load(path)?, choice),

@@ -1,10 +1,11 @@
 //! NumPy's `.npy`.
 
+use std::fs::File;
 use std::io::Read;
 
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
-use super::{Choice, axes, damaged};
+use super::{Choice, axes, damaged, raw};
 use crate::io::raster::{Endian, Raster};
 use crate::io::sample::Sample;
 use crate::support::error::{Result, bad_input, require};
@@ -38,8 +39,7 @@ pub fn read_sizes(source: impl Read) -> Option<Vec<usize>> {
     read_header(source).ok().as_ref().map(sizes)
 }
 
-pub fn read(mut source: impl Read, choice: &mut Choice) -> Result<Raster> {
-    let header = read_header(&mut source)?;
+fn sample(header: &NpyHeader) -> Result<(Sample, Endian)> {
     let unsupported =
         || bad_input!("the array holds {}, not numbers; save labels.astype('int32')", header.dtype().descr());
     let DType::Plain(kind) = header.dtype() else { return Err(unsupported()) };
@@ -50,7 +50,25 @@ pub fn read(mut source: impl Read, choice: &mut Choice) -> Result<Raster> {
         TypeChar::Float => Sample::Float(size),
         _ => return Err(unsupported()),
     };
-    let (sizes, endian) = (sizes(&header), Endian::big_if(kind.endianness() == Endianness::Big));
+    Ok((sample, Endian::big_if(kind.endianness() == Endianness::Big)))
+}
+
+fn read_values(header: &NpyHeader, source: impl Read, choice: &mut Choice) -> Result<Raster> {
+    let (sizes, (sample, endian)) = (sizes(header), sample(header)?);
     let stored = Raster::read(&axes::folded(&sizes), sample, endian, source)?;
     axes::unnamed(&sizes, header.order() == Order::Fortran, stored, choice)
+}
+
+pub fn read(mut source: impl Read, choice: &mut Choice) -> Result<Raster> {
+    read_values(&read_header(&mut source)?, source, choice)
+}
+
+/// The same for a file, of which a rank reads its part.
+pub fn read_file(mut file: File, choice: &mut Choice) -> Result<Raster> {
+    let header = read_header(&mut file)?;
+    let part = match (&sizes(&header)[..], header.order()) {
+        (&[nz, ny, nx], Order::C) => raw::read_part(&mut file, [nx, ny, nz], sample(&header)?, choice)?,
+        _ => None,
+    };
+    part.map_or_else(|| read_values(&header, file, choice), Ok)
 }

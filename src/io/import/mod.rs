@@ -9,6 +9,7 @@ mod outside;
 mod prepare;
 mod segment;
 mod select;
+mod shared;
 
 use std::path::Path;
 
@@ -141,7 +142,7 @@ impl Import {
             ["with ", Opt::GreyLaw, ", use ", Opt::Median, " or ", Opt::Smooth]
         );
         let sample = self.dtype.as_deref().map(str::parse).transpose()?;
-        let choice = Choice { dataset: self.dataset.clone(), channel: self.channel, frame: self.frame };
+        let choice = Choice { dataset: self.dataset.clone(), channel: self.channel, frame: self.frame, part: None };
         Ok(Hints {
             size: self.size.clone(),
             sample,
@@ -159,7 +160,10 @@ impl Import {
 
     /// Files that the options name start from `folder`.
     pub(crate) fn read_from(&self, folder: &Path, path: &Path, phases: &Phases) -> Result<Imported> {
-        let contents = formats::read(path, &self.hints()?)?;
+        self.apply(formats::read(path, &self.hints()?)?, (folder, path), phases)
+    }
+
+    fn apply(&self, contents: Contents, (folder, path): (&Path, &Path), phases: &Phases) -> Result<Imported> {
         let is_solid = matches!(&contents, Contents::Particles(packing) if packing.particles.shape == Shape::Triangles);
         require!(
             self.r#box.is_none() || (is_solid && path.extension().is_none_or(|kind| kind != "csv")),

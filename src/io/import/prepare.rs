@@ -80,7 +80,7 @@ impl Import {
         record.warnings.extend(data_bar::doubt(&raster, last_row.unwrap_or(raster.shape[1])));
         if let Some(ranges) = &self.crop {
             raster = select::crop(raster, ranges)?;
-            record.note("crop", ranges, describe_shape(&raster.shape));
+            record.note("crop", ranges, describe_shape(&raster.whole_shape()));
         }
         // Three sides describe the volume, and two the slice.
         let given = self.spacing.as_deref();
@@ -115,6 +115,7 @@ impl Import {
             length,
             steps,
             warnings,
+            ranks: Default::default(),
         })
     }
 

@@ -4,6 +4,7 @@ pub mod census;
 mod label;
 pub mod regions;
 mod resample;
+pub mod shared;
 pub mod voxels;
 
 use std::collections::HashMap;
@@ -13,6 +14,7 @@ use rayon::prelude::*;
 use crate::support::error::{Fault, PlainResult, Result, require};
 use crate::support::message::message;
 use crate::support::option::Opt;
+use crate::support::ranks::share::Share;
 pub use label::Label;
 
 /// Distinct labels that a grid can hold. One index stays free for the solver's void.
@@ -32,6 +34,8 @@ pub struct Grid {
     counts: Vec<(Label, u64)>,
     /// `[z][y][x]`, an index into `counts`.
     indices: Vec<u16>,
+    /// Of the layers along the last axis, where ranks share them. `indices` then holds this rank's alone.
+    share: Option<Share>,
 }
 
 impl Grid {
@@ -89,7 +93,7 @@ impl Grid {
             renumbered[old] = (counts.len() - 1) as u16;
         }
         indices.par_iter_mut().with_min_len(RUN).for_each(|index| *index = renumbered[usize::from(*index)]);
-        Self { shape, spacing: [1.0; 3], counts, indices }
+        Self { shape, spacing: [1.0; 3], counts, indices, share: None }
     }
 
     /// Sets the voxel size, x first. Only the ratios matter to the stiffness.
@@ -149,13 +153,17 @@ impl Grid {
         self.shape
     }
 
+    pub(crate) fn voxels(&self) -> usize {
+        self.shape.iter().product()
+    }
+
     pub(crate) fn indices(&self) -> &[u16] {
         &self.indices
     }
 
     /// Each label's share of the volume, in the order of [`Grid::counts`].
     pub(crate) fn fractions(&self) -> impl Iterator<Item = (Label, f64)> + '_ {
-        self.counts.iter().map(|&(label, count)| (label, count as f64 / self.indices.len() as f64))
+        self.counts.iter().map(|&(label, count)| (label, count as f64 / self.voxels() as f64))
     }
 }
 

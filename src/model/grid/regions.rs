@@ -4,7 +4,10 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::Grid;
 use super::voxels::{Place, Voxels};
+use crate::support::ranks::id;
+use crate::support::ranks::share::Share;
 use crate::support::sets::DisjointSets;
 
 /// Calls `visit` with the voxels of each region whose `key` is one, and not `None`. Voxels are joined by `steps`.
@@ -46,17 +49,27 @@ pub fn spanned(voxels: &Voxels, members: &[usize]) -> u8 {
 }
 
 /// One connected part of a set.
-#[derive(Debug, Clone, Copy, Default)]
+#[repr(C)]
+#[derive(Debug, Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 pub struct Region {
     pub voxels: u64,
-    /// The faces of the grid that it reaches, two bits to an axis.
-    faces: u64,
+    /// Its box, along the columns, the rows and the layers.
+    starts: [u32; 3],
+    ends: [u32; 3],
 }
 
 impl Region {
-    /// Whether it reaches from one side of the grid to the other.
-    pub fn spans(&self, axis: usize) -> bool {
-        self.faces >> (2 * axis) & 3 == 3
+    fn and(self, other: Self) -> Self {
+        Self {
+            voxels: self.voxels + other.voxels,
+            starts: [0, 1, 2].map(|axis| self.starts[axis].min(other.starts[axis])),
+            ends: [0, 1, 2].map(|axis| self.ends[axis].max(other.ends[axis])),
+        }
+    }
+
+    /// The voxels that it reaches over, along one of those.
+    pub fn reach(&self, coordinate: usize) -> usize {
+        (self.ends[coordinate] - self.starts[coordinate]) as usize
     }
 }
 
@@ -66,7 +79,9 @@ pub struct Regions {
     starts: Vec<usize>,
     /// The columns and the region of each.
     runs: Vec<(Range<u32>, usize)>,
-    pub list: Vec<Region>,
+    list: Vec<Region>,
+    /// Whether this rank counts each, which one rank does for a region that several have.
+    is_counted: Vec<bool>,
 }
 
 /// Calls `visit` with the places of each two runs of two lines that come within `slack` of each other.
@@ -81,9 +96,14 @@ fn for_each_touch(lines: [&[(Range<u32>, usize)]; 2], slack: u32, mut visit: imp
 }
 
 impl Regions {
-    /// Voxels join by faces, or `by_corners` too.
-    pub fn new(voxels: &Voxels, is_member: impl Fn(usize) -> bool + Sync, by_corners: bool) -> Self {
-        let [nx, ny, nz] = voxels.shape;
+    /// `is_member` tells of this rank's voxels, whose layers have `nx` by `ny`. They join by faces, or `by_corners` too.
+    pub fn new(
+        [nx, ny]: [usize; 2],
+        share: &Share,
+        is_member: impl Fn(usize) -> bool + Sync,
+        by_corners: bool,
+    ) -> Self {
+        let (first_layer, nz) = (share.own().start, share.own().len());
         let of_line = |line: usize| {
             let (mut runs, mut x) = (Vec::new(), 0);
             while let Some(start) = (x..nx).find(|x| is_member(line * nx + x)) {
@@ -109,28 +129,68 @@ impl Regions {
             lines.into_iter().enumerate().flat_map(|(line, runs)| runs.into_iter().map(move |run| (line, run)))
         {
             let region = runs.get(sets.root(runs.len())).map_or(list.len(), |first| first.1);
-            list.resize(list.len().max(region + 1), Region::default());
-            let (y, z) = (line % ny, line / ny);
-            let touches = [run.start == 0, run.end as usize == nx, y == 0, y + 1 == ny, z == 0, z + 1 == nz];
-            list[region].faces |= touches.into_iter().rev().fold(0, |bits, touched| bits << 1 | u64::from(touched));
-            list[region].voxels += run.len() as u64;
+            let (y, z) = ((line % ny) as u32, (first_layer + line / ny) as u32);
+            let own = Region { voxels: run.len() as u64, starts: [run.start, y, z], ends: [run.end, y + 1, z + 1] };
+            match list.get_mut(region) {
+                Some(known) => *known = own.and(*known),
+                None => list.push(own),
+            }
             runs.push((run, region));
         }
-        Self { starts, runs, list }
+        let mut regions = Self { starts, runs, list, is_counted: Vec::new() };
+        let links = regions.links_below(ny, share, by_corners);
+        regions.is_counted = share.ranks.join(&mut regions.list, links.into_iter(), Region::and);
+        regions
+    }
+
+    fn runs(&self, line: usize) -> &[(Range<u32>, usize)] {
+        &self.runs[self.starts[line]..self.starts[line + 1]]
+    }
+
+    /// Each region that touches one of the rank below, with that one's id.
+    fn links_below(&self, ny: usize, Share { ranks, .. }: &Share, by_corners: bool) -> Vec<(usize, u64)> {
+        let (top, mut outgoing) = (self.starts.len() - 1 - ny, vec![Vec::new(); ranks.count()]);
+        if let Some(above) = outgoing.get_mut(ranks.rank() + 1) {
+            let of_row = |y: usize| {
+                self.runs(top + y).iter().map(move |(run, region)| [y as u32, run.start, run.end, *region as u32])
+            };
+            above.extend((0..ny).flat_map(of_row));
+        }
+        let (mut below, mut links) = (vec![Vec::new(); ny], Vec::new());
+        for [y, start, end, region] in ranks.exchange::<[u32; 4]>(&outgoing).concat() {
+            below[y as usize].push((start..end, region as usize));
+        }
+        let slack = usize::from(by_corners);
+        for (y, other) in
+            (0..ny).flat_map(|y| (y.saturating_sub(slack)..ny.min(y + slack + 1)).map(move |other| (y, other)))
+        {
+            let lines = [self.runs(y), &below[other]];
+            for_each_touch(lines, slack as u32, |own, other| {
+                links.push((lines[0][own].1, id(ranks.rank() - 1, lines[1][other].1)))
+            });
+        }
+        links
+    }
+
+    /// Over all ranks, these are every region once.
+    pub fn counted(&self) -> impl Iterator<Item = &Region> {
+        self.list.iter().zip(&self.is_counted).filter_map(|(region, is_counted)| is_counted.then_some(region))
     }
 
     /// The runs of a line of voxels, each with its region.
     pub fn of_line(&self, line: usize) -> impl Iterator<Item = (Range<usize>, &Region)> {
-        let runs = self.runs[self.starts[line]..self.starts[line + 1]].iter();
-        runs.map(|(run, region)| (run.start as usize..run.end as usize, &self.list[*region]))
+        self.runs(line).iter().map(|(run, region)| (run.start as usize..run.end as usize, &self.list[*region]))
     }
 }
 
-/// A bit for each axis that one region of a set spans, without wrapping.
-pub fn spans(voxels: &Voxels, set: &[bool], by_corners: bool) -> u8 {
-    let regions = Regions::new(voxels, |at| set[at], by_corners).list;
-    let is_spanned = |&axis: &usize| regions.iter().any(|region| region.spans(axis));
-    (0..voxels.dimension).filter(is_spanned).fold(0, |bits, axis| bits | 1 << axis)
+/// A bit for each axis that one region of a set spans, without wrapping. The set is of this rank's voxels of a grid.
+pub fn spans(grid: &Grid, set: &[bool], by_corners: bool) -> u8 {
+    let (shape, last) = (grid.shape(), grid.dimension() - 1);
+    let layer = [shape[0], if last == 2 { shape[1] } else { 1 }];
+    let regions = Regions::new(layer, &grid.share(), |at| set[at], by_corners);
+    let spans = |axis: usize, region: &Region| region.reach(if axis == last { 2 } else { axis }) == shape[axis];
+    let is_spanned = |&axis: &usize| !grid.ranks().all(!regions.counted().any(|region| spans(axis, region)));
+    (0..=last).filter(is_spanned).fold(0, |bits, axis| bits | 1 << axis)
 }
 
 #[cfg(test)]
@@ -139,7 +199,7 @@ mod tests {
     use rand::{RngExt, SeedableRng};
 
     use super::*;
-    use crate::model::grid::Grid;
+    use crate::support::ranks::threads::on_ranks;
 
     #[test]
     fn runs_span_what_regions_do() {
@@ -148,7 +208,8 @@ mod tests {
             let (shape, share) =
                 ([9, 9, 1 + 5 * (case % 2)].map(|most| random.random_range(1..=most)), random.random());
             let set: Vec<bool> = (0..shape.iter().product()).map(|_| random.random_bool(share)).collect();
-            let voxels = Voxels::of(&Grid::new(&shape, set.iter().map(|&member| i64::from(member))).unwrap(), true);
+            let grid = Grid::new(&shape, set.iter().map(|&member| i64::from(member))).unwrap();
+            let voxels = Voxels::of(&grid, true);
             for (by_corners, steps) in [(false, voxels.faces().collect::<Vec<_>>()), (true, voxels.around().collect())]
             {
                 let mut axes = 0;
@@ -158,7 +219,14 @@ mod tests {
                     |at| set[at].then_some(()),
                     |region| axes |= spanned(&voxels, region),
                 );
-                assert_eq!(spans(&voxels, &set, by_corners), axes, "{shape:?} {set:?}");
+                assert_eq!(spans(&grid, &set, by_corners), axes, "{shape:?} {set:?}");
+                if case % 5 == 0 && grid.share().whole() >= 3 {
+                    let shared = on_ranks(3, |ranks| {
+                        let part = grid.clone().divided(ranks)?;
+                        Ok(spans(&part, &Vec::from_iter(part.labels().map(|label| label == 1.into())), by_corners))
+                    });
+                    assert_eq!(shared, vec![Ok(axes); 3], "{shape:?} {set:?}");
+                }
                 seen.insert(axes);
             }
         }

@@ -22,6 +22,7 @@ use crate::fem::layout::Layout;
 use crate::fem::operator::Operator;
 use crate::physics::specialize;
 use crate::support::error::Result;
+use crate::support::ranks::halo::Halo;
 use crate::support::timing::stage;
 pub use node_blocks::inverse_blocks;
 pub use patches::inverse_patches;
@@ -62,7 +63,8 @@ pub fn hierarchy(
             )
         });
         let factored = Some(stage("lower levels", || FactoredLevel::new(product, &translates, &places))?);
-        let hierarchy = Hierarchy { space: mesh.space, levels: Vec::new(), factored, fit: Fit::Harmonic };
+        let hierarchy =
+            Hierarchy { space: mesh.space, levels: Vec::new(), halos: Vec::new(), factored, fit: Fit::Harmonic };
         return Ok((Transfer::new(prolongation), hierarchy));
     }
     let first = FirstLevel {
@@ -70,6 +72,7 @@ pub fn hierarchy(
         layout: &layout,
         spacing: &mesh.spacing,
         basis: &basis,
+        halo: Halo::whole_of(owners.len()),
         owners,
         grains,
         bounded: mesh.scene.bounded,

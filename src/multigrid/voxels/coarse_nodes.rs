@@ -11,6 +11,8 @@ use super::grains::Grains;
 use crate::fem::mesh::Mesh;
 use crate::multigrid::basis::{CoarseBasis, STRIDE, WINDOW};
 use crate::multigrid::parameters::SPLITTING;
+use crate::support::ranks::halo::Halo;
+use crate::support::ranks::{Ranks, id};
 
 /// The three nodes around a window's peak, a bit each.
 const CORE: u8 = 0b111 << (STRIDE - 1);
@@ -25,6 +27,7 @@ pub struct CoarseNodes {
     pub masks: Vec<u8>,
     /// The grain of each coarse node.
     pub grains: Vec<u32>,
+    pub halo: Halo,
 }
 
 impl CoarseNodes {
@@ -32,10 +35,32 @@ impl CoarseNodes {
         let grains = Grains::new(mesh);
         let coarse_nodes =
             Self::split(CoarseBasis::new(&mesh.layout, &mesh.spacing, bounded), &grains, SPLITTING.most_coarse_nodes);
-        if coarse_nodes.len() <= SPLITTING.most_coarse_nodes_on_average * coarse_nodes.basis.len() {
-            return coarse_nodes;
-        }
-        Self::split(coarse_nodes.basis, &grains, SPLITTING.most_coarse_nodes_on_average)
+        let (basis, layers) = (&coarse_nodes.basis, coarse_nodes.basis.axes[2].own.len());
+        let mut counts = [coarse_nodes.own().len(), basis.index([0, 0, layers])];
+        mesh.ranks().add_up(&mut counts);
+        let coarse_nodes = match counts[0] <= SPLITTING.most_coarse_nodes_on_average * counts[1] {
+            true => coarse_nodes,
+            false => Self::split(coarse_nodes.basis, &grains, SPLITTING.most_coarse_nodes_on_average),
+        };
+        Self { halo: coarse_nodes.halo_among(mesh.ranks()), ..coarse_nodes }
+    }
+
+    /// Those that are no ghosts.
+    pub fn own(&self) -> Range<usize> {
+        self.below_layer(self.basis.axes[2].own.start)..self.below_layer(self.basis.axes[2].own.end)
+    }
+
+    /// Ranks split a basis function alike, but for a rank's first, whose window lies past its ghosts.
+    fn halo_among(&self, ranks: &Ranks) -> Halo {
+        let (along, own) = (&self.basis.axes[2], self.own());
+        let first_id = |layer: usize| id(ranks.rank(), self.below_layer(layer) - own.start);
+        let first_ids = ranks.gather(&Vec::from_iter(along.own.clone().map(first_id))).concat();
+        let ghosts = (1..along.len()).filter(|layer| !along.own.contains(layer));
+        Halo::new(
+            ranks,
+            own.clone(),
+            ghosts.flat_map(|layer| self.of_layer(layer).zip(first_ids[along.in_whole(layer)]..)),
+        )
     }
 
     fn split(basis: CoarseBasis, grains: &Grains, most: usize) -> Self {
@@ -55,7 +80,8 @@ impl CoarseNodes {
             starts.push(starts[starts.len() - 1] + count);
         }
         let masks = lines.iter().map(|line| &line.masks[..]).collect::<Vec<_>>().concat();
-        Self { basis, starts, masks, grains: lines.iter().flat_map(|line| &line.grains).copied().collect() }
+        let grains = Vec::from_iter(lines.iter().flat_map(|line| &line.grains).copied());
+        Self { basis, starts, masks, halo: Halo::whole_of(grains.len()), grains }
     }
 
     pub fn len(&self) -> usize {

@@ -26,6 +26,9 @@ pub fn first_operator(mesh: &Mesh, dirichlet: Dirichlet, coarse_nodes: &CoarseNo
     let assembly = Assembly::new(mesh, dirichlet, coarse_nodes);
     let level = Level::new();
     let row = |space: &mut Workspace, coarse_node: usize, out: &mut RowWriter<f32>| {
+        if !coarse_nodes.halo.own.contains(&coarse_node) {
+            return;
+        }
         let vertex = coarse_nodes.basis.place(assembly.owners[coarse_node] as usize);
         let kind = assembly.uniform_kind(vertex, &mut space.neighbours);
         if let Some(blocks) = kind.and_then(|kind| space.known.get(&kind)) {

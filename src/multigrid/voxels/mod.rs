@@ -4,6 +4,7 @@ mod bits;
 pub mod coarse_nodes;
 pub mod galerkin;
 pub mod grains;
+pub mod partition;
 mod watershed;
 
 use super::helper::Helper;
@@ -64,6 +65,7 @@ pub fn hierarchy(
         layout: &mesh.layout,
         spacing: &mesh.spacing,
         basis: &coarse_nodes.basis,
+        halo: coarse_nodes.halo.clone(),
         owners: coarse_nodes.owners(),
         grains: coarse_nodes.grains.clone(),
         bounded: dirichlet.any(),

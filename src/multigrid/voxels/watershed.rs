@@ -115,9 +115,14 @@ pub fn saddles(layout: &Layout, depths: &[u8], of_element: &[u32], count: usize)
         merge(&mut saddles);
         saddles
     };
-    let mut saddles: Vec<Saddle> = (0..lines.div_ceil(in_slab)).into_par_iter().flat_map_iter(of_slab).collect();
+    let saddles = deepest_first((0..lines.div_ceil(in_slab)).into_par_iter().flat_map_iter(of_slab).collect());
+    (saddles, sizes.into_iter().map(AtomicU32::into_inner).collect())
+}
+
+/// With one for each pair of basins.
+pub fn deepest_first(mut saddles: Vec<Saddle>) -> Vec<Saddle> {
     saddles.par_sort_unstable_by_key(|saddle| saddle.basins);
     merge(&mut saddles);
     saddles.par_sort_unstable_by_key(|saddle| (Reverse(saddle.depth), saddle.basins));
-    (saddles, sizes.into_iter().map(AtomicU32::into_inner).collect())
+    saddles
 }

@@ -1,6 +1,6 @@
 //! Collects dispatches into submissions, reads results back, and counts both.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, channel};
 use std::time::Instant;
@@ -214,13 +214,18 @@ impl Recorder {
         self.submit(Box::new(move |encoder| encoder.clear_buffer(&region.buffer, region.start, Some(region.size))));
     }
 
-    /// Starts to copy `source` to the mappable buffer `through`, after what is waiting.
-    pub fn request(&mut self, source: Region, through: &Region) -> Result<Pending> {
+    /// Starts to copy the `sources`, one after another, to the mappable buffer `through`, after what is waiting.
+    pub fn request(&mut self, sources: Vec<Region>, through: &Region) -> Result<Pending> {
         self.device.check()?;
-        let (buffer, size, (sender, mapped)) = (through.buffer.clone(), source.size, channel());
+        let (buffer, size, (sender, mapped)) =
+            (through.buffer.clone(), sources.iter().map(|own| own.size).sum(), channel());
         let mappable = buffer.clone();
         let submission = self.submit(Box::new(move |encoder| {
-            encoder.copy_buffer_to_buffer(&source.buffer, source.start, &mappable, 0, size)
+            let mut filled = 0;
+            for Region { buffer, start, size } in sources {
+                encoder.copy_buffer_to_buffer(&buffer, start, &mappable, filled, size);
+                filled += size;
+            }
         }));
         self.tally.read_backs += 1;
         buffer.map_async(wgpu::MapMode::Read, ..size, move |result| drop(sender.send(result)));
@@ -243,10 +248,24 @@ impl Recorder {
 
     /// Copies `source`, from word `start` on, to `target`, by way of the mappable buffer `through`.
     pub fn read(&mut self, source: &Region, start: usize, through: &Region, target: &mut [f32]) -> Result<()> {
+        self.read_all(&[source.part(start, target.len())], through, target)
+    }
+
+    /// The same for several `sources`, one after another, with as few waits as `through` allows.
+    pub fn read_all(&mut self, sources: &[Region], through: &Region, target: &mut [f32]) -> Result<()> {
         const RUN: usize = 1 << 17;
-        let most = through.size as usize / 4;
-        target.chunks_mut(most).enumerate().try_for_each(|(at, target)| {
-            let pending = self.request(source.part(start + at * most, target.len()), through)?;
+        let (most, mut rests) = (through.size as usize / 4, VecDeque::from_iter(sources.iter().cloned()));
+        target.chunks_mut(most).try_for_each(|target| {
+            let (mut taken, mut room) = (Vec::new(), target.len());
+            while let Some(source) = rests.pop_front_if(|_| room > 0) {
+                let words = room.min(source.words());
+                if words < source.words() {
+                    rests.push_front(source.part(words, source.words() - words));
+                }
+                taken.push(source.part(0, words));
+                room -= words;
+            }
+            let pending = self.request(taken, through)?;
             self.receive(pending, |values: &[f32]| {
                 target.par_chunks_mut(RUN).zip(values.par_chunks(RUN)).for_each(|(to, from)| to.copy_from_slice(from))
             })

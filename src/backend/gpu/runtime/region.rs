@@ -21,6 +21,10 @@ impl Region {
         Self { start: 0, size: buffer.size(), buffer }
     }
 
+    pub fn words(&self) -> usize {
+        self.size as usize / 4
+    }
+
     /// So many words of 32 bits, from word `start` on.
     pub fn part(&self, start: usize, words: usize) -> Self {
         Self { buffer: self.buffer.clone(), start: self.start + 4 * start as u64, size: 4 * words as u64 }

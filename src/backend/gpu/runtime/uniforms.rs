@@ -31,6 +31,9 @@ uniforms! {
         own_layers: u32,
         layers_below: u32,
         layers_above: u32,
+        origin: u32,
+        whole_layers: u32,
+        unused: [u32; 2],
     }
     Apply {
         grid: Grid,

@@ -83,8 +83,8 @@ fn chosen_pages(axes: Axes, listed: Pages, available: usize, choice: &mut Choice
 }
 
 /// A dataset is the number of one page, from 1, or the name of an image.
-pub fn read(mut file: Vec<u8>, choice: &mut Choice) -> Result<Raster> {
-    let (endian, pages) = directories::normalize(&mut file)?;
+pub fn read(file: &mut [u8], choice: &mut Choice) -> Result<Raster> {
+    let (endian, pages) = directories::normalize(file)?;
     require!(!pages.is_empty(), "there are no images in it; save it again");
     let only = choice.dataset.as_deref().and_then(|text| text.parse::<usize>().ok());
     let mut images = describe(&pages)?;
@@ -116,10 +116,13 @@ pub fn read(mut file: Vec<u8>, choice: &mut Choice) -> Result<Raster> {
     let has_samples = format.is_some_and(|format| format.channels > 1) && !series.axes.has(Role::Channel);
     let within = Choice { channel: choice.channel.take_if(|_| has_samples), ..Choice::default() };
     let chosen = chosen_pages(series.axes, series.pages, available, choice)?;
-    let mut reader = Reader::new(&file, endian);
+    let part = choice.slices(chosen.len());
+    let own = &chosen[part.as_ref().map_or(0..chosen.len(), |part| part.own.clone())];
+    let mut reader = Reader::new(file, endian);
     let read_page =
         |&index: &usize| Ok((format!("page {}", index + 1), reader.read(&pages, index, &mut within.clone())?));
-    let mut volume = stack(chosen.iter().map(read_page), phrase!["read one page with ", Opt::Dataset.is(1)])?;
+    let mut volume =
+        stack(own.iter().map(read_page), phrase!["read one page with ", Opt::Dataset.is(1)])?.with_part(part);
     volume.warnings.extend(series.warning.filter(|_| volume.shape[2] > 1));
     volume.warnings.extend(imagej::calibration(&pages[0]));
     volume.data_bar = pages[0].data_bar;

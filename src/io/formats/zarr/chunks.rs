@@ -1,11 +1,12 @@
 //! The chunks of a Zarr array, and the steps that encode each.
 
+use std::ops::Range;
 use std::path::Path;
 
 use serde_json::{Value, json};
 
 use crate::io::file::{damaged, load};
-use crate::io::formats::axes::folded;
+use crate::io::formats::axes::{count, folded};
 use crate::io::formats::blosc;
 use crate::io::formats::codec::{self, Codec};
 use crate::io::raster::{Endian, Raster, checked_bytes};
@@ -33,6 +34,15 @@ fn places(sizes: &[usize]) -> impl Iterator<Item = Vec<usize>> {
         }
         place
     })
+}
+
+/// The chunks along each axis.
+fn counts(sizes: &[usize], chunk: &[usize]) -> Vec<usize> {
+    sizes.iter().zip(chunk).map(|(size, side)| size.div_ceil(*side)).collect()
+}
+
+pub fn whole(sizes: &[usize]) -> Vec<Range<usize>> {
+    sizes.iter().map(|&size| 0..size).collect()
 }
 
 pub struct Array {
@@ -104,41 +114,53 @@ impl Array {
         Ok(Self { sizes, chunk, sample, fill, codecs, prefix, separator })
     }
 
-    pub fn read(&self, folder: &Path) -> Result<Raster> {
-        let mut found = false;
-        let bytes = self.assemble(&self.sizes, &self.chunk, &self.codecs, &mut |_, place| {
+    /// The values within these `ranges` of its axes.
+    pub fn read(&self, folder: &Path, ranges: &[Range<usize>]) -> Result<Raster> {
+        let path = |place: &[usize]| {
             let parts: Vec<String> =
                 self.prefix.map(String::from).into_iter().chain(place.iter().map(usize::to_string)).collect();
-            let path = folder.join(parts.join(&self.separator));
-            found |= path.exists();
-            path.exists().then(|| load(&path)).transpose()
-        })?;
-        let mut raster = Raster::new(&folded(&self.sizes), self.sample, Endian::Little, bytes)?;
+            folder.join(parts.join(&self.separator))
+        };
+        let mut fetch =
+            |_, place: &[usize]| Some(path(place)).filter(|path| path.exists()).map(|path| load(&path)).transpose();
+        let bytes = self.assemble((&self.sizes, ranges), &self.chunk, &self.codecs, &mut fetch)?;
+        let found = places(&counts(&self.sizes, &self.chunk)).any(|place| path(&place).exists());
+        let sizes = Vec::from_iter(ranges.iter().map(Range::len));
+        let mut raster = Raster::new(&folded(&sizes), self.sample, Endian::Little, bytes)?;
         raster.warnings.extend((!found).then(|| "no chunk of the array is there; was its folder copied whole?".into()));
         Ok(raster)
     }
 
-    /// The values of an array of `sizes`, from the chunks that `fetch` finds by their number or their place.
-    fn assemble(&self, sizes: &[usize], chunk: &[usize], codecs: &[Value], fetch: Fetch) -> Result<Vec<u8>> {
+    /// The values within some `ranges` of an array of `sizes`, from the chunks that `fetch` finds by their number or their
+    /// place. The last range is whole.
+    fn assemble(
+        &self,
+        (sizes, ranges): (&[usize], &[Range<usize>]),
+        chunk: &[usize],
+        codecs: &[Value],
+        fetch: Fetch,
+    ) -> Result<Vec<u8>> {
         require!(chunk.len() == sizes.len(), "its chunks and its shape differ in their axes; save it again");
-        let size = self.sample.bytes();
-        let length = checked_bytes(&folded(chunk), 3 * size).and(checked_bytes(&folded(sizes), size))?;
-        let counts: Vec<usize> = sizes.iter().zip(chunk).map(|(size, side)| size.div_ceil(*side)).collect();
+        let (size, kept) = (self.sample.bytes(), Vec::from_iter(ranges.iter().map(Range::len)));
+        let length = checked_bytes(&folded(chunk), 3 * size).and(checked_bytes(&folded(&kept), size))?;
+        let counts = counts(sizes, chunk);
         require!(
-            counts.iter().product::<usize>() <= MOST_CHUNKS,
+            count(counts.iter().copied()) <= MOST_CHUNKS,
             "it has over {MOST_CHUNKS} chunks; save it with larger ones"
         );
         let (mut bytes, last) = (self.fill.repeat(length / size), sizes.len() - 1);
         for (number, place) in places(&counts).enumerate() {
-            let Some(encoded) = fetch(number, &place)? else { continue };
-            let values = self.decode(encoded, chunk, codecs)?;
             let corner: Vec<usize> = place.iter().zip(chunk).map(|(index, side)| index * side).collect();
+            let is_wanted = (0..last)
+                .all(|axis| corner[axis] < ranges[axis].end && corner[axis] + chunk[axis] > ranges[axis].start);
+            let Some(encoded) = is_wanted.then(|| fetch(number, &place)).transpose()?.flatten() else { continue };
+            let values = self.decode(encoded, chunk, codecs)?;
             let width = chunk[last].min(sizes[last] - corner[last]) * size;
             for (row, within) in values.chunks_exact(chunk[last] * size).zip(places(&chunk[..last])) {
                 let at = (0..last).try_fold(0, |at, axis| {
                     Some(corner[axis] + within[axis])
-                        .filter(|&index| index < sizes[axis])
-                        .map(|index| at * sizes[axis] + index)
+                        .filter(|index| ranges[axis].contains(index))
+                        .map(|index| at * kept[axis] + index - ranges[axis].start)
                 });
                 if let Some(at) = at {
                     bytes[(at * sizes[last] + corner[last]) * size..][..width].copy_from_slice(&row[..width]);
@@ -184,7 +206,7 @@ impl Array {
         let end = shard.len().checked_sub(length).ok_or_else(|| damaged("a shard has no index"))?;
         let index = &shard[if settings["index_location"] == "start" { 0 } else { end }..];
         let codecs = settings["codecs"].as_array().map_or(&[][..], Vec::as_slice);
-        self.assemble(shape, &chunk, codecs, &mut |number, _| {
+        self.assemble((shape, &whole(shape)), &chunk, codecs, &mut |number, _| {
             let [start, length] = [0, 8].map(|at| Endian::Little.unsigned(&index[number * INDEX_ENTRY + at..][..8]));
             let data = shard.get(start as usize..).and_then(|rest| rest.get(..length as usize));
             (start != u64::MAX)

@@ -126,9 +126,17 @@ pub fn read(folder: &Path, choice: &mut Choice) -> Result<Raster> {
     Node::open(folder.to_path_buf())?.collect(String::new(), (choice.dataset.is_some(), &[]), &mut found)?;
     let node = choice.array(axes::candidates(found, choice))?;
     let array = Array::parse(&node.metadata)?;
-    let stored = array.read(&node.folder)?;
-    let Some(roles) = node.roles(array.sizes.len()) else { return axes::unnamed(&array.sizes, false, stored, choice) };
-    let volume = Axes::packed(roles.iter().copied().zip(array.sizes)).pick(stored, choice)?;
+    let (roles, mut ranges) = (node.roles(array.sizes.len()), chunks::whole(&array.sizes));
+    let along =
+        roles.as_ref().map_or(Some(0), |roles| roles[..roles.len() - 1].iter().position(|&role| role == Role::Z));
+    let part = match &roles {
+        Some(_) => along.and_then(|axis| choice.slices(array.sizes[axis])),
+        None => choice.slices_of_array(&array.sizes),
+    };
+    along.zip(part.as_ref()).into_iter().for_each(|(axis, part)| ranges[axis] = part.own.clone());
+    let (stored, sizes) = (array.read(&node.folder, &ranges)?, Vec::from_iter(ranges.iter().map(|range| range.len())));
+    let Some(roles) = roles else { return Ok(axes::unnamed(&sizes, false, stored, choice)?.with_part(part)) };
+    let volume = Axes::packed(roles.iter().copied().zip(sizes)).pick(stored, choice)?.with_part(part);
     let across = roles.iter().position(|&role| role == Role::X);
     let unit = node.level.as_ref().zip(across).and_then(|((axes, _), at)| axes[at]["unit"].as_str());
     Ok(volume.with_checked_spacing(node.voxel_size(&roles)).in_unit(unit.unwrap_or_default()))

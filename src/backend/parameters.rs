@@ -50,6 +50,8 @@ pub struct Gpu {
     /// than `worthwhile` for each thread, the CPU is done by then.
     pub opening: f64,
     pub worthwhile: usize,
+    /// Fewer threads count as this many, since they solve a small cell nearly as fast.
+    pub fewest_threads: usize,
     /// A smaller cell waits on dispatches, so a measured speed holds down to this share of the size that was measured.
     pub extrapolated: f64,
 }
@@ -71,8 +73,9 @@ pub const GPU: Gpu = Gpu {
     staging_buffers: 4,
     small_uploads: 8,
     fullest: 95,
-    opening: 0.5,
-    worthwhile: 1_000_000,
+    opening: 0.3,
+    worthwhile: 250_000,
+    fewest_threads: 8,
     extrapolated: 0.125,
 };
 

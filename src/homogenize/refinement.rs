@@ -21,8 +21,8 @@ struct Refinement {
     /// The first grid has this many voxels to the particles' mean radius, and at least `fewest` along x.
     per_radius: [f64; 2],
     fewest: [f64; 2],
-    /// In 3D, that leaves about this error in a nearly incompressible matrix. For less, a finer first grid spares a
-    /// second, up to the factor `most_finer`.
+    /// In 3D, that leaves up to this error among dense grains in a nearly incompressible matrix, and it falls in
+    /// proportion to the voxel. For less, a finer first grid spares a second, up to the factor `most_finer`.
     first_error: f64,
     most_finer: f64,
     /// No grid that is chosen here has more voxels than this. One of that size takes minutes.
@@ -42,7 +42,7 @@ struct Refinement {
 const REFINEMENT: Refinement = Refinement {
     per_radius: [6.0, 3.5],
     fewest: [32.0, 12.0],
-    first_error: 0.045,
+    first_error: 0.037,
     most_finer: 1.5,
     most_voxels: [4096.0 * 4096.0, 160.0 * 160.0 * 160.0],
     growth: [1.3, 2.0],
@@ -91,7 +91,7 @@ fn range(embedding: &Embedding, goal: Goal) -> [usize; 2] {
     let matters = !(is_plain && is_negligible);
     let finer = match goal {
         Goal::Accuracy(accuracy) if at == 1 && laws[0].bulk_ratio() > MILD_CONTRAST => {
-            (REFINEMENT.margin * (REFINEMENT.first_error / accuracy).sqrt()).clamp(1.0, REFINEMENT.most_finer)
+            (REFINEMENT.first_error / accuracy).clamp(1.0, REFINEMENT.most_finer)
         }
         _ => 1.0,
     };

@@ -129,7 +129,8 @@ impl Halved {
                 prefetch(values, 64);
                 widen(simd, values).store_array(wide);
             }
-            prefetch(&chunk.columns[start], 128);
+            // The rows of another rank are empty.
+            chunk.columns.get(start).inspect(|first| prefetch(*first, 128));
             let out = &mut out[at * D * lanes..];
             rows::<S, D, D>(
                 simd,

@@ -215,3 +215,14 @@ fn under_a_limit_on_address_space_a_solve_runs_or_is_refused() {
         assert_eq!(status(options), (false, true), "{options}");
     }
 }
+
+#[test]
+#[cfg(not(feature = "mpi"))]
+fn under_a_launcher_only_the_first_process_solves() {
+    let (folder, line) = (Folder::with_layers(), "solve cell.txt --phase 0:E=1,nu=0.3 --phase 1:E=5,nu=0.3 --json");
+    let run = |rank, alone| folder.run_with(line, &[("PMI_RANK", rank), ("PMI_SIZE", "3"), ("MODULI_ALONE", alone)]);
+    let [first, other, apart] = [run("0", ""), run("2", ""), run("2", "1")];
+    assert!(first.out.contains("stiffness") && first.errors.matches("has no MPI").count() == 1, "{}", first.errors);
+    assert_eq!((other.status, &other.out[..], &other.errors[..]), (0, "", ""));
+    assert!(apart.out.contains("stiffness") && !apart.errors.contains("MPI"));
+}

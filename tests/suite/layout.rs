@@ -74,6 +74,7 @@ fn imports_run_down_the_layers() {
         }
         let is_gpu = module.starts_with(&["backend".into(), "gpu".into()]);
         assert!(is_gpu || !text.contains("wgpu::"), "{module:?} names wgpu");
+        assert!(module == ["support", "ranks", "mpi"] || !text.contains("use mpi::"), "{module:?} names MPI");
     }
     assert!(seen > 500);
 }

@@ -6,6 +6,8 @@ mod files;
 mod fit;
 mod job;
 mod observer;
+#[cfg(all(test, feature = "readers"))]
+mod shared_tests;
 
 pub use cell::Cell;
 #[cfg(feature = "readers")]

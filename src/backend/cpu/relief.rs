@@ -13,6 +13,7 @@ use crate::fem::history::HistoryLayout;
 use crate::fem::layout::LANES;
 use crate::fem::mesh::Mesh;
 use crate::physics::plasticity::{FRAC_1_SQRT_6, Mises, SQRT_THREE_HALVES, Segment};
+use crate::support::buffer::prefetch;
 use crate::support::unroll::unroll;
 
 /// A monomial's size at the Gauss points, by its degree.
@@ -106,6 +107,8 @@ impl<'a> Lanes<'a> {
         let history = &history[..(2 * D - 1) * LANES + count];
         let (shear, kinematic) = (self.constant(simd, 0), self.constant(simd, 1));
         let (mut before, mut relative, mut square) = ([zero; 5], [zero; 5], zero);
+        // The same point of the next elements.
+        (0..2 * D).for_each(|k| prefetch(&history[0], ((2 * D) << D) * LANES + k * LANES));
         unroll!(k in [0, 1, 2, 3, 4] below 2 * D - 1 => {
             before[k] = S::f32s::from_slice(simd, &history[k * LANES..][..count]);
             relative[k] = (strain[k] - before[k]).mul_add(shear + shear, before[k] * (kinematic * (-2.0 / 3.0)));

@@ -64,7 +64,8 @@ impl Speed {
 
 /// Unmeasured, only a discrete card is trusted: an integrated one shares the CPU's memory, which bounds both.
 fn break_even(kind: &str, measured: Option<Speed>, threads: usize) -> f64 {
-    let by_rule = if kind == "discrete" { (GPU.worthwhile * threads.max(2)) as f64 } else { f64::INFINITY };
+    let by_rule =
+        if kind == "discrete" { (GPU.worthwhile * threads.max(GPU.fewest_threads)) as f64 } else { f64::INFINITY };
     measured.map_or(by_rule, |speed| speed.break_even())
 }
 
@@ -92,6 +93,6 @@ mod tests {
         assert_eq!(break_even("integrated", measured(1.0), 8), 8e6 * GPU.opening);
         assert_eq!(break_even("discrete", measured(2.5), 8), f64::INFINITY);
         assert_eq!(break_even("integrated", None, 8), f64::INFINITY);
-        assert_eq!(break_even("discrete", None, 16), 4.0 * break_even("discrete", None, 4));
+        assert_eq!(break_even("discrete", None, 16), 2.0 * break_even("discrete", None, 4));
     }
 }

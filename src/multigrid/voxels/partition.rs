@@ -24,7 +24,7 @@ pub fn own_mesh(grid: &Grid, laws: &[Law], boundary: Boundary) -> Result<Mesh> {
     let (slabs, count) = (along.len() - usize::from(bounded), ranks.count());
     require!(
         count <= slabs,
-        "{count} ranks cannot share a grid of {}, which has {slabs} coarse slabs along its last axis; use at most {slabs}",
+        "{count} ranks cannot share a grid of {}, since each needs a coarse slab along its last axis; use at most {slabs}",
         describe_shape(grid.shape())
     );
     let first_slab = |rank: usize| if rank < count { even_part(slabs, rank, count).start } else { along.len() };

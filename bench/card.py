@@ -85,7 +85,7 @@ def numbers(value: Any) -> list[float]:
 def difference(one: dict[str, Any], other: dict[str, Any]) -> str:
     """Of the answer's entries, over the largest."""
     for key in ("stiffness", "conductivity", "force", "stress"):
-        if key in one and key in other:
+        if one.get(key) and other.get(key):
             ours, theirs = numbers(one[key]), numbers(other[key])
             return f"{max(abs(a - b) for a, b in zip(ours, theirs)) / max(map(abs, theirs)):.0e}"
     return ""

@@ -1,8 +1,8 @@
 """Times moduli against its peers and against itself. Runs alternate, and only ratios within one part mean much.
 
 Usage: compare.py [peers] [scaling] [contrast] [conduction] [embedded] [grains] [viscoelastic] [ngsolve] [batch]
-[fibres] [sensitivities] [specimen] [plastic] [host] [device] [release]. Without arguments, all but the last two run.
-`release` compares with the build that MODULI_RELEASE names.
+[fibres] [sensitivities] [specimen] [plastic] [host] [ranks] [device] [release]. Without arguments, all but the last two
+run. `ranks` needs the build with MPI that MODULI_MPI names, and `release` compares with that of MODULI_RELEASE.
 """
 
 from __future__ import annotations
@@ -229,7 +229,9 @@ def against_ngsolve(moduli: list[str]) -> float:
     command = particle_solve("dense-disks", DENSE["disks"], moduli)
     peer = [sys.executable, str(HERE / "peer_ngsolve.py"), command[2], *moduli]
     exact = run([*peer, "5", "10"]).result["stiffness"]
-    ladders = {"moduli": [[*command, "--mesh=embedded", f"--grid={side}"] for side in (256, 200, 160, 128, 96, 64, 48)]}
+    # The tolerance is that of --accuracy 0.01.
+    command += ["--mesh=embedded", "--tol=5e-4"]
+    ladders = {"moduli": [[*command, f"--grid={side}"] for side in (256, 200, 160, 128, 96, 64, 48)]}
     for order in "345":
         ladders[f"order {order}"] = [[*peer, order, safety] for safety in ("6", "4", "3", "2", "1.5", "1")]
     chosen = {}
@@ -273,7 +275,7 @@ def fibres() -> Ratios:
     recipe = "--shape cylinders --aspect 20 --fraction 0.15 --count 100 --gap 0.004 --seed 1"
     command = [*particle_solve("fibres", recipe, ["3", "0.35", "72", "0.22"]), "--tol=1e-3"]
     exact = run([*command, "--mesh=embedded", "--grid=96"]).result["stiffness"]
-    ladders = {"embedded": (24, 32, 40, 48, 56, 64, 80), "grid": (64, 96, 128, 160, 192, 256)}
+    ladders = {"embedded": (24, 32, 40, 48, 56, 64, 80), "grid": (128, 192, 256, 288, 320)}
     chosen = {}
     for mesh, sides in ladders.items():
         for side in sides:
@@ -369,6 +371,35 @@ def host() -> Ratios:
     }
 
 
+def ranks() -> Ratios:
+    """What an iteration sends is the difference between two tolerances. The peak of `mpirun` is its fullest rank's."""
+    if "MODULI_MPI" not in os.environ:
+        print("ranks: passed over, since MODULI_MPI does not name a build with the feature mpi")
+        return {}
+
+    def shared(count: int, threads: int, grid: str, *options: str) -> Command:
+        launcher = ["env", f"RAYON_NUM_THREADS={threads}", "mpirun", "--oversubscribe", "--bind-to", "none", "-n"]
+        return [*launcher, str(count), os.environ["MODULI_MPI"], *solve(grid, *options)[1:]]
+
+    small, large = cell("spheres", 128), cell("spheres", 256)
+    runs = alternate({"ranks": shared(2, 1, small), "threads": shared(1, 2, small)}, 3)
+    alone, loose, tight = (
+        run(shared(n, 1 + (n == 1), large, f"--tol={tol}")) for n, tol in ((1, 0.1), (4, 0.1), (4, 0.01))
+    )
+    steps = sum(tight.result["iterations"]) - sum(loose.result["iterations"])
+    for name, sent in loose.result["ranks"]["sent"].items():
+        each = (tight.result["ranks"]["sent"][name] - sent) / steps
+        once = sent - each * sum(loose.result["iterations"])
+        print(f"spheres 256 on 4 ranks: {each:.0f} {name} from a rank in an iteration, and {once:.0f} besides")
+    print(
+        f"spheres 256: {alone.peak_bytes >> 20} MiB alone, and {tight.peak_bytes >> 20} MiB on the fullest of 4 ranks"
+    )
+    return {
+        "two ranks / two threads, spheres 128": runs["ranks"].seconds / runs["threads"].seconds,
+        "memory of one rank in 4 / one process, spheres 256": tight.peak_bytes / alone.peak_bytes,
+    }
+
+
 def device() -> Ratios:
     """Jacobi takes hours on a software adapter, so it gets `patience` times multigrid's time."""
     ratios = {}
@@ -402,6 +433,7 @@ def main() -> None:
         specimen,
         plastic,
         host,
+        ranks,
     )
     parts = {part.__name__: part for part in (*usual, device, release)}
     chosen = sys.argv[1:] or list(parts)[:-2]

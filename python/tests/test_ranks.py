@@ -19,7 +19,11 @@ from vtk.util.numpy_support import vtk_to_numpy
 PROGRAM = os.environ.get("MODULI_MPI")
 pytestmark = pytest.mark.skipif(not PROGRAM and "CI" not in os.environ, reason="MODULI_MPI is not set")
 
-ALLOWED = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1", "OMPI_MCA_rmaps_base_oversubscribe": "1"}
+ALLOWED = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+}
 STIFF = "--phase 0:E=1,nu=0.45 --phase 1:E=1000,nu=0.3"
 POROUS = "--phase 0:E=1,nu=0.3 --phase 1:void"
 SPONGE = "--phase 0:void --phase 1:E=1,nu=0.3"
@@ -148,7 +152,12 @@ def test_only_the_rank_that_reads_a_broken_slice_fails_and_all_end():
 
 
 @pytest.mark.parametrize(
-    "line", [f"solve cell.npy {STIFF} --load exx=0.01,eyz=0.02", f"specimen cell.npy {POROUS} --ends bonded", f"solve flat.npy {HEAT}"]
+    "line",
+    [
+        f"solve cell.npy {STIFF} --load exx=0.01,eyz=0.02",
+        f"specimen cell.npy {POROUS} --ends bonded",
+        f"solve flat.npy {HEAT}",
+    ],
 )
 def test_vtk_opens_the_pieces_as_the_fields_of_one_process(line):
     result(3, f"{line} --tol 1e-10 --out shared")

@@ -73,8 +73,8 @@ pub const GPU: Gpu = Gpu {
     staging_buffers: 4,
     small_uploads: 8,
     fullest: 95,
-    opening: 0.3,
-    worthwhile: 250_000,
+    opening: 0.4,
+    worthwhile: 500_000,
     fewest_threads: 8,
     extrapolated: 0.125,
 };

@@ -86,7 +86,7 @@ mod tests {
 
     #[test]
     fn a_quantile_lies_between_its_neighbours() {
-        let values = Vec::from_iter((0..=1000).map(|at| (at * 7 % 1001) as f32 + 4096.0));
+        let values = Vec::from_iter((0..=1000).map(|at| (at * 17 % 1001) as f32 + 4096.0));
         let at = |share| quantile(&values, share, &Ranks::default());
         assert_eq!([at(0.0), at(0.25), at(0.5 + 1.0 / 2048.0), at(1.0)], [4096.0, 4346.0, 4596.48828125, 5096.0]);
         assert!(quantile(&[], 0.5, &Ranks::default()).is_nan());

@@ -21,8 +21,9 @@ struct Refinement {
     /// The first grid has this many voxels to the particles' mean radius, and at least `fewest` along x.
     per_radius: [f64; 2],
     fewest: [f64; 2],
-    /// In 3D, that leaves up to this error among dense grains in a nearly incompressible matrix, and it falls in
-    /// proportion to the voxel. For less, a finer first grid spares a second, up to the factor `most_finer`.
+    /// Among dense spheres in a nearly incompressible matrix, as many voxels to the radius of the mean volume leave up to
+    /// this error. A first grid that aims at the accuracy from there spares a second. It is at most `most_finer` times
+    /// finer.
     first_error: f64,
     most_finer: f64,
     /// No grid that is chosen here has more voxels than this. One of that size takes minutes.
@@ -43,7 +44,7 @@ const REFINEMENT: Refinement = Refinement {
     per_radius: [6.0, 3.5],
     fewest: [32.0, 12.0],
     first_error: 0.037,
-    most_finer: 1.5,
+    most_finer: 1.7,
     most_voxels: [4096.0 * 4096.0, 160.0 * 160.0 * 160.0],
     growth: [1.3, 2.0],
     margin: 1.2,
@@ -89,9 +90,12 @@ fn range(embedding: &Embedding, goal: Goal) -> [usize; 2] {
     let is_plain = embedding.linings.is_empty() && particles.forms.is_empty();
     let is_negligible = matches!(goal, Goal::Accuracy(accuracy) if effect < REFINEMENT.negligible * accuracy);
     let matters = !(is_plain && is_negligible);
+    let count = embedding.bodies.len() as f64;
     let finer = match goal {
         Goal::Accuracy(accuracy) if at == 1 && laws[0].bulk_ratio() > MILD_CONTRAST => {
-            (REFINEMENT.first_error / accuracy).clamp(1.0, REFINEMENT.most_finer)
+            // The error falls as the square of the voxel down to there, and then in proportion.
+            let (excess, radius) = (REFINEMENT.first_error / accuracy, particles.root(volume / ball / count));
+            (excess.max(excess.sqrt()) * volume / over_radii / radius).clamp(1.0, REFINEMENT.most_finer)
         }
         _ => 1.0,
     };

@@ -33,7 +33,7 @@ HEAT = "--physics=conduction --phase=matrix:k=0.2 --phase=particle:k=400"
 PLATENS = "--ends=bonded --phase=matrix:E=10000,nu=0.3 --phase=particle:void"
 JOBS = {
     **{f"disks {side}": f"solve disks --grid={side} {MILD}" for side in (350, 1024, 2048, 4096)},
-    **{f"spheres {side}": f"solve spheres --grid={side} {MILD}" for side in (64, 96, 128, 192, 256, 384, 512)},
+    **{f"spheres {side}": f"solve spheres --grid={side} {MILD}" for side in (64, 96, 128, 256, 512, 768)},
     "conduction 256": f"solve spheres --grid=256 {HEAT}",
     "specimen 256": f"specimen pores --grid=256 {PLATENS}",
     "curve 128": f"deform pores --grid=128 {METAL} --load=exx=0.005 --steps=5",

@@ -95,7 +95,7 @@ def is_numeric(value):
         (4, f"solve cell.npy {HEAT} --spacing 1,2,1.5 --refine 2"),
         (3, f"solve flat.npy {STIFF} --plane stress"),
         (2, f"solve cell.npy {STIFF} --boundary periodic --backend gpu"),
-        (3, f"solve flat.npy {HEAT} --backend gpu"),
+        (3, f"solve flat.npy {HEAT} --boundary mirror --backend gpu"),
         (3, f"specimen cell.npy {SPONGE} --axis z"),
         (2, f"specimen cell.npy {POROUS} --axis x --ends bonded"),
         (2, f"specimen cell.npy {STIFF} --axis z --ends bonded --backend gpu"),

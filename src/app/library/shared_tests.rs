@@ -85,5 +85,6 @@ fn a_specimen_is_shared() {
 fn ranks_take_a_device() {
     if Device::for_test().is_some() {
         compare(2, GRAINS, on(Backend::Gpu, Boundary::Periodic), tensor);
+        compare(3, PORES, on(Backend::Gpu, Boundary::Affine), tensor);
     }
 }

@@ -132,7 +132,7 @@ impl<'a> Staged<'a> {
     fn constrained(&self) -> u32 {
         (0..3)
             .map(|coordinate| {
-                u32::from(self.dirichlet.fixed_along(&self.mesh.layout, coordinate, 0)) << (8 * coordinate)
+                u32::from(self.dirichlet.fixed_along(&self.mesh.layout.whole(), coordinate, 0)) << (8 * coordinate)
             })
             .sum()
     }

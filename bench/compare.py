@@ -305,7 +305,7 @@ def sensitivities() -> Ratios:
 
 
 def specimen() -> Ratios:
-    """ParOSol gets its fastest number of levels, at its loosest tolerance whose force is within 1e-4."""
+    """ParOSol gets its fastest number of levels, at its loosest tolerance whose force is within 2e-4."""
     bone = HERE.parents[1] / "shared/data/bone/trab1240_labels.npz"
     if not bone.exists():
         print(f"specimen: passed over, since {bone} is missing")
@@ -316,7 +316,7 @@ def specimen() -> Ratios:
     exact = run([*command, "--tol=1e-8"]).result["force"]
     peer = [sys.executable, str(HERE / "peer_parosol.py"), str(bone), side, "10000", "0.3"]
     tolerances = ("1e-2", "1e-3", "1e-4", "1e-5", "1e-6")
-    enough = next(own for own in tolerances if abs(run([*peer, own, "6"]).result["force"] / exact - 1) <= 1e-4)
+    enough = next(own for own in tolerances if abs(run([*peer, own, "6"]).result["force"] / exact - 1) <= 2e-4)
     runs = surround(command, {f"ParOSol, {levels} levels": [*peer, enough, levels] for levels in "356"}, 1)
     for name, each in runs.items():
         print(f"{name:18} {each.seconds:6.2f} s  error {abs(each.result['force'] / exact - 1):.0e}")

@@ -3,10 +3,10 @@
 use crate::backend::factored::{self, Factored};
 use crate::multigrid::Hierarchy;
 use crate::multigrid::voxels::Memo;
+use crate::support::ranks::Ranks;
 use crate::support::timing;
 use nalgebra::{DMatrix, DVector};
 
-use super::sharing::own_device;
 use super::solution::Found;
 use crate::backend::cpu::solid::{CpuSolid, SolidOperator, SolidSystem};
 use crate::backend::cpu::{self, Cpu, CpuEmbedded};
@@ -249,16 +249,15 @@ pub fn falling_back<T>(
     }?)
 }
 
-/// `size` is a cell's dimension and its unknowns over all load cases, if those are known.
-fn wants_device(settings: &Settings, size: Option<(usize, usize)>) -> bool {
-    let pays = |(dimension, unknowns)| gpu::choice::is_worthwhile(dimension, unknowns);
-    settings.backend == Backend::Gpu
-        || (settings.backend == Backend::Auto && (settings.device.is_some() || size.is_some_and(pays)))
+fn wants_device(settings: &Settings, pays: impl FnOnce() -> bool) -> bool {
+    settings.backend == Backend::Gpu || (settings.backend == Backend::Auto && (settings.device.is_some() || pays()))
 }
 
-/// Starts to open the device that [`choose_device`] will take, while the host goes on. A failure shows there.
+/// Starts to open the device that [`choose_device`] will take, while the host goes on. A failure shows there. `size` is
+/// a cell's dimension and its unknowns over all load cases, if those are known.
 pub fn open_early(settings: &Settings, size: Option<(usize, usize)>) -> Option<Opening> {
-    wants_device(settings, size).then(|| Device::open_early(settings.device.unwrap_or(0)))
+    let pays = || size.is_some_and(|(dimension, unknowns)| gpu::choice::is_worthwhile(dimension, unknowns));
+    wants_device(settings, pays).then(|| Device::open_early(settings.device.unwrap_or(0)))
 }
 
 /// `unknowns` counts those of all load cases.
@@ -269,7 +268,7 @@ pub fn choose_device(
     warnings: &mut Vec<Message>,
 ) -> Result<Option<Target>> {
     let settings = request.settings;
-    let wanted = wants_device(settings, Some((space.dimension, unknowns)));
+    let wanted = wants_device(settings, || gpu::choice::is_worthwhile(space.dimension, unknowns));
     warnings.extend((wanted && settings.device.is_none()).then(gpu::choice_warning).flatten());
     match wanted
         .then(|| Device::shared(settings.device.unwrap_or(0)).map(|device| device.batched(request.scheduler)))
@@ -281,6 +280,23 @@ pub fn choose_device(
         }
         outcome => outcome,
     }
+}
+
+/// The ranks of a machine take its cards in turn. Under `auto` all take one or none does, and only if each has its own.
+fn own_device(
+    request: Request,
+    ranks: &Ranks,
+    (space, unknowns): (Space, usize),
+    warnings: &mut Vec<Message>,
+) -> Result<Option<Target>> {
+    let (settings, [place, here]) = (request.settings, ranks.on_machine());
+    let cards = || gpu::adapters().iter().filter(|adapter| adapter.hardware).count();
+    let pays = || gpu::choice::is_worthwhile(space.dimension, unknowns / ranks.count()) && cards() >= here;
+    if !ranks.all(wants_device(settings, pays)) {
+        return Ok(None);
+    }
+    warnings.extend(settings.device.is_none().then(gpu::choice_warning).flatten());
+    Ok(Some(Device::shared(settings.device.unwrap_or_else(|| place % cards().max(1)))?.batched(None)))
 }
 
 /// The device for a voxel grid that is `bounded` or not. Its coarse nodes are found while that opens.

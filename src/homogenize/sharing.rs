@@ -1,15 +1,12 @@
-//! What differs when ranks share a volume: what they can do, and which device each takes.
+//! What differs when ranks share a volume: what they can do, and how much each holds.
 
 use serde_json::{Value, json};
 
-use super::request::Request;
-use crate::backend::gpu::{self, Device, Target};
 use crate::fem::layout::HALO;
 use crate::model::grid::Grid;
 use crate::model::settings::{Backend, Settings};
-use crate::physics::Space;
 use crate::support::error::{Fault, Result, bad_input};
-use crate::support::message::{Message, Phrase, phrase};
+use crate::support::message::{Phrase, phrase};
 use crate::support::option::Opt;
 use crate::support::ranks::Ranks;
 
@@ -36,25 +33,6 @@ pub fn part_shape(grid: &Grid) -> Vec<usize> {
         *layers = layers.div_ceil(ranks.count()) + 3 * HALO;
     }
     shape
-}
-
-/// The ranks of a machine take its cards in turn. Under `auto` all take one or none does, and only if each has its own.
-pub fn own_device(
-    request: Request,
-    ranks: &Ranks,
-    (space, unknowns): (Space, usize),
-    warnings: &mut Vec<Message>,
-) -> Result<Option<Target>> {
-    let (settings, [place, here]) = (request.settings, ranks.on_machine());
-    let cards = || gpu::adapters().iter().filter(|adapter| adapter.hardware).count();
-    let pays = || gpu::choice::is_worthwhile(space.dimension, unknowns / ranks.count()) && cards() >= here;
-    let is_wanted = settings.backend == Backend::Gpu
-        || (settings.backend == Backend::Auto && (settings.device.is_some() || pays()));
-    if !ranks.all(is_wanted) {
-        return Ok(None);
-    }
-    warnings.extend(settings.device.is_none().then(gpu::choice_warning).flatten());
-    Ok(Some(Device::shared(settings.device.unwrap_or_else(|| place % cards().max(1)))?.batched(None)))
 }
 
 /// What a result says of the ranks, if there are several.

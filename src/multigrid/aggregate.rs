@@ -34,8 +34,7 @@ impl Aggregates {
 
     /// From the id of each node's aggregate among those of its root's rank.
     fn new(halo: &Halo, ids: &[u64], roots: Vec<usize>) -> Self {
-        let (ranks, mut starts) = (&halo.ranks, vec![0]);
-        ranks.gather(&[roots.len()]).iter().enumerate().for_each(|(rank, own)| starts.push(starts[rank] + own[0]));
+        let (ranks, starts) = (&halo.ranks, halo.ranks.bounds(roots.len()));
         let (all, before) = (starts[ranks.count()], ranks.sum(halo.own.len()));
         let is_gathered = all <= COARSENING.gathered_nodes || all as f64 > COARSENING.stalled * before as f64;
         let own = if is_gathered { all * usize::from(ranks.rank() == 0) } else { roots.len() };

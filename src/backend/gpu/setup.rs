@@ -190,7 +190,7 @@ impl<'a> Staged<'a> {
             let (uniform, count, _) = transfer.describe(&self.fine, index);
             let slab_end = made + count;
             while made < slab_end {
-                let rows = made..end_of(made, batch).min(slab_end).min(made + row_starts.size as usize / 4 - 1);
+                let rows = made..end_of(made, batch).min(slab_end).min(made + row_starts.words() - 1);
                 let local_starts: Vec<u32> =
                     starts[rows.start..=rows.end].iter().map(|start| (start - starts[made]) as u32).collect();
                 row_starts.write(aside.device, 0, &local_starts)?;

@@ -58,10 +58,9 @@ impl Grid {
             "there are more than {MAX_LABELS} different labels; segment the image first"
         );
         let place = |&(label, _): &(Label, u64)| counts.partition_point(|&(other, _)| other < label) as u16;
-        let (places, mut indices, mut bounds) = (Vec::from_iter(self.counts.iter().map(place)), self.indices, vec![0]);
+        let (places, mut indices) = (Vec::from_iter(self.counts.iter().map(place)), self.indices);
         indices.iter_mut().for_each(|index| *index = places[usize::from(*index)]);
-        ranks.gather(&[self.shape[2]]).iter().enumerate().for_each(|(rank, own)| bounds.push(bounds[rank] + own[0]));
-        let share = Share { ranks: ranks.clone(), bounds };
+        let share = Share { ranks: ranks.clone(), bounds: ranks.bounds(self.shape[2]) };
         Ok(Self { shape: [self.shape[0], self.shape[1], share.whole()], counts, indices, share: Some(share), ..self })
     }
 

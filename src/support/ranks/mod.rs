@@ -192,6 +192,14 @@ impl Ranks {
         self.exchange(&vec![values; self.count()])
     }
 
+    /// Where each rank's `count` things start among those of all, and where the last one's end.
+    #[track_caller]
+    pub fn bounds(&self, count: usize) -> Vec<usize> {
+        let mut bounds = vec![0];
+        self.gather(&[count]).iter().enumerate().for_each(|(rank, own)| bounds.push(bounds[rank] + own[0]));
+        bounds
+    }
+
     /// Merges those of all ranks in their order, so that all get the same bits.
     #[track_caller]
     pub fn reduce<T: Pod>(&self, values: &mut [T], merge: impl Fn(T, T) -> T) {

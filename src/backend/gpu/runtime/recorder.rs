@@ -254,7 +254,7 @@ impl Recorder {
     /// The same for several `sources`, one after another, with as few waits as `through` allows.
     pub fn read_all(&mut self, sources: &[Region], through: &Region, target: &mut [f32]) -> Result<()> {
         const RUN: usize = 1 << 17;
-        let (most, mut rests) = (through.size as usize / 4, VecDeque::from_iter(sources.iter().cloned()));
+        let (most, mut rests) = (through.words(), VecDeque::from_iter(sources.iter().cloned()));
         target.chunks_mut(most).try_for_each(|target| {
             let (mut taken, mut room) = (Vec::new(), target.len());
             while let Some(source) = rests.pop_front_if(|_| room > 0) {
